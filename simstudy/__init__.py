@@ -1,0 +1,1 @@
+"""Monte Carlo simulation studies of accelerated life tests."""
