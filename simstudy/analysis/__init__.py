@@ -1,0 +1,26 @@
+"""From a results Dataset to summaries, tables and comparisons with published numbers."""
+
+from simstudy.analysis.comparison import compare
+from simstudy.analysis.comparison_output import comparison_csv, comparison_text, write_comparison
+from simstudy.analysis.layout import Layout, read_layout
+from simstudy.analysis.layout_default import default_layout
+from simstudy.analysis.published import read_published
+from simstudy.analysis.summary import summarize
+from simstudy.analysis.summary_output import partial_notice, summary_csv, summary_text
+from simstudy.analysis.table_output import write_tables
+
+__all__ = [
+    "Layout",
+    "compare",
+    "comparison_csv",
+    "comparison_text",
+    "default_layout",
+    "partial_notice",
+    "read_layout",
+    "read_published",
+    "summarize",
+    "summary_csv",
+    "summary_text",
+    "write_comparison",
+    "write_tables",
+]

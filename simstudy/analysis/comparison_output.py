@@ -1,0 +1,99 @@
+"""A comparison as text for a terminal, Markdown or CSV."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.analysis.comparison import AGREES, DIFFERS, VERDICTS, Z_LIMIT
+from simstudy.analysis.formats import (
+    csv_frame,
+    markdown_table,
+    markdown_text,
+    one_line,
+    terminal_table,
+    write_files,
+)
+from simstudy.analysis.notation import MISSING, number_text, settings_text
+
+# Rows of text under a header, and which columns align right.
+_Grid = tuple[list[list[str]], list[bool]]
+
+_NUMERIC = ("printed", "value", "mcse", "count", "z")
+
+
+def comparison_csv(comparison: pd.DataFrame) -> str:
+    """Every number, in full precision."""
+    return csv_frame(comparison)
+
+
+def comparison_text(comparison: pd.DataFrame) -> str:
+    """Every number, then the verdicts summed per table and overall."""
+    blocks = [f"{one_line(title)}\n{terminal_table(*grid)}" for title, grid in _numbers(comparison)]
+    blocks.append("\n".join(map(one_line, _explanation(comparison))))
+    blocks.append(terminal_table(*_sums(comparison, ["table"])))
+    return "\n\n".join(blocks) + "\n"
+
+
+def write_comparison(comparison: pd.DataFrame, out_dir: Path | str) -> list[Path]:
+    """Write comparison.csv with every number, and comparison.md with sums before the numbers."""
+    blocks = ["# Comparison with the published numbers"]
+    blocks.append("\n".join(map(markdown_text, _explanation(comparison))))
+    blocks += ["## By table", markdown_table(*_sums(comparison, ["table"]))]
+    blocks += ["## By statistic", markdown_table(*_sums(comparison, ["method", "statistic"]))]
+    blocks.append("## Every number")
+    for title, grid in _numbers(comparison):
+        blocks += [f"### {markdown_text(title)}", markdown_table(*grid)]
+    files = {"comparison.csv": csv_frame(comparison), "comparison.md": "\n\n".join(blocks) + "\n"}
+    return write_files(Path(out_dir), files)
+
+
+def _explanation(comparison: pd.DataFrame) -> list[str]:
+    about = comparison.attrs
+    lines = [
+        about["partial"],
+        about["source"] and f"Source: {about['source']}",
+        f"Replications per cell: {about['replications']} here (seed {about['seed']}),"
+        f" {about['published_replications']} in print.",
+        "z is ours minus the printed value, divided by both sides' Monte Carlo and rounding error.",
+        f"A number agrees when z is between -{Z_LIMIT} and {Z_LIMIT}.",
+    ]
+    return [line for line in lines if line]
+
+
+def _sums(comparison: pd.DataFrame, by: list[str]) -> _Grid:
+    def tally(verdicts: pd.Series) -> list[str]:
+        counts = {verdict: int((verdicts == verdict).sum()) for verdict in VERDICTS}
+        judged = counts[AGREES] + counts[DIFFERS]
+        share = f"{counts[AGREES] / judged:.1%}" if judged else MISSING
+        return [str(len(verdicts)), *map(str, counts.values()), share]
+
+    rows = [[by[-1], "numbers", *VERDICTS, "agreement"]]
+    for labels, group in comparison.groupby(by, sort=False):
+        rows.append([" ".join(filter(None, labels)), *tally(group["verdict"])])
+    rows.append(["all", *tally(comparison["verdict"])])
+    return rows, [False] + [True] * (len(rows[0]) - 1)
+
+
+def _numbers(comparison: pd.DataFrame) -> Iterator[tuple[str, _Grid]]:
+    """Each table's numbers, under a title that holds the settings they share."""
+    for table, group in comparison.groupby("table", sort=False):
+        texts = {name: [_text(name, value) for value in group[name]] for name in group}
+        texts = {name: column for name, column in texts.items() if any(column) and name != "table"}
+        shared = {
+            name: texts.pop(name)[0]
+            for name in [*comparison.attrs["settings"], "level"]
+            if len(set(texts.get(name, ()))) == 1
+        }
+        rows = [list(texts), *map(list, zip(*texts.values(), strict=True))]
+        title = f"Table {table}: {settings_text(shared)}" if shared else f"Table {table}"
+        yield title, (rows, [name in _NUMERIC for name in texts])
+
+
+def _text(column: str, value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
+    decimals = {"count": 0, "z": 1}.get(column)
+    return number_text(value, decimals, digits=2 if column == "mcse" else 5)

@@ -1,0 +1,201 @@
+"""Layouts: which of a summary's numbers go where in which table, as plain data."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from simstudy.analysis.lookup import Lookup
+from simstudy.analysis.notation import settings_text
+from simstudy.analysis.vocabulary import COVARIANCE_PREFIX, HEADINGS, OF_CELLS, OF_INTERVALS
+from simstudy.errors import InputError
+from simstudy.textfiles import read_toml
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+_Texts = Annotated[list[str], BeforeValidator(_listed)]
+_Where = dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]]
+_Decimals = Annotated[int, Field(ge=0, le=15)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class Row(_Part):
+    """A setting that labels rows."""
+
+    setting: str
+    label: str | None = None
+    percent: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: object) -> object:
+        return {"setting": value} if isinstance(value, str) else value
+
+
+class Column(_Part):
+    """A statistic, or one for each of the shape's parameters with its name beside it."""
+
+    statistic: _Texts = Field(min_length=1)
+    parameter: str | None = None
+    method: str = ""
+    level: float | None = Field(default=None, gt=0, lt=1)
+    where: _Where = {}
+    show: Literal["value", "mcse", "count"] = "value"
+    label: str | None = None
+    group: _Texts = []
+    decimals: _Decimals | None = None
+    percent: bool = False
+
+    @field_validator("statistic")
+    @classmethod
+    def _known(cls, names: list[str]) -> list[str]:
+        for name in names:
+            if name not in HEADINGS and not name.startswith(COVARIANCE_PREFIX):
+                choices = get_close_matches(name, HEADINGS, 1) or [*HEADINGS, "or cov_A_B"]
+                raise ValueError(f"{name!r} is not a statistic; try {', '.join(choices)}")
+        return names
+
+    @model_validator(mode="after")
+    def _method_suits(self) -> Self:
+        for name in self.statistic:
+            if name in OF_INTERVALS and not self.method:
+                raise ValueError(f'{name} needs a method, such as method = "wald"')
+            if name not in OF_INTERVALS and (self.method or self.level):
+                raise ValueError(f"{name} has no method or level; remove it")
+        return self
+
+
+class Shape(_Part):
+    """The rows and columns that several tables can share."""
+
+    caption: str = ""
+    note: str = ""
+    rows: list[Row] = []
+    parameters: list[str] = []
+    parameter_label: str = "Parameter"
+    columns: list[Column] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _columns_suit_parameters(self) -> Self:
+        for number, column in enumerate(self.columns, 1):
+            if len(column.statistic) not in (1, len(self.parameters)):
+                raise ValueError(f"columns[{number}] must list one statistic for each parameter")
+            name = column.statistic[0]
+            needs_one = name not in OF_CELLS and not name.startswith(COVARIANCE_PREFIX)
+            if needs_one and not (column.parameter or self.parameters):
+                raise ValueError(f"give columns[{number}] a parameter, or list parameters")
+        return self
+
+
+class Table(_Part):
+    """A shape, filled from the cells that `where` selects."""
+
+    number: int = Field(ge=0)
+    shape: str
+    where: _Where = {}
+    caption: str | None = None
+
+
+class Layout(_Part):
+    """A set of numbered tables. docs/tables.md describes the TOML form."""
+
+    title: str = "Simulation results"
+    decimals: _Decimals | None = None
+    labels: dict[str, str] = {}
+    shapes: dict[str, Shape]
+    tables: list[Table] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _tables_are_sound(self) -> Self:
+        numbers = [table.number for table in self.tables]
+        for place, table in enumerate(self.tables, 1):
+            if table.shape not in self.shapes:
+                raise ValueError(f"tables[{place}].shape: add [shapes.{table.shape}] or correct it")
+            if table.number in numbers[: place - 1]:
+                raise ValueError(f"tables[{place}].number: {table.number} is taken; use another")
+        return self
+
+    def fits(self, summary: pd.DataFrame) -> bool:
+        """Whether the summary has all that the tables need, and one cell for each entry."""
+        return not any(self.misfits(Lookup(summary)))
+
+    def misfits(self, lookup: Lookup) -> Iterator[str]:
+        """Each reason why the layout does not fit."""
+        for table in self.tables:
+            shape = self.shapes[table.shape]
+            for reason in _lacking(shape, lookup) or _selection_problem(table, shape, lookup):
+                yield f"table {table.number} {reason}"
+
+
+def read_layout(path: Path | str) -> Layout:
+    try:
+        return Layout.model_validate(read_toml(Path(path)))
+    except ValidationError as error:
+        problems = "".join(f"\n    {_explain(dict(problem))}" for problem in error.errors())
+        raise InputError(f"{path} is not a valid table layout:{problems}") from None
+
+
+def _explain(problem: dict[str, Any]) -> str:
+    steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in problem["loc"])
+    key = "".join(steps).removeprefix(".")
+    remedies = {
+        "extra_forbidden": "unknown key; correct or remove it",
+        "missing": "missing; add it",
+    }
+    message = remedies.get(problem["type"], problem["msg"].removeprefix("Value error, "))
+    return f"{key}: {message}" if key else str(message)
+
+
+def _lacking(shape: Shape, lookup: Lookup) -> list[str]:
+    columns = shape.columns
+    parameters = [*shape.parameters, *(column.parameter for column in columns)]
+    statistics = [name for column in columns for name in column.statistic]
+    needs: list[tuple[str, list[Any], Any]] = [
+        ("setting", [row.setting for row in shape.rows], lookup.settings),
+        ("parameter", parameters, lookup.about["parameters"]),
+        ("method", [column.method for column in columns], lookup.about["methods"]),
+        ("level", [column.level for column in columns], lookup.levels),
+        ("statistic", statistics, [*HEADINGS, *lookup.pairs]),
+    ]
+    reasons = [
+        f"needs the {kind} {name}, which the study lacks"
+        for kind, wanted, present in needs
+        for name in wanted
+        if name and name not in present
+    ]
+    if len(lookup.levels) > 1 and any(column.method and not column.level for column in columns):
+        reasons.append("must give each interval's level, because the study has several")
+    return reasons
+
+
+def _selection_problem(table: Table, shape: Shape, lookup: Lookup) -> Iterator[str]:
+    for selection in {repr(column.where): column.where for column in shape.columns}.values():
+        where = table.where | selection
+        for name, values in where.items():
+            for value in values:
+                if not lookup.cells(where | {name: value}):
+                    wanted = {key: " or ".join(map(str, each)) for key, each in where.items()}
+                    yield f"needs a cell with {settings_text(wanted | {name: value})}"
+        cells = lookup.cells(where)
+        rows = [row.setting for row in shape.rows]
+        if len({lookup.values(cell, rows) for cell in cells}) < len(cells):
+            others = [name for name in lookup.about["varying"] if name not in rows]
+            loose = [name for name in others if len({lookup.values(c, [name]) for c in cells}) > 1]
+            yield f"has several cells for one entry; put {', '.join(loose)} under rows or where"

@@ -1,0 +1,161 @@
+"""Reduce a results Dataset to a tidy frame of performance measures."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from simstudy.analysis import measures
+from simstudy.analysis.batches import Batch, batches, factor_dims
+from simstudy.analysis.measures import Flags, Measure
+from simstudy.analysis.vocabulary import Quantity, covariance_name
+from simstudy.errors import InputError
+
+_ESTIMATED = 0
+_PENDING = -1
+_OWN_COLUMNS = ("level", "parameter", "method", "statistic", "value", "mcse", "count")
+
+# A quantity, its measure in each cell of a batch, and whether it exists in each.
+_Measured = tuple[Quantity, Measure, Flags]
+
+
+def summarize(results: xr.Dataset) -> pd.DataFrame:
+    """One row per cell and measure, with its Monte Carlo standard error and the count behind it.
+
+    The columns are the settings that vary, `level` if there are several, then `parameter, method,
+    statistic, value, mcse, count`. `attrs` describes the run, and counts its `finished` and
+    `planned` replications.
+    """
+    if "replication" not in results["status"].dims or results["status"].size == 0:
+        raise InputError("These results hold no replications to summarize. Select a wider range.")
+    about = _describe(results)
+    parts: dict[str, list[NDArray[Any]]] = {"exists": [], "value": [], "mcse": [], "n": []}
+    finished = pending = 0
+    for batch in batches(results):
+        status = batch.read("status", "replication")
+        finished += int(np.count_nonzero(status >= 0))
+        pending += int(np.count_nonzero(status == _PENDING))
+        quantities, measured, existing = zip(*_measure(batch, status, about), strict=True)
+        exists = np.stack(existing, axis=1)
+        parts["exists"].append(exists)
+        for field, columns in zip(Measure._fields, zip(*measured, strict=True), strict=True):
+            parts[field].append(np.stack(columns, axis=1)[exists])
+
+    whole = {field: np.concatenate(parts.pop(field)) for field in list(parts)}
+    labels = _label_columns(results, about, quantities, whole["exists"])
+    count = pd.arrays.IntegerArray(whole["n"], whole["n"] == measures.NO_COUNT)
+    numbers = {"value": whole["value"], "mcse": whole["mcse"], "count": count}
+    summary = pd.DataFrame(labels | numbers, copy=False)
+    summary.attrs = about | {"finished": finished, "planned": finished + pending}
+    return summary
+
+
+def _describe(results: xr.Dataset) -> dict[str, Any]:
+    # A factor that the caller has selected one level of is now a fixed setting.
+    varying = [name for name in results.attrs["varying"] if results[name].ndim]
+    if clashes := [name for name in varying if name in _OWN_COLUMNS]:
+        raise InputError(f"The setting {clashes[0]!r} is named like a summary column. Rename it.")
+    level = results["level"].values if "level" in results.coords else results.attrs["level"]
+    return {
+        "varying": varying,
+        "fixed": {
+            str(name): coord.values.tolist()
+            for name, coord in results.coords.items()
+            if coord.ndim == 0 and name not in _OWN_COLUMNS
+        },
+        "parameters": _labels(results, "parameter"),
+        "methods": _labels(results, "method") if "lower" in results else [],
+        "level": np.asarray(level).tolist(),
+        "replications": results.sizes["replication"],
+    } | {name: results.attrs.get(name) for name in ("model", "seed", "resamples")}
+
+
+def _labels(results: xr.Dataset, name: str) -> list[str]:
+    return [str(label) for label in np.atleast_1d(results[name].values)]
+
+
+def _measure(batch: Batch, status: NDArray[Any], about: dict[str, Any]) -> Iterator[_Measured]:
+    estimated = status == _ESTIMATED
+    everywhere = np.ones(len(status), dtype=bool)
+    yield Quantity("", "", "estimable"), measures.share(estimated, status >= 0), everywhere
+    if "failed_resamples" in batch.results:
+        resamples = batch.results["failed_resamples"].attrs["resamples"]
+        failed = np.where(estimated, batch.read("failed_resamples", "replication"), np.nan)
+        yield (
+            Quantity("", "", "estimable_resamples"),
+            measures.mean(1 - failed / resamples),
+            everywhere,
+        )
+    truth = batch.read("truth", "parameter")
+    yield from _measure_estimates(batch, estimated, truth, about["parameters"])
+    if about["methods"]:
+        yield from _measure_intervals(batch, estimated, truth, about)
+
+
+def _measure_estimates(
+    batch: Batch, estimated: Flags, truth: measures.Floats, parameters: list[str]
+) -> Iterator[_Measured]:
+    stored = batch.read("estimate", "parameter", "replication")
+    estimates = np.where(estimated[:, None] & np.isfinite(stored), stored, np.nan)
+    exists = ~np.isnan(truth)
+    found = measures.of_estimates(estimates, truth)
+    if "asymptotic_variance" in batch.results:
+        found["asymptotic_variance"] = measures.exact(
+            batch.read("asymptotic_variance", "parameter")
+        )
+    for i, parameter in enumerate(parameters):
+        for statistic, measure in found.items():
+            yield Quantity(parameter, "", statistic), _of_parameter(measure, i), exists[:, i]
+    for (i, first), (j, second) in combinations(enumerate(parameters), 2):
+        measure = measures.covariance(estimates[:, i], estimates[:, j])
+        yield (
+            Quantity(first, "", covariance_name(first, second)),
+            measure,
+            exists[:, i] & exists[:, j],
+        )
+
+
+def _measure_intervals(
+    batch: Batch, estimated: Flags, truth: measures.Floats, about: dict[str, Any]
+) -> Iterator[_Measured]:
+    axes = ("level", "method", "parameter", "replication")
+    lower, upper = batch.read("lower", *axes), batch.read("upper", *axes)
+    exists = ~np.isnan(truth)
+    for k, level in enumerate(np.atleast_1d(about["level"]).tolist()):
+        for j, method in enumerate(about["methods"]):
+            usable_lower = np.where(estimated[:, None], lower[:, k, j], np.nan)
+            found = measures.of_intervals(usable_lower, upper[:, k, j], truth)
+            for i, parameter in enumerate(about["parameters"]):
+                for statistic, measure in found.items():
+                    quantity = Quantity(parameter, method, statistic, level)
+                    yield quantity, _of_parameter(measure, i), exists[:, i]
+
+
+def _of_parameter(measure: Measure, index: int) -> Measure:
+    return Measure(measure.value[:, index], measure.mcse[:, index], measure.n[:, index])
+
+
+def _label_columns(
+    results: xr.Dataset, about: dict[str, Any], quantities: Sequence[Quantity], exists: Flags
+) -> dict[str, Any]:
+    cell, quantity = np.nonzero(exists)
+    sizes = {dim: results.sizes[dim] for dim in factor_dims(results)}
+    columns = {}
+    for name in about["varying"]:
+        by_cell = results[name].variable.set_dims(sizes).values.reshape(math.prod(sizes.values()))
+        columns[name] = (by_cell if by_cell.dtype.kind in "biuf" else _categories(by_cell))[cell]
+    if np.size(about["level"]) > 1:
+        columns["level"] = np.array([each.level for each in quantities], dtype=float)[quantity]
+    for name in ("parameter", "method", "statistic"):
+        columns[name] = _categories([getattr(each, name) for each in quantities])[quantity]
+    return columns
+
+
+def _categories(labels: Any) -> pd.Categorical:
+    """Categories in order of appearance, so that sorting keeps the study's own order."""
+    return pd.Categorical.from_codes(*pd.factorize(np.asarray(labels, dtype=object)))

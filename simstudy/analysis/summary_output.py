@@ -1,0 +1,78 @@
+"""A summary as CSV, or as text for a terminal."""
+
+import math
+from collections import defaultdict
+
+import pandas as pd
+
+from simstudy.analysis.formats import csv_frame, one_line, terminal_table
+from simstudy.analysis.lookup import Entry, Lookup
+from simstudy.analysis.notation import number_text, percent_text, settings_text
+from simstudy.analysis.vocabulary import Quantity
+
+
+def partial_notice(summary: pd.DataFrame) -> str | None:
+    """A sentence saying that replications are still to be run, or None if none are."""
+    finished, planned = summary.attrs["finished"], summary.attrs["planned"]
+    if finished == planned:
+        return None
+    return f"Partial results: {finished:,} of {planned:,} replications are finished."
+
+
+def summary_csv(summary: pd.DataFrame) -> str:
+    """The summary with its numbers in full precision."""
+    return csv_frame(summary)
+
+
+def summary_text(summary: pd.DataFrame) -> str:
+    """A block per cell, with a row per statistic and a column per parameter."""
+    lookup = Lookup(summary)
+    about = lookup.about
+    heading = [
+        f"Model {about['model']}, seed {about['seed']}, {about['replications']:,} replications.",
+        f"Fixed: {settings_text(about['fixed'])}" if about["fixed"] else "",
+        "Monte Carlo standard errors are in parentheses.",
+    ]
+    blocks = ["\n".join(one_line(line) for line in heading if line)]
+    blocks += [_cell_text(lookup, cell) for cell in range(lookup.size)]
+    if notice := partial_notice(summary):
+        # At both ends, because a long summary scrolls its top out of sight.
+        blocks = [notice, *blocks, notice]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _cell_text(lookup: Lookup, cell: int) -> str:
+    settings = {name: lookup.settings[name][cell] for name in lookup.about["varying"]}
+    lines = [one_line(settings_text(settings))] if settings else []
+    by_label: dict[str, dict[str, Entry]] = defaultdict(dict)
+    for quantity in lookup.quantities:
+        if (entry := lookup.entry(cell, quantity)) is None:
+            continue
+        if quantity.parameter:
+            by_label[_label(quantity)][quantity.parameter] = entry
+        else:
+            lines.append(f"{quantity.statistic}: {_entry_text(entry)}, count {entry.n:.0f}")
+    if by_label:
+        present = set().union(*by_label.values())
+        parameters = [name for name in lookup.about["parameters"] if name in present]
+        rows = [["", *parameters, "count"]]
+        for label, entries in by_label.items():
+            texts = [_entry_text(entries[name]) if name in entries else "" for name in parameters]
+            rows.append([label, *texts, _count_range(entries)])
+        lines.append(terminal_table(rows, [False] + [True] * (len(parameters) + 1)))
+    return "\n".join(lines)
+
+
+def _label(quantity: Quantity) -> str:
+    level = "" if quantity.level is None else percent_text(quantity.level)
+    return " ".join(filter(None, (quantity.method, level, quantity.statistic)))
+
+
+def _entry_text(entry: Entry) -> str:
+    error = "" if math.isnan(entry.mcse) else f" ({number_text(entry.mcse, digits=2)})"
+    return number_text(entry.value) + error
+
+
+def _count_range(entries: dict[str, Entry]) -> str:
+    counts = [int(entry.n) for entry in entries.values() if not math.isnan(entry.n)]
+    return "-".join(map(str, sorted({min(counts), max(counts)}))) if counts else "exact"

@@ -1,0 +1,59 @@
+"""Write a layout's tables as Markdown, LaTeX and CSV."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from simstudy.analysis.formats import csv_table, markdown_table, markdown_text, write_files
+from simstudy.analysis.latex import latex_document, latex_table
+from simstudy.analysis.layout import Layout
+from simstudy.analysis.lookup import Lookup
+from simstudy.analysis.summary_output import partial_notice
+from simstudy.analysis.tabulation import FilledTable, fill_table
+from simstudy.errors import InputError
+
+
+def write_tables(summary: pd.DataFrame, layout: Layout, out_dir: Path | str) -> list[Path]:
+    """Write table-NN.md, .tex and .csv for each table, then tables.md and tables.tex with all."""
+    lookup = Lookup(summary)
+    if reason := next(layout.misfits(lookup), None):
+        raise InputError(f"The layout does not fit this study: {reason}.")
+    notice = partial_notice(summary)
+    source = f"Replications per cell: {lookup.about['replications']}; seed: {lookup.about['seed']}."
+    tables, pages, files = [], [], {}
+    for planned in layout.tables:
+        table = fill_table(layout, planned, lookup)
+        table = replace(table, notes=[*filter(None, [notice]), source, *table.notes])
+        tables.append(table)
+        pages.append(_markdown(table))
+        stem = f"table-{table.number:02d}"
+        files[f"{stem}.md"] = pages[-1]
+        files[f"{stem}.tex"] = latex_table(table)
+        files[f"{stem}.csv"] = _csv(table, notice)
+    files["tables.md"] = "\n".join([f"# {markdown_text(layout.title)}\n", *pages])
+    files["tables.tex"] = latex_document(layout.title, tables)
+    return write_files(Path(out_dir), files)
+
+
+def _markdown(table: FilledTable) -> str:
+    # Markdown cannot span columns, so each heading repeats its groups.
+    header = [
+        " ".join([*heading.groups, heading.label.shown]) if heading.label.shown else ""
+        for heading in table.headings
+    ]
+    right = [heading.numeric for heading in table.headings]
+    return (
+        f"**Table {table.number}.** {markdown_text(table.caption)}\n\n"
+        f"{markdown_table([header, *table.shown_rows(table.blocks)], right)}\n\n"
+        f"{markdown_text(' '.join(table.notes))}\n"
+    )
+
+
+def _csv(table: FilledTable, notice: str | None) -> str:
+    header = [" ".join([*heading.groups, heading.label.plain]) for heading in table.headings]
+    rows = [[field.plain for field in row] for block in table.blocks for row in block]
+    if notice:
+        # In a column, because a comment line would break CSV readers.
+        header, rows = [*header, "note"], [[*row, notice] for row in rows]
+    return csv_table([header, *rows])

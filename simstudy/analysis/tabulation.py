@@ -1,0 +1,194 @@
+"""Fill one of a layout's tables with a summary's numbers, ready for any format."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from simstudy.analysis.layout import Column, Layout, Row, Table
+from simstudy.analysis.lookup import Lookup
+from simstudy.analysis.notation import MISSING, number_text, percent_text, setting_text, symbol
+from simstudy.analysis.vocabulary import HEADINGS, OF_CELLS, Quantity
+
+
+class Text(NamedTuple):
+    """A field as typeset, and as it goes into CSV."""
+
+    shown: str
+    plain: str
+
+
+class Heading(NamedTuple):
+    groups: tuple[str, ...]
+    label: Text
+    numeric: bool
+
+
+@dataclass(frozen=True)
+class FilledTable:
+    number: int
+    caption: str
+    notes: list[str]
+    headings: list[Heading]
+    blocks: list[list[list[Text]]]  # the rows that share their settings form a block
+    settings: int  # how many leading columns hold settings
+
+    def shown_rows(self, blocks: list[list[list[Text]]]) -> list[list[str]]:
+        """These blocks' rows, without the leading settings that repeat the row above."""
+        rows: list[list[str]] = []
+        above: list[Text] = []
+        for row in (row for block in blocks for row in block):
+            same = 0
+            while above and same < self.settings and row[same] == above[same]:
+                same += 1
+            rows.append([""] * same + [field.shown for field in row[same:]])
+            above = row
+        return rows
+
+
+def fill_table(layout: Layout, table: Table, lookup: Lookup) -> FilledTable:
+    return _Filler(layout, table, lookup).fill()
+
+
+class _Filler:
+    def __init__(self, layout: Layout, table: Table, lookup: Lookup) -> None:
+        self.layout, self.table, self.lookup = layout, table, lookup
+        self.shape = layout.shapes[table.shape]
+
+    def fill(self) -> FilledTable:
+        shape, lookup = self.shape, self.lookup
+        names = [row.setting for row in shape.rows]
+        cells_by_column = [
+            {
+                lookup.values(cell, names): cell
+                for cell in lookup.cells(self.table.where | column.where)
+            }
+            for column in shape.columns
+        ]
+        cells = sorted({cell for found in cells_by_column for cell in found.values()})
+        keys = _nested(list(dict.fromkeys(lookup.values(cell, names) for cell in cells)))
+        caption = shape.caption if self.table.caption is None else self.table.caption
+        return FilledTable(
+            number=self.table.number,
+            caption=self._with_values(caption, cells),
+            notes=[self._with_values(shape.note, cells)] if shape.note else [],
+            headings=self._headings(),
+            blocks=[
+                self._block(key, [found.get(key) for found in cells_by_column]) for key in keys
+            ],
+            settings=len(names),
+        )
+
+    def _with_values(self, text: str, cells: list[int]) -> str:
+        """Replace {name} with a fact of the run or with the setting's values in these cells."""
+
+        def value(match: re.Match[str]) -> str:
+            name = match[1]
+            if name in self.lookup.settings:
+                values = dict.fromkeys(self.lookup.settings[name][cell] for cell in cells)
+                return ", ".join(self._setting(Row(setting=name), each).shown for each in values)
+            if name in ("replications", "resamples", "seed", "model"):
+                return str(self.lookup.about[name])
+            return match[0]
+
+        return re.sub(r"\{([^{}]+)\}", value, text)
+
+    def _headings(self) -> list[Heading]:
+        shape = self.shape
+        labels = [Text(row.label or self._name(row.setting), row.setting) for row in shape.rows]
+        if shape.parameters:
+            labels.append(Text(shape.parameter_label, "parameter"))
+        headings = [Heading((), label, numeric=False) for label in labels]
+        for column in shape.columns:
+            label = self._column_label(column)
+            if len(column.statistic) > 1:
+                name = Text(label.shown, f"{label.plain} of")
+                headings.append(Heading(tuple(column.group), name, numeric=False))
+                label = Text("", label.plain)
+            headings.append(Heading(tuple(column.group), label, numeric=True))
+        return headings
+
+    def _column_label(self, column: Column) -> Text:
+        if column.label is not None:
+            return Text(column.label, column.label)
+        if len(column.statistic) > 1:
+            return Text("Statistic", "Statistic")
+        suffix = {"value": "", "mcse": " MCSE", "count": " count"}[column.show]
+        shown, plain = self._statistic(column.statistic[0])
+        if column.parameter:
+            shown, plain = (
+                f"{shown} {self._name(column.parameter, hat=True)}",
+                f"{plain} {column.parameter}",
+            )
+        return Text(shown + suffix, plain + suffix)
+
+    def _block(self, key: tuple[Any, ...], cells: list[int | None]) -> list[list[Text]]:
+        settings = [self._setting(*pair) for pair in zip(self.shape.rows, key, strict=True)]
+        rows: list[list[Text]] = []
+        for index, parameter in self._parameters({cell for cell in cells if cell is not None}):
+            row = list(settings)
+            if parameter:
+                row.append(Text(self._name(parameter, hat=True), parameter))
+            for column, cell in zip(self.shape.columns, cells, strict=True):
+                listed = len(column.statistic) > 1
+                statistic = column.statistic[index if listed else 0]
+                if listed:
+                    row.append(self._statistic(statistic))
+                quantity = Quantity(
+                    column.parameter or parameter, column.method, statistic, column.level
+                )
+                number = self._number(column, cell, quantity)
+                said_above = bool(rows) and statistic in OF_CELLS and not listed
+                row.append(number._replace(shown="") if said_above else number)
+            rows.append(row)
+        return rows
+
+    def _parameters(self, cells: set[int]) -> list[tuple[int, str]]:
+        """The shape's parameters that exist in these cells; all, if nothing has run to tell."""
+        listed = list(enumerate(self.shape.parameters or [""]))
+        return [
+            (index, name)
+            for index, name in listed
+            if any(self.lookup.entry(cell, Quantity(name, "", "mean")) for cell in cells)
+        ] or listed
+
+    def _number(self, column: Column, cell: int | None, quantity: Quantity) -> Text:
+        entry = None if cell is None else self.lookup.entry(cell, quantity)
+        number = getattr(entry, "n" if column.show == "count" else column.show, math.nan)
+        if math.isnan(number):
+            return Text(MISSING, "")
+        if column.show == "count" or (column.show, quantity.statistic) == (
+            "value",
+            "estimable_count",
+        ):
+            text = f"{number:.0f}"
+        else:
+            decimals = self.layout.decimals if column.decimals is None else column.decimals
+            text = number_text(100 * number if column.percent else number, decimals)
+        return Text(text, text)
+
+    def _setting(self, row: Row, value: object) -> Text:
+        plain = setting_text(value)
+        if row.percent and isinstance(value, int | float):
+            return Text(percent_text(value), plain)
+        return Text(self.layout.labels.get(plain, plain), plain)
+
+    def _statistic(self, name: str) -> Text:
+        if name in HEADINGS:
+            return Text(HEADINGS[name], HEADINGS[name])
+        first, second = self.lookup.pairs[name]
+        return Text(f"cov({self._name(first)}, {self._name(second)})", name)
+
+    def _name(self, name: str, *, hat: bool = False) -> str:
+        return self.layout.labels.get(name) or symbol(name, hat=hat)
+
+
+def _nested(keys: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Keys grouped by their first setting, then their second, each in order of appearance."""
+    first_seen: dict[tuple[Any, ...], int] = {}
+
+    def rank(key: tuple[Any, ...]) -> list[int]:
+        return [first_seen.setdefault(key[: end + 1], len(first_seen)) for end in range(len(key))]
+
+    ranks = {key: rank(key) for key in keys}
+    return sorted(keys, key=ranks.__getitem__)
