@@ -1,1 +1,41 @@
 """Monte Carlo simulation studies of accelerated life tests."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from simstudy._version import __version__
+from simstudy.errors import IncompleteError, InputError
+
+if TYPE_CHECKING:
+    from simstudy.analysis.summary import summarize
+    from simstudy.execution.dataset import open_results
+    from simstudy.execution.running import run
+    from simstudy.study.spec import Study
+
+__all__ = [
+    "IncompleteError",
+    "InputError",
+    "Study",
+    "__version__",
+    "open_results",
+    "run",
+    "summarize",
+]
+
+# Imported on first use, so that `simstudy --help` does not wait for Dask and Numba.
+_MODULES = {
+    "Study": "study.spec",
+    "open_results": "execution.dataset",
+    "run": "execution.running",
+    "summarize": "analysis.summary",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"simstudy.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

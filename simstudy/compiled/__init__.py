@@ -1,0 +1,13 @@
+"""Run readable formulas on eight samples at once, with exact derivatives.
+
+A `formula` is straight-line arithmetic and a `kernel` is the loops around formulas. Both are
+ordinary Python functions of NumPy arrays. Called from an `entry`, Numba compiles them, and each
+number becomes a vector whose `WIDTH` lanes belong to different samples.
+"""
+
+from simstudy.compiled.bridge import Static, formula
+from simstudy.compiled.jet import Jet, Real
+from simstudy.compiled.kernels import entry, kernel, kernel_method
+from simstudy.compiled.vector import WIDTH
+
+__all__ = ["WIDTH", "Jet", "Real", "Static", "entry", "formula", "kernel", "kernel_method"]

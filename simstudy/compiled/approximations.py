@@ -1,0 +1,148 @@
+"""Branch-free special functions on vectors; libm's take one number at a time.
+
+Results below about 1e-308 are flushed to zero.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simstudy.compiled.jet import Real
+
+_ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which lands in the low bits
+_LOG2_HIGH = 0.693145751953125  # few enough bits that multiples of it are exact
+_LOG2_LOW = 1.4286068203094173e-06
+_ONE = 0x3FF0000000000000
+_ROOT_HALF = 0x3FE6A09E667F3BCD
+_SMALLEST = float(np.finfo(float).smallest_normal)
+_ERFCX_PIVOT = 3.75
+
+# Wichura (1988), Algorithm AS 241, Applied Statistics 37, 477-484: numerators and denominators
+# for the centre, the near tail and the far tail, constant term first.
+# fmt: off
+_NORMAL_QUANTILE = (
+    ((3.3871328727963666080e0, 1.3314166789178437745e2, 1.9715909503065514427e3,
+      1.3731693765509461125e4, 4.5921953931549871457e4, 6.7265770927008700853e4,
+      3.3430575583588128105e4, 2.5090809287301226727e3),
+     (1.0, 4.2313330701600911252e1, 6.8718700749205790830e2, 5.3941960214247511077e3,
+      2.1213794301586595867e4, 3.9307895800092710610e4, 2.8729085735721942674e4,
+      5.2264952788528545610e3)),
+    ((1.42343711074968357734e0, 4.63033784615654529590e0, 5.76949722146069140550e0,
+      3.64784832476320460504e0, 1.27045825245236838258e0, 2.41780725177450611770e-1,
+      2.27238449892691845833e-2, 7.74545014278341407640e-4),
+     (1.0, 2.05319162663775882187e0, 1.67638483018380384940e0, 6.89767334985100004550e-1,
+      1.48103976427480074590e-1, 1.51986665636164571966e-2, 5.47593808499534494600e-4,
+      1.05075007164441684324e-9)),
+    ((6.65790464350110377720e0, 5.46378491116411436990e0, 1.78482653991729133580e0,
+      2.96560571828504891230e-1, 2.65321895265761230930e-2, 1.24266094738807843860e-3,
+      2.71155556874348757815e-5, 2.01033439929228813265e-7),
+     (1.0, 5.99832206555887937690e-1, 1.36929880922735805310e-1, 1.48753612908506148525e-2,
+      7.86869131145613259100e-4, 1.84631831751005468180e-5, 1.42151175831644588870e-7,
+      2.04426310338993978564e-15)),
+)
+# fmt: on
+
+
+def polynomial(coefficients: Sequence[Real], x: Real) -> Real:
+    """By Estrin's scheme, whose products do not wait for each other. Constant term first."""
+    if len(coefficients) == 1:
+        return coefficients[0]
+    pairs = [coefficients[i : i + 2] for i in range(0, len(coefficients), 2)]
+    return polynomial([p[0] + p[1] * x if len(p) == 2 else p[0] for p in pairs], x * x)
+
+
+def rint(x: Real) -> Real:
+    """The nearest integer, halves to even, for |x| < 2**51."""
+    return (x + _ROUNDER) - _ROUNDER
+
+
+def exp(x: Real) -> Real:
+    power, excess = _split_exp(x)
+    return _limit_exp(x, power + power * excess, 0.0)
+
+
+def expm1(x: Real) -> Real:
+    power, excess = _split_exp(x)
+    return _limit_exp(x, (power - 1.0) + power * excess, -1.0)
+
+
+def log(x: Real) -> Real:
+    exponent, mantissa = _split_float(x)
+    return _limit_log(x, _log_from_parts(exponent, mantissa - 1.0))
+
+
+def log1p(x: Real) -> Real:
+    exponent, mantissa = _split_float(1.0 + x)
+    fraction = (abs(exponent) < 0.5).select(x, mantissa - 1.0)
+    return _limit_log(1.0 + x, _log_from_parts(exponent, fraction))
+
+
+def erfcx(x: Real) -> Real:
+    """exp(x**2) erfc(x) for x >= 0."""
+    inverse = 1.0 / (x + _ERFCX_PIVOT)
+    return polynomial(_erfcx_series(), 1.0 - 2 * _ERFCX_PIVOT * inverse) * inverse
+
+
+def ndtri_exp(log_p: Real) -> Real:
+    """The standard normal quantile at probability exp(log_p)."""
+    complement = -expm1(log_p)
+    offset = 0.5 - complement
+    log_tail = (offset < 0.0).select(log_p, log(complement))
+    depth = log_tail.call("sqrt", -log_tail)
+    central, near = abs(offset) <= 0.425, depth <= 5.0
+    places = (0.180625 - offset * offset, depth - 1.6, depth - 5.0)
+    numerator, denominator = (
+        central.select(middle, near.select(close, far))
+        for middle, close, far in (
+            [polynomial(ratio[side], x) for ratio, x in zip(_NORMAL_QUANTILE, places, strict=True)]
+            for side in (0, 1)
+        )
+    )
+    return central.select(offset, (offset < 0.0).select(-1.0, 1.0)) * numerator / denominator
+
+
+def _split_exp(x: Real) -> tuple[Real, Real]:
+    """2**k and exp(r) - 1, where x = k log 2 + r."""
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    k = shifted - _ROUNDER
+    r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
+    taylor = polynomial([1 / math.factorial(i) for i in range(2, 13)], r)
+    return ((shifted.bits() << 52) + _ONE).view(float), r + r * r * taylor
+
+
+def _limit_exp(x: Real, result: Real, floor: float) -> Real:
+    return (x < -708.0).select(floor, (x > 709.4).select(math.inf, result))
+
+
+def _split_float(x: Real) -> tuple[Real, Real]:
+    """k and m, where x = 2**k m and m lies between sqrt(1/2) and sqrt(2)."""
+    bits = x.bits() + (_ONE - _ROOT_HALF)
+    exponent = ((bits >> 52) | 0x4330000000000000).view(float) - (2.0**52 + 1023)
+    return exponent, ((bits & (2**52 - 1)) + _ROOT_HALF).view(float)
+
+
+def _log_from_parts(exponent: Real, fraction: Real) -> Real:
+    """log(2**exponent (1 + fraction)), by the series of 2 atanh s."""
+    s = fraction / (2.0 + fraction)
+    series = polynomial([2 / i for i in range(3, 21, 2)], s * s)
+    return (fraction - s * (fraction - s * s * series)) + exponent * math.log(2)
+
+
+def _limit_log(x: Real, result: Real) -> Real:
+    unusual = (x >= _SMALLEST).select(math.inf, (x >= 0.0).select(-math.inf, math.nan))
+    return ((x >= _SMALLEST) & (x < math.inf)).select(result, unusual)
+
+
+@functools.cache
+def _erfcx_series() -> list[float]:
+    """(x + c) erfcx(x) as a polynomial in (x - c) / (x + c), after Shepherd & Laframboise."""
+    from scipy import special
+
+    def scaled(t: Real) -> Real:
+        x = _ERFCX_PIVOT * (1 + t) / (1 - t)
+        return (x + _ERFCX_PIVOT) * special.erfcx(x)
+
+    chebyshev = np.polynomial.chebyshev
+    return [float(c) for c in chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, 22))]

@@ -1,0 +1,106 @@
+"""Keep compiled kernels on disk.
+
+Numba's own cache does not notice a change in a called module, and its shared index is not safe
+when many workers fill it at once. Here each kernel is one checksummed file, named by all that
+it depends on, and built under a lock so that one process compiles while the others wait.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numba
+from numba.core import caching, compiler, serialize
+
+_PACKAGE = Path(__file__).parents[1]
+_KERNEL_PACKAGES = ("compiled", "inference", "lifetest")
+_LONGEST_WAIT = 300.0
+_log = logging.getLogger(__name__)
+
+
+class DiskCache(caching.NullCache):  # type: ignore[misc]
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba asks this before it compiles; a miss is compiled here, inside the lock."""
+        folder = cache_folder()
+        if folder is None:
+            return None
+        context.refresh()
+        function = self._dispatcher.py_func
+        key = repr((str(signature), context.codegen().magic_tuple(), _fingerprint(function)))
+        path = folder / f"{function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
+        if (result := _read(path, context)) is None:
+            with _locked(path):
+                if (result := _read(path, context)) is None:
+                    _announce_compiling()
+                    result = self._dispatcher._compiler.compile(signature, None)
+                    _write(path, result)
+        return result
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first place that can be written to, or None, in which case every process compiles."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for parent in filter(None, (chosen, str(_PACKAGE / "__pycache__"), home)):
+        folder = Path(parent) / "simstudy-kernels"
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    _log.warning("No folder for compiled code can be written; set NUMBA_CACHE_DIR to keep it.")
+    return None
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    _log.info("Compiling the kernels; later runs load them from disk.")
+
+
+@functools.cache
+def _fingerprint(function: Any) -> str:
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {function.__module__}".encode())
+    sources = [path for name in _KERNEL_PACKAGES for path in (_PACKAGE / name).rglob("*.py")]
+    for path in [*sorted(sources), Path(function.__code__.co_filename)]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        # The lock only saves work, so a file system without locks is no reason to stop.
+        with contextlib.suppress(OSError, NotImplementedError):
+            stack.enter_context(filelock.FileLock(f"{path}.lock", timeout=_LONGEST_WAIT))
+        yield
+
+
+def _read(path: Path, context: Any) -> Any:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = content[:32], content[32:]
+    if hashlib.sha256(payload).digest() != checksum:
+        return None
+    return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+
+
+def _write(path: Path, result: Any) -> None:
+    payload = serialize.dumps(result._reduce())
+    try:
+        path.write_bytes(hashlib.sha256(payload).digest() + payload)
+    except OSError as error:
+        _log.warning("Compiled code was not saved in %s: %s.", path.parent, error.strerror)

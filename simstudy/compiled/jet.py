@@ -1,0 +1,107 @@
+"""Numbers that carry their exact first and second derivatives.
+
+Second-order forward differentiation (Griewank & Walther, Evaluating Derivatives, 2008).
+Derivatives that are zero by structure are absent, so compiled code does not pay for them.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations_with_replacement
+from typing import Any, TypeAlias
+
+Real: TypeAlias = Any  # a float, an array, the lanes of a compiled vector, or a Jet of those
+Key: TypeAlias = tuple[int, ...]  # () the value, (i,) d/di, and (i, j) d2/di dj with i <= j
+
+
+class Jet:
+    __array_ufunc__ = None  # so that `array * jet` comes here
+
+    def __init__(self, terms: dict[Key, Real]) -> None:
+        self.terms = terms
+
+    @property
+    def value(self) -> Real:
+        return self.terms[()]
+
+    def derivative(self, *variables: int) -> Real:
+        return self.terms.get(tuple(sorted(variables)), 0.0)
+
+    def chain(self, value: Real, first: Real, second: Real) -> "Jet":
+        """f(self), given f and its first two derivatives at self.value."""
+        terms = {key: first * term for key, term in self.terms.items() if key}
+        for (i, left), (j, right) in combinations_with_replacement(self._gradient(), 2):
+            _accumulate(terms, (i, j), second * left * right)
+        return Jet({(): value, **terms})
+
+    def __add__(self, other: Real) -> "Jet":
+        terms = dict(self.terms)
+        for key, term in as_jet(other).terms.items():
+            _accumulate(terms, key, term)
+        return Jet(terms)
+
+    def __mul__(self, other: Real) -> "Jet":
+        terms: dict[Key, Real] = {}
+        for left_key, left in self.terms.items():
+            for right_key, right in as_jet(other).terms.items():
+                if len(left_key) + len(right_key) <= 2:
+                    twice = len(left_key) == 1 and left_key == right_key
+                    key = tuple(sorted(left_key + right_key))
+                    _accumulate(terms, key, 2.0 * left * right if twice else left * right)
+        return Jet(terms)
+
+    def __neg__(self) -> "Jet":
+        return Jet({key: -term for key, term in self.terms.items()})
+
+    def __sub__(self, other: Real) -> Real:
+        return self + -other
+
+    def __rsub__(self, other: Real) -> Real:
+        return -self + other
+
+    def __truediv__(self, other: Real) -> Real:
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: Real) -> Real:
+        inverse = 1.0 / self.value
+        square = inverse * inverse
+        return self.chain(inverse, -square, 2.0 * square * inverse) * other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def _gradient(self) -> list[tuple[int, Real]]:
+        return [(key[0], self.terms[key]) for key in sorted(self.terms) if len(key) == 1]
+
+
+def as_jet(number: Real) -> Jet:
+    return number if isinstance(number, Jet) else Jet({(): number})
+
+
+def value_of(number: Real) -> Real:
+    return as_jet(number).value
+
+
+def variables(point: Iterable[Real]) -> tuple[Jet, ...]:
+    """The coordinates of a point as the variables to differentiate by."""
+    return tuple(Jet({(): value, (i,): 1.0}) for i, value in enumerate(point))
+
+
+def zero_in(numbers: Sequence[Real]) -> Real:
+    """Zero, with room for every derivative that a function of `numbers` can have.
+
+    A compiled loop needs its running total to keep one shape.
+    """
+    used = sorted({i for number in numbers for key in as_jet(number).terms for i in key})
+    keys = [key for order in range(3) for key in combinations_with_replacement(used, order)]
+    return Jet(dict.fromkeys(keys, 0.0)) if used else 0.0
+
+
+def through(function: Callable[[Real], Real], number: Real) -> Real:
+    """function(number), with the chain rule applied once instead of at every operation."""
+    if not isinstance(number, Jet):
+        return function(number)
+    inner = function(*variables([number.value]))
+    return number.chain(inner.value, inner.derivative(0), inner.derivative(0, 0))
+
+
+def _accumulate(terms: dict[Key, Real], key: Key, term: Real) -> None:
+    terms[key] = terms[key] + term if key in terms else term

@@ -1,0 +1,48 @@
+"""Decorators for the loops around formulas."""
+
+import functools
+from typing import Any, cast
+
+import numba
+from numba import extending, types
+
+from simstudy.compiled.bridge import Function, StaticType
+from simstudy.compiled.cache import DiskCache
+
+# Without Numba's runtime a kernel can neither allocate nor spend time counting references.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINED = {**_OPTIONS, "forceinline": True}
+_method_names: set[str] = set()
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls: compiled on first use, cached on disk, and free of the GIL.
+
+    `.py_func` is the same code, uncompiled.
+    """
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = DiskCache(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """A function with loops that other kernels call."""
+    return cast(Function, extending.register_jitable(**_INLINED)(function))
+
+
+def kernel_method(method: Function) -> Function:
+    """A kernel that is a method of a named tuple or a `Static` part.
+
+    Methods of one name must have the same parameters.
+    """
+    name = method.__name__
+    if name not in _method_names:
+        _method_names.add(name)
+
+        @functools.wraps(method)
+        def look_up(owner: Any, *_: Any) -> Any:
+            return getattr(owner.instance_class, name, None)
+
+        for owner_type in (types.BaseNamedTuple, StaticType):
+            extending.overload_method(owner_type, name, jit_options=_INLINED)(look_up)
+    return method

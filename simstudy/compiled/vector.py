@@ -1,0 +1,191 @@
+"""Stand-ins for arrays that emit LLVM vector instructions as Python operates on them.
+
+No fast-math flag is set: NaN and infinity behave as usual, and a lane's bits depend on nothing
+but that lane's inputs.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+from llvmlite import ir
+from numba.core import cgutils
+
+WIDTH = 8
+
+
+class Lanes:
+    """`WIDTH` values in the function that `builder` is writing."""
+
+    __array_ufunc__ = None
+    llvm_type: ClassVar[Any]
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder = builder
+        self.value = value
+
+    @classmethod
+    def of(cls, builder: Any, operand: Any) -> Self:
+        """The operand itself, or a Python constant in every lane."""
+        if isinstance(operand, cls):
+            return operand
+        constant = float(operand) if cls is Vector else int(operand)
+        return cls(builder, ir.Constant(cls.llvm_type, [constant] * WIDTH))
+
+    @classmethod
+    def broadcast(cls, builder: Any, scalar: Any) -> Self:
+        index = ir.IntType(32)
+        first = builder.insert_element(ir.Constant(cls.llvm_type, None), scalar, index(0))
+        zeros = ir.Constant(ir.VectorType(index, WIDTH), None)
+        return cls(builder, builder.shuffle_vector(first, first, zeros))
+
+    def __bool__(self) -> bool:
+        raise TypeError("A formula cannot branch on its numbers: use where().")
+
+    def _binary(self, instruction: str, left: Any, right: Any) -> Self:
+        operands = (self.of(self.builder, side).value for side in (left, right))
+        return type(self)(self.builder, getattr(self.builder, instruction)(*operands))
+
+
+def _operator(instruction: str, *, reflected: bool = False) -> Callable[[Any, Any], Any]:
+    def apply(self: Lanes, other: Any) -> Any:
+        if not isinstance(other, Lanes | int | float):
+            return NotImplemented
+        return self._binary(instruction, *((other, self) if reflected else (self, other)))
+
+    return apply
+
+
+def _comparison(symbol: str) -> Callable[[Any, Any], Any]:
+    def apply(self: Lanes, other: Any) -> Any:
+        right = Vector.of(self.builder, other).value
+        return Mask(self.builder, self.builder.fcmp_ordered(symbol, self.value, right))
+
+    return apply
+
+
+class Mask(Lanes):
+    llvm_type = ir.VectorType(ir.IntType(1), WIDTH)
+
+    __and__ = __rand__ = _operator("and_")
+    __or__ = __ror__ = _operator("or_")
+
+    def __invert__(self) -> "Mask":
+        return self._binary("xor", self, True)
+
+    def select(self, chosen: Any, other: Any) -> Lanes:
+        kinds = [type(side) for side in (chosen, other) if isinstance(side, Lanes)]
+        kind = kinds[0] if kinds else Vector
+        sides = (kind.of(self.builder, side).value for side in (chosen, other))
+        return kind(self.builder, self.builder.select(self.value, *sides))
+
+    def any(self) -> "Scalar":
+        packed = self.builder.bitcast(self.value, ir.IntType(WIDTH))
+        return Scalar(self.builder.icmp_unsigned("!=", packed, packed.type(0)))
+
+
+class Bits(Lanes):
+    """Unsigned 64-bit integers."""
+
+    llvm_type = ir.VectorType(ir.IntType(64), WIDTH)
+
+    __add__ = _operator("add")
+    __and__ = _operator("and_")
+    __or__ = _operator("or_")
+    __xor__ = _operator("xor")
+    __lshift__ = _operator("shl")
+    __rshift__ = _operator("lshr")
+
+    def view(self, _: type[float]) -> "Vector":
+        return Vector(self.builder, self.builder.bitcast(self.value, Vector.llvm_type))
+
+
+class Vector(Lanes):
+    """Doubles."""
+
+    llvm_type = ir.VectorType(ir.DoubleType(), WIDTH)
+    factors: tuple[Any, Any] | None = None
+
+    __truediv__ = _operator("fdiv")
+    __rtruediv__ = _operator("fdiv", reflected=True)
+    __lt__, __le__ = _comparison("<"), _comparison("<=")
+    __gt__, __ge__ = _comparison(">"), _comparison(">=")
+
+    def __mul__(self, other: Any) -> Any:
+        if not isinstance(other, Vector | int | float):
+            return NotImplemented
+        product = self._binary("fmul", self, other)
+        product.factors = (self, other)
+        return product
+
+    def __add__(self, other: Any) -> Any:
+        if not isinstance(other, Vector | int | float):
+            return NotImplemented
+        # Fusing here, not in the optimiser, makes every copy of an unrolled loop round alike.
+        for product, addend in ((other, self), (self, other)):
+            if isinstance(product, Vector) and product.factors:
+                return self.call("fmuladd", *product.factors, addend)
+        return self._binary("fadd", self, other)
+
+    def __neg__(self) -> Any:
+        if self.factors:
+            return -self.factors[0] * self.factors[1]
+        return Vector(self.builder, self.builder.fneg(self.value))
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    def __abs__(self) -> "Vector":
+        return self.call("fabs", self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def bits(self) -> Bits:
+        return Bits(self.builder, self.builder.bitcast(self.value, Bits.llvm_type))
+
+    def call(self, intrinsic: str, *operands: Any) -> "Vector":
+        signature = ir.FunctionType(self.llvm_type, [self.llvm_type] * len(operands))
+        name = f"llvm.{intrinsic}.v{WIDTH}f64"
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        values = [Vector.of(self.builder, operand).value for operand in operands]
+        return Vector(self.builder, self.builder.call(function, values))
+
+
+class Scalar:
+    """An index or a truth value that all lanes share."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+class Memory:
+    """A C-ordered array. One index fewer than its dimensions selects lanes; all, one number."""
+
+    def __init__(self, builder: Any, array: Any, ndim: int, kind: type[Lanes]) -> None:
+        self.builder, self.array, self.ndim, self.kind = builder, array, ndim, kind
+
+    def __getitem__(self, index: Any) -> Lanes:
+        pointer, is_row = self._locate(index)
+        loaded = self.builder.load(pointer, align=8)
+        return (self.kind if is_row else self.kind.broadcast)(self.builder, loaded)
+
+    def __setitem__(self, index: Any, lanes: Any) -> None:
+        pointer, _ = self._locate(index)
+        self.builder.store(self.kind.of(self.builder, lanes).value, pointer, align=8)
+
+    def _locate(self, index: Any) -> tuple[Any, bool]:
+        builder, integer = self.builder, ir.IntType(64)
+        indices = index if isinstance(index, tuple) else (index,)
+        is_row = len(indices) < self.ndim
+        offset = integer(0)
+        for axis, position in enumerate(indices):
+            length = builder.extract_value(self.array.shape, axis)
+            place = position.value if isinstance(position, Scalar) else integer(position)
+            offset = builder.add(builder.mul(offset, length), place)
+        if not is_row:
+            return builder.gep(self.array.data, [offset]), False
+        pointer = builder.gep(self.array.data, [builder.mul(offset, integer(WIDTH))])
+        return builder.bitcast(pointer, self.kind.llvm_type.as_pointer()), True

@@ -1,0 +1,36 @@
+"""Cut a study into chunks that take seconds to compute and are few enough to store."""
+
+import math
+from typing import NamedTuple
+
+from simstudy.study.grid import Cell
+from simstudy.study.model import Model, Options
+from simstudy.study.spec import Study
+
+_SECONDS = 2.0
+_SECONDS_PER_CELL = 0.001
+_MOST_REPLICATIONS = 100_000
+_CELLS_COSTED = 1000
+
+
+class ChunkShape(NamedTuple):
+    cells: int
+    replications: int
+
+
+def chunk_shape(study: Study) -> ChunkShape:
+    """The shape is fixed when a store is made, so a small trial gets room to grow."""
+    grid, replications = study._grid, study._replications
+    # Multiples of a large prime visit every factor's levels, where an even stride might not.
+    sampled = {i * 1_000_003 % grid.size for i in range(_CELLS_COSTED)}
+    cost = max(study._model.cost(grid[i], study._options) for i in sampled)
+    is_trial = grid.size * replications <= 1_000_000
+    length = max(replications, 1000 if is_trial else 100)
+    longest = min(_MOST_REPLICATIONS, max(1.0, 2 * _SECONDS / cost))
+    length = math.ceil(length / math.ceil(length / longest))
+    cells = min(_SECONDS / (cost * length + _SECONDS_PER_CELL), _MOST_REPLICATIONS / length)
+    return ChunkShape(max(1, int(cells)), length)
+
+
+def estimated_seconds(model: Model, cell: Cell, options: Options, replications: int) -> float:
+    return _SECONDS_PER_CELL + model.cost(cell, options) * replications

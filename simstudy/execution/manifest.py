@@ -1,0 +1,102 @@
+"""All that a store knows about itself. Its Zarr metadata and coordinates derive from this."""
+
+import dataclasses
+import json
+import platform
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy._version import __version__
+from simstudy.execution.chunking import ChunkShape, chunk_shape
+from simstudy.study.grid import Cell, Grid
+from simstudy.study.model import Schema, Variable
+from simstudy.study.settings import plain
+from simstudy.study.spec import Study
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Manifest:
+    # Each spec that the store has grown to, with the versions that ran it. The cells are those
+    # of the first, then the new ones of each later one. The last has them all.
+    history: list[dict[str, Any]]
+    defaults: Cell
+    schema: Schema
+    chunk: ChunkShape
+
+    @classmethod
+    def of(cls, study: Study) -> "Manifest":
+        settings = study._model.settings
+        defaults = {name: s.default for name, s in settings.items() if s.default is not None}
+        entry = {"spec": study.to_dict(), "versions": _versions()}
+        schema = study._model.schema(study._grid, study._options)
+        # Through JSON, so that it compares equal to itself read back.
+        return cls.from_json(cls([entry], defaults, schema, chunk_shape(study)).to_json())
+
+    @classmethod
+    def from_json(cls, text: str) -> "Manifest":
+        fields = json.loads(text)
+        schema = fields["schema"]
+        variables = {name: Variable(**v) for name, v in schema["variables"].items()}
+        return cls(
+            fields["history"],
+            {name: plain(value) for name, value in fields["defaults"].items()},
+            Schema(variables, schema["axes"], schema["spare"]),
+            ChunkShape(*fields["chunk"]),
+        )
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self))
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        spec: dict[str, Any] = self.history[-1]["spec"]
+        return spec
+
+    @property
+    def replications(self) -> int:
+        return int(self.spec["replications"])
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.replications // self.chunk.replications)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.from_spec(self.spec)
+
+    def positions(self, grid: Grid) -> NDArray[np.int64]:
+        """Where each of a grid's cells lies along the store's cell dimension; -1 if nowhere."""
+        if self._grids == [grid]:
+            return np.arange(grid.size)
+        names = sorted({name for each in (*self._grids, grid) for name in each.settings})
+
+        def identities(of: Grid) -> Iterator[tuple[Any, ...]]:
+            return (tuple(map((self.defaults | cell).get, names)) for cell in of)
+
+        places: dict[tuple[Any, ...], int] = {}
+        for each in self._grids:
+            for identity in identities(each):
+                places.setdefault(identity, len(places))
+        return np.array([places.get(identity, -1) for identity in identities(grid)])
+
+    @cached_property
+    def _grids(self) -> list[Grid]:
+        grids = [Grid.from_spec(entry["spec"]) for entry in self.history]
+        return [grid for i, grid in enumerate(grids) if grid not in grids[:i]]
+
+
+def _versions() -> dict[str, str]:
+    packages = ("numpy", "scipy", "numba", "distributed", "zarr")
+    return {
+        "simstudy": __version__,
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in packages},
+    }

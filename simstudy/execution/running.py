@@ -1,0 +1,89 @@
+"""Run a study."""
+
+import contextlib
+import functools
+import logging
+import tempfile
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+import distributed
+import xarray as xr
+
+from simstudy.errors import IncompleteError, InputError
+from simstudy.execution.agenda import Agenda, Shard, work_in
+from simstudy.execution.clusters import embedded
+from simstudy.execution.dataset import results_of
+from simstudy.execution.progress import progress_bar
+from simstudy.execution.scheduling import execute
+from simstudy.execution.store import Store, StorePath
+from simstudy.study.settings import Setting, whole
+from simstudy.study.spec import Study
+
+# Called with the keyword `tasks`, and only if there are any.
+Launcher = Callable[..., AbstractContextManager[distributed.Client]]
+
+WORKERS = Setting(whole(1, 100_000), "a whole number, 1 or more")
+_FAILURES_NAMED = 5
+_log = logging.getLogger(__name__)
+
+
+def run(
+    study: Study,
+    store: StorePath | None = None,
+    client: distributed.Client | None = None,
+    *,
+    workers: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Compute what the store lacks, and return the study's results.
+
+    Without a `store` the results are only in memory. Without a `client`, a cluster with `workers`
+    workers (by default, one per core) runs on this machine for the length of the call.
+    Raises IncompleteError, after finishing all else, if some cell keeps failing.
+    """
+    if not isinstance(study, Study):
+        raise InputError("run() needs a Study. To read a spec, use Study.from_toml(path).")
+    if client is None:
+        count = None if workers is None else WORKERS.parse("workers", workers)
+        launcher: Launcher = functools.partial(embedded, count)
+    elif workers is not None or not isinstance(client, distributed.Client):
+        raise InputError("Give either workers, or a distributed.Client as client.")
+    else:
+        launcher = lambda tasks: contextlib.nullcontext(client)  # noqa: E731
+    if store is not None:
+        return results_of(complete(study, store, launcher, progress=progress), study.to_dict())
+    with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
+        scratch = complete(study, folder, launcher, progress=progress, shared=client is None)
+        return results_of(scratch, study.to_dict()).load()
+
+
+def complete(
+    study: Study,
+    path: StorePath,
+    launcher: Launcher,
+    *,
+    shard: Shard = Shard(),  # noqa: B008
+    progress: bool = True,
+    shared: bool = True,
+) -> Store:
+    """Bring the shard's share of a store up to the study. Workers write if it is `shared`."""
+    store = Store.prepare(path, study)
+    agenda = Agenda.of(study, store, shard)
+    if not agenda.gaps:
+        _log.info("Nothing is left to compute.")
+        return store
+    work = sum(map(work_in, agenda.tasks()))
+    label = f"{agenda.replications:,} replications"
+    with (
+        launcher(tasks=len(agenda.gaps)) as client,
+        progress_bar(work, label, shown=progress) as advance,
+    ):
+        failed = execute(client, agenda.tasks(writes=shared), advance)
+    if failures := {study._grid.describe(job.cell): error for job, error in failed}:
+        named = [f"  {cell}: {error}" for cell, error in list(failures.items())[:_FAILURES_NAMED]]
+        raise IncompleteError(
+            f"{len(failures):,} of {study._grid.size:,} cells kept failing; the others are done."
+            " A rerun tries only these:\n" + "\n".join(named)
+        )
+    return store

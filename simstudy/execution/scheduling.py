@@ -1,0 +1,99 @@
+"""Feed tasks to Dask through a bounded window."""
+
+import dataclasses
+import itertools
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+import distributed
+
+from simstudy.errors import IncompleteError
+from simstudy.execution.agenda import work_in
+from simstudy.execution.files import WriteError
+from simstudy.execution.tasks import Job, Outcome, Task, perform
+
+_SMALLEST_WINDOW = 64
+_TASKS_PER_THREAD = 3  # more than one, so that an adaptive cluster sees a reason to grow
+_LOST = (
+    "The Dask scheduler went away or cancelled the run. Finished work is kept;"
+    " run the same command again."
+)
+
+
+def execute(
+    client: distributed.Client, tasks: Iterator[Task], advance: Callable[[float], None]
+) -> list[tuple[Job, str]]:
+    """Run the tasks, and return the jobs that kept failing, with their errors."""
+    running: dict[Any, Task] = {}
+    finished = distributed.as_completed(loop=client.loop)
+    failed: list[tuple[Job, str]] = []
+
+    def submit(task: Task) -> None:
+        # Wrapped so that Dask does not search the task's settings for keys and collections.
+        future = client.submit(_Call(task), key=f"simstudy-{uuid.uuid4().hex}")
+        running[future] = task
+        finished.add(future)
+
+    try:
+        while True:
+            room = _window(client) - len(running)
+            for task in itertools.islice(tasks, max(0, room)):
+                submit(task)
+            if not running:
+                return failed
+            future = next(finished)
+            task = running.pop(future)
+            rest, failures = _settle(task, future)
+            future.release()
+            failed += failures
+            advance(work_in(task) - sum(map(work_in, rest)))
+            for task in rest:
+                submit(task)
+    except (CancelledError, distributed.client.ClosedClientError, OSError) as error:
+        raise IncompleteError(_LOST) from error
+    finally:
+        for future in running:
+            future.release()
+
+
+@dataclasses.dataclass(frozen=True)
+class _Call:
+    task: Task
+
+    def __call__(self) -> Outcome:
+        return perform(self.task)
+
+
+def _window(client: distributed.Client) -> int:
+    threads = sum(client.nthreads().values())
+    return max(_SMALLEST_WINDOW, _TASKS_PER_THREAD * threads)
+
+
+def _settle(task: Task, future: Any) -> tuple[list[Task], list[tuple[Job, str]]]:
+    """The tasks that are left of a finished one, and its failed jobs."""
+    try:
+        counts, pieces, failures = future.result()
+    except (WriteError, CancelledError):
+        raise
+    except Exception as error:
+        if future.status != "error":
+            raise
+        if len(task.jobs) > 1:
+            # One cell that kills its worker must not take the rest of the chunk with it.
+            half = len(task.jobs) // 2
+            return [
+                dataclasses.replace(task, jobs=j) for j in (task.jobs[:half], task.jobs[half:])
+            ], []
+        counts, pieces = None, []
+        failures = {task.jobs[0].row: f"{type(error).__name__}: {error}"}
+    if counts is None:
+        counts = task.chunk.commit(pieces, failures)
+    failed = [(job, failures[job.row]) for job in task.jobs if job.row in failures]
+    jobs = [
+        job._replace(start=counts[job.row])
+        for job in task.jobs
+        if counts[job.row] < job.stop and job.row not in failures
+    ]
+    return ([dataclasses.replace(task, jobs=jobs)] if jobs else []), failed

@@ -1,0 +1,1 @@
+"""Maximum likelihood and confidence intervals, for any model."""

@@ -1,0 +1,51 @@
+"""Coordinate-wise ascent: the algorithm of Jayathilaka & Han, section 3.1."""
+
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+from simstudy.compiled import Real, Static, formula, kernel_method
+from simstudy.compiled.maths import any_lane, where
+from simstudy.inference.newton import Search, begin_search, climb, information, largest
+
+_MOST_SWEEPS = 100_000
+_SETTLED = 1e-11  # convergence is linear, so the error left can be thousands of times this
+
+
+@dataclass(frozen=True)
+class Coordinate(Static):
+    @kernel_method
+    def maximise(self, problem: Any, start: Any, wanted: Any, tolerance: float) -> Search:
+        """Solve each likelihood equation in turn, last parameter first, until nothing moves."""
+        search = begin_search(start, wanted)
+        for _ in range(_MOST_SWEEPS):
+            before = search.point
+            for axis in range(len(start) - 1, -1, -1):
+                free = _only(start, float(axis))
+                solved = climb(problem, search.point, search.running, free, 1e-7)
+                search = _after_equation(search, solved)
+            search = _after_sweep(search, before)
+            if not any_lane(search.running):
+                break
+        return search
+
+
+@formula
+def _only(point: tuple[Real, ...], axis: Real) -> tuple[Any, ...]:
+    return tuple(abs(axis - i) < 0.5 for i in range(len(point)))
+
+
+@formula
+def _after_equation(search: Search, solved: Search) -> Search:
+    moved = search._replace(point=solved.point, loglik=solved.loglik, running=solved.converged)
+    result: Search = where(search.running, moved, search)
+    return result
+
+
+@formula
+def _after_sweep(search: Search, before: tuple[Real, ...]) -> Search:
+    settled = search.running & (largest(map(operator.sub, search.point, before)) < _SETTLED)
+    at_maximum = information(search.loglik, (True,) * len(before)).definite
+    return search._replace(
+        running=search.running & ~settled, converged=search.converged | (settled & at_maximum)
+    )

@@ -1,0 +1,1 @@
+"""Life tests: distributions, stress plans, censoring, and the models composed of them."""

@@ -1,0 +1,28 @@
+"""The exponential distribution with mean exp(alpha): the Weibull with sigma = 1."""
+
+from dataclasses import dataclass
+
+from simstudy.compiled import Real
+from simstudy.compiled.maths import exp, log
+from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+
+
+@dataclass(frozen=True)
+class Exponential(Distribution):
+    parameters = ("alpha",)
+    start = (0.0,)
+
+    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
+        return (parameters[0] - log_unit,)
+
+    def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
+        return (working[0] + log_unit,)
+
+    def log_density(self, working: Parameters, age: Age) -> Real:
+        return self.log_survival(working, age) - working[0]
+
+    def log_survival(self, working: Parameters, age: Age) -> Real:
+        return -age.time * exp(-working[0])
+
+    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+        return Age(cumulative_hazard * exp(working[0]), log(cumulative_hazard) + working[0])

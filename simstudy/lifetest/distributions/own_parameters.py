@@ -1,0 +1,39 @@
+"""A distribution whose working parameters are its own."""
+
+from dataclasses import dataclass
+
+from simstudy.compiled import Real
+from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+
+
+@dataclass(frozen=True)
+class InOwnParameters(Distribution):
+    """For the coordinate-wise solver, which is defined by the parameters that it holds fixed."""
+
+    inner: Distribution
+
+    @property
+    def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.inner.parameters
+
+    @property
+    def start(self) -> Parameters:  # type: ignore[override]
+        return self.inner.from_working(self.inner.start, 0.0)
+
+    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
+        return self.inner.from_working(self.inner.to_working(parameters, log_unit), 0.0)
+
+    def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
+        return self.inner.from_working(self._inner(working), log_unit)
+
+    def log_density(self, working: Parameters, age: Age) -> Real:
+        return self.inner.log_density(self._inner(working), age)
+
+    def log_survival(self, working: Parameters, age: Age) -> Real:
+        return self.inner.log_survival(self._inner(working), age)
+
+    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+        return self.inner.age_at(self._inner(working), cumulative_hazard)
+
+    def _inner(self, working: Parameters) -> Parameters:
+        return self.inner.to_working(working, 0.0)

@@ -1,0 +1,19 @@
+"""The Weibull distribution: Z has the smallest extreme value law."""
+
+from dataclasses import dataclass
+
+from simstudy.compiled import Real
+from simstudy.compiled.maths import exp, log
+from simstudy.lifetest.distributions.base import LogLocationScale
+
+
+@dataclass(frozen=True)
+class Weibull(LogLocationScale):
+    def standard_log_density(self, z: Real) -> Real:
+        return z - exp(z)
+
+    def standard_log_survival(self, z: Real) -> Real:
+        return -exp(z)
+
+    def standard_at(self, cumulative_hazard: Real) -> Real:
+        return log(cumulative_hazard)

@@ -1,0 +1,1 @@
+"""What a study is: its spec, its grid of cells, its random streams and its model."""

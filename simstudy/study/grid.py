@@ -1,0 +1,113 @@
+"""The cells of a study: every combination of its factors' levels."""
+
+import itertools
+import math
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.study.settings import plain, show
+
+Cell = dict[str, Any]
+
+
+class Factor(NamedTuple):
+    """One dimension of the grid. Each level gives one setting, or several that vary together."""
+
+    name: str
+    levels: tuple[Cell, ...]
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        return tuple(self.levels[0])
+
+    @property
+    def linked(self) -> bool:
+        return self.settings != (self.name,)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Iterates over cells with the last factor changing fastest. Stores rely on that order."""
+
+    factors: tuple[Factor, ...]
+    fixed: Cell
+
+    @classmethod
+    def from_spec(cls, spec: Mapping[str, Any]) -> "Grid":
+        """From a spec that has been checked."""
+
+        def level(name: str, value: Any) -> Cell:
+            settings = value if isinstance(value, Mapping) else {name: value}
+            return {key: plain(item) for key, item in settings.items()}
+
+        factors = (
+            Factor(name, tuple(level(name, value) for value in values))
+            for name, values in spec["grid"].items()
+        )
+        return cls(tuple(factors), level("", spec["fixed"]))
+
+    def to_spec(self) -> dict[str, Any]:
+        grid = {
+            factor.name: [dict(v) if factor.linked else v[factor.name] for v in factor.levels]
+            for factor in self.factors
+        }
+        return {"grid": grid, "fixed": dict(self.fixed)}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(factor.levels) for factor in self.factors)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def varying(self) -> list[str]:
+        return [name for factor in self.factors for name in factor.settings]
+
+    @property
+    def settings(self) -> list[str]:
+        return [*self.varying, *self.fixed]
+
+    def values(self, setting: str, default: Any = None) -> list[Any]:
+        """The distinct values that a setting takes."""
+        for factor in self.factors:
+            if setting in factor.settings:
+                return list(dict.fromkeys(level[setting] for level in factor.levels))
+        return [self.fixed.get(setting, default)]
+
+    def __iter__(self) -> Iterator[Cell]:
+        return map(self._join, itertools.product(*(factor.levels for factor in self.factors)))
+
+    def __getitem__(self, index: int) -> Cell:
+        levels = []
+        for factor in reversed(self.factors):
+            index, place = divmod(index, len(factor.levels))
+            levels.append(factor.levels[place])
+        return self._join(reversed(levels))
+
+    def describe(self, cell: Cell) -> str:
+        names = self.varying or self.settings
+        return ", ".join(f"{name} = {show(cell[name])}" for name in names if name in cell)
+
+    def _join(self, levels: Iterable[Cell]) -> Cell:
+        cell: Cell = {}
+        for level in levels:
+            cell.update(level)
+        return cell | self.fixed
+
+
+def labels(values: Sequence[Any]) -> NDArray[Any]:
+    """A setting's values as a coordinate: numbers if they all are, and text otherwise."""
+    if all(isinstance(value, int | float) for value in values):
+        return np.array(values)
+    texts = {
+        value: value if isinstance(value, str) else show(value, sys.maxsize)
+        for value in set(values)
+    }
+    return np.array([texts[value] for value in values], dtype=object)

@@ -1,0 +1,108 @@
+"""Check the [grid] and [fixed] tables of a spec."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simstudy.errors import InputError
+from simstudy.study.grid import Cell, Factor, Grid
+from simstudy.study.settings import Setting, plain, show, unknown_key
+
+MOST_CELLS = 1_000_000
+# The names that results and summaries use for themselves.
+_RESERVED = [
+    "asymptotic_variance",
+    "block",
+    "cell",
+    "count",
+    "estimate",
+    "failed_resamples",
+    "ledger",
+    "level",
+    "lower",
+    "mcse",
+    "method",
+    "parameter",
+    "replication",
+    "se",
+    "statistic",
+    "status",
+    "truth",
+    "upper",
+    "value",
+]
+
+
+def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys: list[str]) -> Grid:
+    for place, table in (("grid", grid), ("fixed", fixed)):
+        if not isinstance(table, Mapping):
+            raise InputError(f"{place} = {show(table)}: write it as a [{place}] table of settings.")
+        if misplaced := [key for key in table if key in top_keys]:
+            raise InputError(
+                f"{misplaced[0]} is under [{place}]. Move it to the top, above every [table]."
+            )
+    _check_shape(grid)
+    factors = tuple(_factor(name, values, settings) for name, values in grid.items())
+    parsed = Grid(factors, _parse_settings(fixed, settings, "fixed"))
+    if repeated := [name for name in parsed.settings if parsed.settings.count(name) > 1]:
+        raise InputError(f"{repeated[0]} is set twice. Keep it in one place, [grid] or [fixed].")
+    return parsed
+
+
+def _check_shape(grid: Mapping[str, Any]) -> None:
+    for name, values in grid.items():
+        if (
+            not isinstance(values, list | tuple | range | np.ndarray)
+            or getattr(values, "ndim", 1) == 0
+        ):
+            raise InputError(
+                f"grid.{name} = {show(values)} is not a list."
+                f" Write {name} = [{show(values)}], or move it to [fixed]."
+            )
+        if len(values) == 0:
+            raise InputError(f"grid.{name} is empty. Give it at least one value, or remove it.")
+    if (size := math.prod(map(len, grid.values()))) > MOST_CELLS:
+        raise InputError(
+            f"The grid has {size:,} cells, and the limit is {MOST_CELLS:,}."
+            " Use fewer values, or split the study."
+        )
+
+
+def _factor(name: str, values: Any, settings: Mapping[str, Setting]) -> Factor:
+    values = plain(values)
+    if name in settings or not all(isinstance(value, Mapping) for value in values):
+        levels = [_parse_settings({name: value}, settings, "grid") for value in values]
+    else:
+        levels = _linked_levels(name, values, settings)
+    seen: set[tuple[Any, ...]] = set()
+    for level in levels:
+        if (key := tuple(level.values())) in seen:
+            raise InputError(f"grid.{name} repeats {show(level.get(name, level))}. List it once.")
+        seen.add(key)
+    return Factor(name, tuple(levels))
+
+
+def _linked_levels(name: str, tables: Any, settings: Mapping[str, Setting]) -> list[Cell]:
+    if name in _RESERVED or not str(name).isidentifier():
+        raise InputError(f"grid.{name}: choose another name for this group, such as design.")
+    first = tables[0]
+    if not first or any(set(table) != set(first) for table in tables):
+        raise InputError(f"grid.{name}: give every entry the same settings, and at least one.")
+    ordered = ({key: table[key] for key in first} for table in tables)
+    return [_parse_settings(table, settings, f"grid.{name}") for table in ordered]
+
+
+def _parse_settings(table: Mapping[str, Any], settings: Mapping[str, Setting], place: str) -> Cell:
+    cell = {}
+    for name, value in table.items():
+        if name not in settings:
+            raise unknown_key(name, settings, f"under [{place}]")
+        hint = ""
+        if place == "fixed" and isinstance(value, list | tuple):
+            hint = " To try several values, list them under [grid]."
+        elif place == "grid" and "list" in settings[name].expected:
+            hint = " Under [grid], each level is a whole value: a list of lists."
+        cell[name] = settings[name].parse(f"{place}.{name}", value, hint=hint)
+    return cell

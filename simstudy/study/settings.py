@@ -1,0 +1,120 @@
+"""Check one value of a spec, and say how to mend it."""
+
+import difflib
+import json
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+import pydantic
+
+from simstudy.errors import InputError
+
+
+@dataclass(frozen=True)
+class Setting:
+    kind: Any  # a type that pydantic can check
+    expected: str  # completes "it must be ..."
+    default: Any = None  # never changes, since streams and stores leave defaults out
+    affects_data: bool = True  # if not, cells that differ only in it see the same samples
+
+    def parse(self, key: str, value: Any, *, hint: str = "") -> Any:
+        """The value in its one canonical form."""
+        try:
+            return self._adapter.validate_python(plain(value))
+        except pydantic.ValidationError:
+            raise InputError(f"{key} = {show(value)}: it must be {self.expected}.{hint}") from None
+
+    @cached_property
+    def _adapter(self) -> pydantic.TypeAdapter[Any]:
+        return pydantic.TypeAdapter(self.kind)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_adapter"}
+
+
+def number(*, infinite: bool = False, **limits: float) -> Any:
+    field = pydantic.Field(strict=True, allow_inf_nan=infinite, **limits)  # type: ignore[call-overload]
+    return Annotated[float, field, pydantic.AfterValidator(_without_negative_zero)]
+
+
+def whole(least: int, most: int) -> Any:
+    field = pydantic.Field(strict=True, ge=least, le=most)
+    return Annotated[int, field, pydantic.BeforeValidator(_as_integer)]
+
+
+def several(
+    kind: Any, *, least: int, most: int, such_that: Callable[[Any], bool] | None = None
+) -> Any:
+    def check(values: tuple[Any, ...]) -> tuple[Any, ...]:
+        if such_that and not such_that(values):
+            raise ValueError
+        return values
+
+    length = pydantic.Field(min_length=least, max_length=most)
+    return Annotated[tuple[kind, ...], length, pydantic.AfterValidator(check)]
+
+
+def choice(
+    names: Iterable[str], *, default: str | None = None, affects_data: bool = True
+) -> Setting:
+    """One of the names, whatever its case, spaces, hyphens and underscores."""
+    by_spelling = {_spelling(name): name for name in names}
+
+    def canonical(text: str) -> str:
+        if _spelling(text) not in by_spelling:
+            raise ValueError
+        return by_spelling[_spelling(text)]
+
+    expected = "one of " + ", ".join(map(show, by_spelling.values()))
+    return Setting(
+        Annotated[str, pydantic.AfterValidator(canonical)], expected, default, affects_data
+    )
+
+
+def unknown_key(key: str, known: Iterable[str], place: str) -> InputError:
+    names = list(known)
+    close = difflib.get_close_matches(str(key).lower(), names, n=1)
+    remedy = f"Did you mean {close[0]}?" if close else "Remove it, or correct its name."
+    return InputError(f"Unknown key {show(key)} {place}. {remedy} The keys are {', '.join(names)}.")
+
+
+def plain(value: Any) -> Any:
+    """NumPy values, ranges and lists as Python numbers and tuples."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return tuple(map(plain, value))
+    return value
+
+
+def show(value: Any, longest: int = 200) -> str:
+    """A value as a spec writes it."""
+    value = plain(value)
+    if isinstance(value, tuple):
+        text = f"[{', '.join(show(item, longest) for item in value[:longest])}]"
+    elif isinstance(value, Mapping):
+        text = "{" + ", ".join(f"{k} = {show(v, longest)}" for k, v in value.items()) + "}"
+    elif isinstance(value, str | bool):
+        text = json.dumps(value, ensure_ascii=False)
+    else:
+        text = str(value)
+    return text if len(text) <= longest else text[:longest] + "..."
+
+
+def _spelling(name: str) -> str:
+    return re.sub(r"[\s_\-\u2010-\u2014]", "", name).casefold()
+
+
+def _as_integer(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _without_negative_zero(value: float) -> float:
+    if math.isnan(value):
+        raise ValueError
+    return value + 0.0

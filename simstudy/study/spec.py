@@ -1,0 +1,117 @@
+"""A study, checked and ready to run."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from simstudy.errors import InputError
+from simstudy.study.model import BUILT_IN, Model, Options, load_model
+from simstudy.study.parsing import parse_grid
+from simstudy.study.settings import Setting, choice, number, plain, show, unknown_key, whole
+from simstudy.textfiles import read_toml
+
+MOST_REPLICATIONS = 10_000_000
+MOST_IN_ALL = 10_000_000_000
+MOST_RESAMPLES = 1_000_000
+
+_TOP = {
+    "model": choice(BUILT_IN),
+    "seed": Setting(whole(0, 2**128), "a whole number, 0 or more"),
+    "replications": Setting(
+        whole(1, MOST_REPLICATIONS), f"a whole number from 1 to the limit of {MOST_REPLICATIONS:,}"
+    ),
+    "resamples": Setting(
+        whole(2, MOST_RESAMPLES), f"a whole number from 2 to the limit of {MOST_RESAMPLES:,}"
+    ),
+    "level": Setting(number(gt=0, lt=1), "above 0 and below 1, such as 0.95"),
+}
+_KEYS = [*_TOP, "intervals", "grid", "fixed"]
+
+
+class Study:
+    """A model and a grid of cells. The arguments are the keys of a spec; see docs/spec.md.
+
+    Raises InputError, naming the key and the remedy, if they do not make a study.
+    """
+
+    def __init__(
+        self,
+        *,
+        model: str = "step-stress",
+        seed: int = 1,
+        replications: int = 1000,
+        intervals: Sequence[str] = ("wald",),
+        resamples: int = 1000,
+        level: float = 0.95,
+        grid: Mapping[str, Any] | None = None,
+        fixed: Mapping[str, Any] | None = None,
+        **unknown: Any,
+    ) -> None:
+        self._model_name: str = _parse("model", model)
+        self._model = load_model(self._model_name)
+        for key in unknown:
+            if key in self._model.settings:
+                raise InputError(f"{key} is a setting. Move it under [grid] or [fixed].")
+            raise unknown_key(key, _KEYS, "at the top of the spec")
+        self._seed: int = _parse("seed", seed)
+        self._replications: int = _parse("replications", replications)
+        self._options = Options(
+            _parse_intervals(intervals, self._model),
+            _parse("level", level),
+            _parse("resamples", resamples),
+        )
+        self._grid = parse_grid(
+            {} if grid is None else grid,
+            {} if fixed is None else fixed,
+            self._model.settings,
+            _KEYS,
+        )
+        if (total := self._grid.size * self._replications) > MOST_IN_ALL:
+            raise InputError(
+                f"Cells x replications is {total:,}, and the limit is {MOST_IN_ALL:,}."
+                " Lower replications, or split the study."
+            )
+        self._model.check(self._grid, self._options)
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
+        """Read a spec file. Keyword arguments replace its top-level keys."""
+        spec = read_toml(Path(path)) | changes
+        try:
+            if "self" in spec:
+                raise unknown_key("self", _KEYS, "at the top of the spec")
+            return cls(**spec)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The spec, with defaults filled in and names spelled one way: `Study(**it)` is a copy."""
+        return {
+            "model": self._model_name,
+            "seed": self._seed,
+            "replications": self._replications,
+            **self._options._asdict(),
+            **self._grid.to_spec(),
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Study) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        return f"<Study {self._model_name}: {self._grid.size} cells x {self._replications}>"
+
+
+def _parse(key: str, value: Any) -> Any:
+    return _TOP[key].parse(key, value)
+
+
+def _parse_intervals(intervals: Any, model: Model) -> tuple[str, ...]:
+    listed = plain(intervals)
+    method = choice(model.intervals)
+    names = [
+        method.parse("intervals", n) for n in (listed if isinstance(listed, tuple) else [listed])
+    ]
+    if len(set(names)) < len(names):
+        raise InputError(f"intervals = {show(intervals)} repeats a method. List each once.")
+    return tuple(names)
