@@ -32,13 +32,13 @@ def run(
     with _resumable():
         study = _read_study(spec, replications=replications)
         from simstudy.execution import clusters
-        from simstudy.execution.running import Launcher, complete
+        from simstudy.execution.running import complete
 
-        launcher: Launcher = functools.partial(clusters.embedded, workers)
+        launcher: clusters.Launcher = functools.partial(clusters.embedded, workers)
         if scheduler is not None:
             if workers is not None:
                 raise InputError("--workers is for this machine. Leave it out with --scheduler.")
-            launcher = lambda tasks: clusters.existing(scheduler)  # noqa: E731
+            launcher = lambda _: clusters.existing(scheduler)  # noqa: E731
         complete(study, out, launcher)
     _log.info("The results are in %s.", out)
 

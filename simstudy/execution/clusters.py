@@ -2,9 +2,13 @@
 
 import contextlib
 import logging
+import signal
 import sys
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from multiprocessing import resource_tracker
+from typing import NamedTuple
 
 import dask
 import distributed
@@ -13,36 +17,49 @@ from dask.system import CPU_COUNT
 from simstudy.errors import InputError
 
 LOOPBACK = "127.0.0.1"
-_MOST_THREADS = 4  # in one process; beyond that they queue for the GIL between kernels
+_WORTH_PROCESSES = 8.0  # seconds of work; they take a few to start
 _CONNECT_SECONDS = 15
 
 
+class Demand(NamedTuple):
+    """What is left of a run."""
+
+    tasks: int
+    seconds: float  # on one core, roughly
+
+
+Launcher = Callable[[Demand], AbstractContextManager[distributed.Client]]
+
+
 @contextlib.contextmanager
-def embedded(workers: int | None = None, *, tasks: int) -> Iterator[distributed.Client]:
+def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client]:
     """A cluster on this machine, reachable only on loopback.
 
-    A few workers are threads, which start at once. Many are processes.
+    Workers are processes, since threads wait for the GIL between kernels, unless the work is so
+    short that threads, which start at once, finish first.
     """
-    workers = min(workers or CPU_COUNT, tasks)
+    workers = min(workers or CPU_COUNT, demand.tasks)
+    processes = workers > 1 and demand.seconds > _WORTH_PROCESSES
     quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
-    with (
-        dask.config.set(quiet),
-        _main_module_hidden() if workers > _MOST_THREADS else contextlib.nullcontext(),
-        distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=workers > _MOST_THREADS,
-            memory_limit=0,
-            host=LOOPBACK,
-            protocol="tcp",
-            dashboard_address=f"{LOOPBACK}:0",
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(quiet))
+        if processes:
+            stack.enter_context(_main_module_hidden())
+        with _children_deaf_to_ctrl_c():
+            cluster = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=processes,
+                memory_limit=0,
+                host=LOOPBACK,
+                protocol="tcp",
+                dashboard_address=f"{LOOPBACK}:0",
+                worker_dashboard_address=f"{LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
 
 
 @contextlib.contextmanager
@@ -69,3 +86,20 @@ def _main_module_hidden() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = main
+
+
+@contextlib.contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal interrupts every process; the client alone should answer, and stop the rest.
+
+    Threads and processes started here inherit the blocked signal.
+    """
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)

@@ -4,24 +4,19 @@ import contextlib
 import functools
 import logging
 import tempfile
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 
 import distributed
 import xarray as xr
 
 from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.agenda import Agenda, Shard, work_in
-from simstudy.execution.clusters import embedded
+from simstudy.execution.clusters import Demand, Launcher, embedded
 from simstudy.execution.dataset import results_of
 from simstudy.execution.progress import progress_bar
 from simstudy.execution.scheduling import execute
 from simstudy.execution.store import Store, StorePath
 from simstudy.study.settings import Setting, whole
 from simstudy.study.spec import Study
-
-# Called with the keyword `tasks`, and only if there are any.
-Launcher = Callable[..., AbstractContextManager[distributed.Client]]
 
 WORKERS = Setting(whole(1, 100_000), "a whole number, 1 or more")
 _FAILURES_NAMED = 5
@@ -50,7 +45,7 @@ def run(
     elif workers is not None or not isinstance(client, distributed.Client):
         raise InputError("Give either workers, or a distributed.Client as client.")
     else:
-        launcher = lambda tasks: contextlib.nullcontext(client)  # noqa: E731
+        launcher = lambda _: contextlib.nullcontext(client)  # noqa: E731
     if store is not None:
         return results_of(complete(study, store, launcher, progress=progress), study.to_dict())
     with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
@@ -76,7 +71,7 @@ def complete(
     work = sum(map(work_in, agenda.tasks()))
     label = f"{agenda.replications:,} replications"
     with (
-        launcher(tasks=len(agenda.gaps)) as client,
+        launcher(Demand(len(agenda.gaps), work)) as client,
         progress_bar(work, label, shown=progress) as advance,
     ):
         failed = execute(client, agenda.tasks(writes=shared), advance)

@@ -11,7 +11,7 @@ from simstudy.inference.fits import Array
 class Samples(NamedTuple):
     """Blocks of WIDTH samples, one in each lane, that share a list of steps.
 
-    A row is a number of `units` that failed, or were censored, `time` after their step began. A lane
+    A row is a number of `units` that failed, or were censored, `time` into their step. A lane
     with fewer rows than its neighbours has rows of zero units.
     """
 

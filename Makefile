@@ -1,0 +1,29 @@
+PYTHON ?= python3
+PAPERS ?= $(notdir $(patsubst %/spec.toml,%,$(wildcard experiments/*/spec.toml)))
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: install reproduce test lint benchmark
+
+install: $(READY)
+
+reproduce: $(READY)
+	set -e; for paper in $(PAPERS); do $(BIN)/simstudy reproduce $$paper --out results/$$paper; done
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(READY)
+	$(BIN)/python benchmarks/instructions.py
+	$(BIN)/python benchmarks/resample.py
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@

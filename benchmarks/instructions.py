@@ -1,0 +1,34 @@
+"""Count the vector and scalar arithmetic that the kernels compile to, on x86-64."""
+
+import re
+
+import numpy as np
+from harness import MAIN_SPEC
+
+import simstudy
+from simstudy.compiled import cache
+from simstudy.lifetest.fitting import fit_blocks
+from simstudy.lifetest.generation import generate_blocks
+from simstudy.lifetest.model import life_test
+
+ARITHMETIC = r"^\s+v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
+
+
+def main():
+    # Code loaded from the disk cache cannot be inspected.
+    cache.cache_folder = lambda: None
+    cells = {cell["distribution"]: cell for cell in simstudy.Study.from_toml(MAIN_SPEC)._grid}
+    print(f"{'':30}{'vector':>8}{'scalar':>8}{'libm calls':>12}  widest register")
+    for name, cell in cells.items():
+        test, truth = life_test(cell)
+        test.fit(test.generate(truth[None], np.ones((1, 3), np.uint64)), 1)
+        for kernel in (generate_blocks, fit_blocks):
+            code = kernel.inspect_asm(kernel.signatures[-1])
+            vector, scalar = (len(re.findall(ARITHMETIC + end, code, re.M)) for end in ("pd", "sd"))
+            calls = len(re.findall(r"[$\s](?:exp|log|expm1|log1p|erfc|pow)\b", code))
+            widest = max(re.findall(r"[xyz]mm", code), default="none")
+            print(f"{name:13}{kernel.__name__:17}{vector:8}{scalar:8}{calls:12}  {widest}")
+
+
+if __name__ == "__main__":
+    main()
