@@ -2,6 +2,7 @@
 
 from simstudy.analysis.comparison import compare
 from simstudy.analysis.comparison_output import comparison_csv, comparison_text, write_comparison
+from simstudy.analysis.formats import write_files
 from simstudy.analysis.layout import Layout, read_layout
 from simstudy.analysis.layout_default import default_layout
 from simstudy.analysis.published import read_published
@@ -22,5 +23,6 @@ __all__ = [
     "summary_csv",
     "summary_text",
     "write_comparison",
+    "write_files",
     "write_tables",
 ]

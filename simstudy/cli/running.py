@@ -65,7 +65,7 @@ def reproduce(
         analysis.write_tables(summary, analysis.read_layout(folder / "tables.toml"), out)
         comparison = analysis.compare(summary, analysis.read_published(folder / "published.csv"))
         analysis.write_comparison(comparison, out)
-        (out / "summary.csv").write_text(analysis.summary_csv(summary), encoding="utf-8")
+        analysis.write_files(out, {"summary.csv": analysis.summary_csv(summary)})
     _log.info("See %s and %s.", out / "tables.md", out / "comparison.md")
 
 

@@ -135,8 +135,9 @@ def test_one_exponential_cell_without_intervals():
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_keeps_finished_work_and_the_command_resumes(tmp_path, workers):
-    top = {"intervals": ["percentile"], "resamples": 1000, "replications": 500}
-    grid = {"n": list(range(60, 70))}
+    # Few units fail, so this is quick, yet looks long enough to be worth worker processes.
+    top = {"intervals": ["percentile"], "resamples": 1000, "replications": 100}
+    grid = {"n": list(range(400, 410)), "tau": [0.6]}
     store, spec = tmp_path / "s", studies.write_spec(tmp_path / "spec.toml", grid, **top)
     # A background test run would otherwise pass on its habit of ignoring Ctrl-C.
     restore = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
@@ -157,7 +158,7 @@ def test_ctrl_c_keeps_finished_work_and_the_command_resumes(tmp_path, workers):
     assert "resume" in errors
     assert "Traceback" not in errors
     left = int((simstudy.open_results(store)["status"] == -1).sum())
-    assert 0 < left < 5000
+    assert 0 < left < 1000
 
     errors = studies.start("run", spec, "--out", store).communicate()[1]
     assert f"{left:,} replications: 100%" in errors
