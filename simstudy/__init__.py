@@ -9,6 +9,7 @@ from simstudy.errors import IncompleteError, InputError
 if TYPE_CHECKING:
     from simstudy.analysis.summary import summarize
     from simstudy.execution.dataset import open_results
+    from simstudy.execution.replaying import replay
     from simstudy.execution.running import run
     from simstudy.study.spec import Study
 
@@ -18,6 +19,7 @@ __all__ = [
     "Study",
     "__version__",
     "open_results",
+    "replay",
     "run",
     "summarize",
 ]
@@ -26,6 +28,7 @@ __all__ = [
 _MODULES = {
     "Study": "study.spec",
     "open_results": "execution.dataset",
+    "replay": "execution.replaying",
     "run": "execution.running",
     "summarize": "analysis.summary",
 }

@@ -1,6 +1,7 @@
 """Life tests as a study's model."""
 
 import logging
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,18 @@ class LifeTestModel:
             resamples=options.resamples,
         )
         return {name: _padded(v) if v.ndim > 1 else v for name, v in results.items()}
+
+    def replay(self, cell: Cell, options: Options, seeds: Array) -> tuple[Any, Results]:
+        import pandas as pd
+
+        test, truth = life_test(cell)
+        step, time, failed, units = test.generate(truth[None], seeds).records(0)
+        columns = {
+            "time": np.r_[0.0, test.plan.duration.cumsum()][step] + time,
+            "event": failed.astype(int),
+            "count": units.astype(int),
+        }
+        return pd.DataFrame(columns), self.replicate(cell, options, seeds)
 
 
 def life_test(cell: Cell) -> tuple[LifeTest, Array]:

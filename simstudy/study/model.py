@@ -78,6 +78,11 @@ class Model(Protocol):
     def replicate(self, cell: Cell, options: Options, seeds: NDArray[np.uint64]) -> Results:
         """The other variables, with a row for each row of `seeds` that depends on no other."""
 
+    def replay(
+        self, cell: Cell, options: Options, seeds: NDArray[np.uint64]
+    ) -> tuple[Any, Results]:
+        """For one row of seeds: the data, and what `replicate` makes of them."""
+
 
 def load_model(name: str) -> Model:
     model: Model = pkgutil.resolve_name(BUILT_IN[name])

@@ -1,0 +1,81 @@
+"""Forecast what a run will take, from a short pilot. Nothing is written."""
+
+import time
+from datetime import timedelta
+
+import numpy as np
+from rich import filesize
+
+from simstudy.execution.agenda import Agenda, Shard
+from simstudy.execution.chunking import estimated_seconds
+from simstudy.execution.store import Store, StorePath
+from simstudy.execution.tasks import Job
+from simstudy.study.spec import Study
+from simstudy.study.streams import replication_seeds
+
+_CELLS_TRIED = 36
+_SECONDS_PER_CELL = 0.05
+
+
+def forecast_text(study: Study, path: StorePath) -> str:
+    store = Store.preview(path, study)
+    agenda, manifest = Agenda.of(study, store, Shard()), store.manifest
+    chunks = -(-manifest.grid.size // manifest.chunk.cells) * manifest.blocks
+    files = chunks * (len(manifest.schema.variables) + 1)
+    seconds = _core_seconds(agenda)
+    return "\n".join(
+        [
+            f"cells:        {study._grid.size:,}",
+            f"replications: {agenda.replications:,} still to compute",
+            f"tasks:        {len(agenda.gaps):,}",
+            f"store:        {filesize.decimal(_bytes(store))} before compression,"
+            f" in {files:,} chunk files",
+            f"core-hours:   {seconds / 3600:.3g} ({timedelta(seconds=round(seconds))} on one core"
+            " like this one)",
+        ]
+    )
+
+
+def _bytes(store: Store) -> int:
+    manifest = store.manifest
+    return manifest.grid.size * sum(
+        np.dtype(variable.dtype).itemsize
+        * int(np.prod(manifest.schema.item_shape(name)))
+        * (manifest.replications if variable.per_replication else manifest.blocks)
+        for name, variable in manifest.schema.variables.items()
+    )
+
+
+def _core_seconds(agenda: Agenda) -> float:
+    """Time jobs drawn in proportion to the model's rough cost, and scale that cost to match."""
+    study = agenda.study
+
+    def rough(job: Job) -> float:
+        return estimated_seconds(study._model, job.cell, study._options, job.stop - job.start)
+
+    costs = np.fromiter((rough(job) for task in agenda.tasks() for job in task.jobs), float)
+    if not len(costs):
+        return 0.0
+    strata = (
+        np.arange(_CELLS_TRIED) + np.random.default_rng(0).random(_CELLS_TRIED)
+    ) / _CELLS_TRIED
+    draws = np.bincount(np.searchsorted(costs.cumsum(), strata * costs.sum()), None, len(costs))
+    jobs = (job for task in agenda.tasks() for job in task.jobs)
+    ratios = [
+        times * _seconds(study, job) / cost
+        for job, times, cost in zip(jobs, draws, costs, strict=True)
+        if times
+    ]
+    return float(costs.sum() * sum(ratios) / _CELLS_TRIED)
+
+
+def _seconds(study: Study, job: Job) -> float:
+    model, options, wanted = study._model, study._options, job.stop - job.start
+    count = min(wanted, max(1, int(_SECONDS_PER_CELL / model.cost(job.cell, options))))
+    seeds = replication_seeds(study._seed, job.cell, model.settings, 0, count)
+    model.replicate(job.cell, options, seeds[:1])  # so that compiling is not timed
+    began = time.perf_counter()
+    model.describe(job.cell, options)
+    described = time.perf_counter()
+    model.replicate(job.cell, options, seeds)
+    return described - began + (time.perf_counter() - described) * wanted / count

@@ -1,0 +1,65 @@
+"""Regenerate one replication by itself."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from simstudy.errors import InputError
+from simstudy.execution.store import Store, StorePath
+from simstudy.study.grid import Cell, labels
+from simstudy.study.settings import Setting, show, unknown_key, whole
+from simstudy.study.spec import Study
+from simstudy.study.streams import replication_seeds
+
+
+class Replay(NamedTuple):
+    cell: Cell
+    data: Any  # for a life test, a DataFrame in the form that `fit` reads
+    results: xr.Dataset
+
+
+def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Replay:
+    """The data and the fit of one replication, counted from 0, of a study or a store.
+
+    The settings must pick out one cell.
+    """
+    if isinstance(study, str | os.PathLike):
+        study = Study(**Store.open(study).manifest.spec)
+    last = study._replications - 1
+    index = Setting(whole(0, last), f"from 0 to {last}").parse("replication", replication)
+    model, cell = study._model, _find_cell(study, settings)
+    seeds = replication_seeds(study._seed, cell, model.settings, index, index + 1)
+    data, results = model.replay(cell, study._options, seeds)
+    schema = model.schema(study._grid, study._options)
+    variables = {
+        name: (schema.variables[name].dims[1:], values[0], dict(schema.variables[name].attrs))
+        for name, values in results.items()
+    }
+    found = xr.Dataset(variables, {name: labels(axis) for name, axis in schema.axes.items()})
+    return Replay(cell, data, found.drop_sel({a: list(v) for a, v in schema.spare.items() if v}))
+
+
+def _find_cell(study: Study, settings: Mapping[str, Any]) -> Cell:
+    grid, wanted = study._grid, {}
+    for name, value in settings.items():
+        if name not in grid.settings:
+            raise unknown_key(name, grid.settings, "among the cell's settings")
+        wanted[name] = study._model.settings[name].parse(name, value)
+        if wanted[name] not in grid.values(name):
+            raise InputError(f"{name} = {show(value)}: the study has {show(grid.values(name))}.")
+    cell = dict(grid.fixed)
+    for factor in grid.factors:
+        levels = [
+            level
+            for level in factor.levels
+            if all(wanted.get(name, value) == value for name, value in level.items())
+        ]
+        if not levels:
+            raise InputError(f"No cell has these values of {', '.join(factor.settings)} together.")
+        if len(levels) > 1:
+            name = next(n for n in factor.settings if len({level[n] for level in levels}) > 1)
+            raise InputError(f"Several cells match. Give {name}, one of {show(grid.values(name))}.")
+        cell |= levels[0]
+    return cell
