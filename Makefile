@@ -3,7 +3,7 @@ PAPERS ?= $(notdir $(patsubst %/spec.toml,%,$(wildcard experiments/*/spec.toml))
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install reproduce test lint benchmark
+.PHONY: install reproduce test test-cluster lint benchmark
 
 install: $(READY)
 
@@ -12,6 +12,9 @@ reproduce: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest
+
+test-cluster: $(READY)
+	SIMSTUDY_REQUIRE_CLUSTER=1 $(BIN)/pytest tests/cluster
 
 lint: $(READY)
 	$(BIN)/ruff check .

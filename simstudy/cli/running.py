@@ -3,14 +3,19 @@
 import contextlib
 import functools
 import logging
+import re
 import signal
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from simstudy.errors import IncompleteError, InputError
+from simstudy.execution.launchers.mpi import World
+
+if TYPE_CHECKING:
+    from simstudy.execution.clusters import Launcher
 
 Replications = Annotated[int | None, Option(help="Replace the spec's replications.", metavar="R")]
 Workers = Annotated[
@@ -27,20 +32,38 @@ def run(
     scheduler: Annotated[
         str | None, Option(help="Use a running Dask scheduler.", metavar="ADDRESS")
     ] = None,
+    cluster: Annotated[
+        Path | None, Option(help="Submit workers as the batch jobs it describes.", metavar="FILE")
+    ] = None,
+    mpi: Annotated[bool, Option("--mpi", help="Use the ranks of this MPI job.")] = False,
+    interface: Annotated[
+        str | None, Option(help="The network for --mpi; by default loopback.", metavar="NAME")
+    ] = None,
+    shard: Annotated[
+        str | None, Option(help="Compute only share I of N, counted from 0.", metavar="I/N")
+    ] = None,
 ) -> None:
     """Run a study, computing only what the store lacks."""
-    with _resumable():
+    world = World(interface) if mpi else None
+    if world and not world.is_client:
+        world.serve()
+        return
+    with world.leading() if world else contextlib.nullcontext(), _resumable():
+        _refuse_rivals(workers=workers, scheduler=scheduler, cluster=cluster, mpi=world)
+        if interface is not None and not mpi:
+            raise InputError("--interface is for --mpi. A cluster file has its own interface key.")
+        number, total = (0, 1) if shard is None else _parse_shard(shard)
         study = _read_study(spec, replications=replications)
-        from simstudy.execution import clusters
+        from simstudy.execution.agenda import Shard
         from simstudy.execution.running import complete
 
-        launcher: clusters.Launcher = functools.partial(clusters.embedded, workers)
-        if scheduler is not None:
-            if workers is not None:
-                raise InputError("--workers is for this machine. Leave it out with --scheduler.")
-            launcher = lambda _: clusters.existing(scheduler)  # noqa: E731
-        complete(study, out, launcher)
-    _log.info("The results are in %s.", out)
+        launcher = world.launcher if world else _launcher(workers, scheduler, cluster)
+        remote = mpi or scheduler is not None or cluster is not None
+        complete(study, out, launcher, shard=Shard(number, total), remote=remote)
+    if total > 1:
+        _log.info("Shard %d/%d is done. To see the whole: simstudy status %s", number, total, out)
+    else:
+        _log.info("The results are in %s.", out)
 
 
 def reproduce(
@@ -67,6 +90,32 @@ def reproduce(
         analysis.write_comparison(comparison, out)
         analysis.write_files(out, {"summary.csv": analysis.summary_csv(summary)})
     _log.info("See %s and %s.", out / "tables.md", out / "comparison.md")
+
+
+def _refuse_rivals(**options: object) -> None:
+    if len(given := [f"--{name}" for name, value in options.items() if value is not None]) > 1:
+        raise InputError(f"{' and '.join(given)} each say where the workers are. Give only one.")
+
+
+def _parse_shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text.strip())
+    if not match or int(match[1]) >= int(match[2]):
+        raise InputError(
+            f"--shard {text}: it must be I/N with I from 0 to N - 1. Four shards are 0/4 to 3/4."
+        )
+    return int(match[1]), int(match[2])
+
+
+def _launcher(workers: int | None, scheduler: str | None, cluster: Path | None) -> "Launcher":
+    from simstudy.execution import clusters
+
+    if cluster is not None:
+        from simstudy.execution.launchers.jobqueue import launcher_from
+
+        return launcher_from(cluster)
+    if scheduler is not None:
+        return lambda _: clusters.existing(scheduler)
+    return functools.partial(clusters.embedded, workers)
 
 
 def _read_study(spec: Path, **changes: Any) -> Any:

@@ -23,6 +23,12 @@ class Shard(NamedTuple):
     number: int = 0
     total: int = 1
 
+    def owns(self, group: int, block: int, groups: int, blocks: int) -> bool:
+        """Whole groups of cells are dealt if there are enough to go round, or else chunks."""
+        turn = group if groups >= self.total else group * blocks + block
+        # Each round starts one shard later, or a shard might get only one level of a factor.
+        return (turn + turn // self.total) % self.total == self.number
+
 
 class _Gap(NamedTuple):
     """What one chunk lacks, with an entry for each unfinished cell."""
@@ -49,9 +55,11 @@ class Agenda:
         order = np.argsort(positions)
         groups, firsts = np.unique(positions[order] // shape.cells, return_index=True)
         gaps = []
-        for group, cells in zip(groups.tolist(), np.split(order, firsts[1:]), strict=True):
-            for block, corner in enumerate(range(0, study._replications, shape.replications)):
-                if (group * store.manifest.blocks + block) % shard.total != shard.number:
+        corners = range(0, study._replications, shape.replications)
+        members = zip(groups.tolist(), np.split(order, firsts[1:]), strict=True)
+        for nth, (group, cells) in enumerate(members):
+            for block, corner in enumerate(corners):
+                if not shard.owns(nth, block, len(groups), len(corners)):
                     continue
                 record, damage = verified(store.chunk(group, block))
                 for finding in damage:

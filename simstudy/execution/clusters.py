@@ -2,11 +2,15 @@
 
 import contextlib
 import logging
+import os
 import signal
 import sys
+import threading
+import time
 import types
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from datetime import timedelta
 from multiprocessing import resource_tracker
 from typing import NamedTuple
 
@@ -15,10 +19,20 @@ import distributed
 from dask.system import CPU_COUNT
 
 from simstudy.errors import InputError
+from simstudy.execution.launchers.network import LOOPBACK
 
-LOOPBACK = "127.0.0.1"
 _WORTH_PROCESSES = 8.0  # seconds of work; they take a few to start
 _CONNECT_SECONDS = 15
+# Where Slurm, PBS Pro, Torque, SGE and LSF say how many CPUs a job has.
+_ALLOCATED_CPUS = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NCPUS",
+    "PBS_NUM_PPN",
+    "NSLOTS",
+    "LSB_DJOB_NUMPROC",
+)
+_log = logging.getLogger(__name__)
 
 
 class Demand(NamedTuple):
@@ -38,7 +52,7 @@ def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client
     Workers are processes, since threads wait for the GIL between kernels, unless the work is so
     short that threads, which start at once, finish first.
     """
-    workers = min(workers or CPU_COUNT, demand.tasks)
+    workers = min(workers or usable_cpus(), demand.tasks)
     processes = workers > 1 and demand.seconds > _WORTH_PROCESSES
     quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
     with contextlib.ExitStack() as stack:
@@ -71,8 +85,40 @@ def existing(address: str) -> Iterator[distributed.Client]:
             f"No Dask scheduler answers at {address} ({error}). Give the address that it prints"
             " as it starts, such as tcp://host:8786."
         ) from None
-    with client:
+    with client, _telling_of_waits(client):
         yield client
+
+
+def usable_cpus() -> int:
+    """Not every batch scheduler confines a job to the CPUs that it was given."""
+    for name in _ALLOCATED_CPUS:
+        if (value := os.environ.get(name, "")).isdecimal() and int(value) > 0:
+            return min(int(value), CPU_COUNT)
+    return CPU_COUNT
+
+
+@contextlib.contextmanager
+def _telling_of_waits(client: distributed.Client) -> Iterator[None]:
+    """Say so, ever more rarely, while the scheduler has no workers."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        last_busy, pause = time.monotonic(), 2.0
+        # A lost scheduler is for the run itself to report.
+        with contextlib.suppress(Exception):
+            while not finished.wait(pause):
+                if client.nthreads():
+                    last_busy, pause = time.monotonic(), 10.0
+                else:
+                    waited = timedelta(seconds=round(time.monotonic() - last_busy))
+                    _log.info("Waiting for workers to join the scheduler (%s so far).", waited)
+                    pause = min(600.0, max(30.0, 2 * pause))
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
 
 
 @contextlib.contextmanager

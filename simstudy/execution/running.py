@@ -15,6 +15,7 @@ from simstudy.execution.dataset import results_of
 from simstudy.execution.progress import progress_bar
 from simstudy.execution.scheduling import execute
 from simstudy.execution.store import Store, StorePath
+from simstudy.execution.worker_checks import Guard, guarding
 from simstudy.study.settings import Setting, whole
 from simstudy.study.spec import Study
 
@@ -47,7 +48,8 @@ def run(
     else:
         launcher = lambda _: contextlib.nullcontext(client)  # noqa: E731
     if store is not None:
-        return results_of(complete(study, store, launcher, progress=progress), study.to_dict())
+        stored = complete(study, store, launcher, progress=progress, remote=client is not None)
+        return results_of(stored, study.to_dict())
     with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
         scratch = complete(study, folder, launcher, progress=progress, shared=client is None)
         return results_of(scratch, study.to_dict()).load()
@@ -61,8 +63,12 @@ def complete(
     shard: Shard = Shard(),  # noqa: B008
     progress: bool = True,
     shared: bool = True,
+    remote: bool = False,
 ) -> Store:
-    """Bring the shard's share of a store up to the study. Workers write if it is `shared`."""
+    """Bring the shard's share of a store up to the study.
+
+    Workers write if the store is `shared`. If they may be `remote`, they must prove they see it.
+    """
     store = Store.prepare(path, study)
     agenda = Agenda.of(study, store, shard)
     if not agenda.gaps:
@@ -71,10 +77,12 @@ def complete(
     work = sum(map(work_in, agenda.tasks()))
     label = f"{agenda.replications:,} replications"
     with (
+        guarding(store.path) if remote else contextlib.nullcontext(Guard()) as guard,
         launcher(Demand(len(agenda.gaps), work)) as client,
         progress_bar(work, label, shown=progress) as advance,
     ):
-        failed = execute(client, agenda.tasks(writes=shared), advance)
+        guard.check_workers(client)
+        failed = execute(client, agenda.tasks(writes=shared), advance, guard)
     if failures := {study._grid.describe(job.cell): error for job, error in failed}:
         named = [f"  {cell}: {error}" for cell, error in list(failures.items())[:_FAILURES_NAMED]]
         raise IncompleteError(

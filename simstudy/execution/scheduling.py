@@ -13,6 +13,7 @@ from simstudy.errors import IncompleteError
 from simstudy.execution.agenda import work_in
 from simstudy.execution.files import WriteError
 from simstudy.execution.tasks import Job, Outcome, Task, perform
+from simstudy.execution.worker_checks import Guard
 
 _SMALLEST_WINDOW = 64
 _TASKS_PER_THREAD = 3  # more than one, so that an adaptive cluster sees a reason to grow
@@ -23,7 +24,10 @@ _LOST = (
 
 
 def execute(
-    client: distributed.Client, tasks: Iterator[Task], advance: Callable[[float], None]
+    client: distributed.Client,
+    tasks: Iterator[Task],
+    advance: Callable[[float], None],
+    guard: Guard,
 ) -> list[tuple[Job, str]]:
     """Run the tasks, and return the jobs that kept failing, with their errors."""
     running: dict[Any, Task] = {}
@@ -32,7 +36,7 @@ def execute(
 
     def submit(task: Task) -> None:
         # Wrapped so that Dask does not search the task's settings for keys and collections.
-        future = client.submit(_Call(task), key=f"simstudy-{uuid.uuid4().hex}")
+        future = client.submit(guard.wrap(_Call(task)), key=f"simstudy-{uuid.uuid4().hex}")
         running[future] = task
         finished.add(future)
 
@@ -74,7 +78,7 @@ def _window(client: distributed.Client) -> int:
 def _settle(task: Task, future: Any) -> tuple[list[Task], list[tuple[Job, str]]]:
     """The tasks that are left of a finished one, and its failed jobs."""
     try:
-        counts, pieces, failures = future.result()
+        counts, pieces, failures = Guard.unwrap(future.result())
     except (WriteError, CancelledError):
         raise
     except Exception as error:

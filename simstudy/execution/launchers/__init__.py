@@ -1,0 +1,1 @@
+"""Run a study under a batch scheduler or MPI."""

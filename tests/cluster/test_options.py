@@ -1,0 +1,75 @@
+"""Shards, and the options that say where workers are."""
+
+import os
+import sys
+from collections import Counter
+
+import pytest
+import studies
+from hypothesis import given
+from hypothesis import strategies as st
+
+import simstudy
+from simstudy.execution import chunking, clusters, manifest
+from simstudy.execution.agenda import Shard
+
+
+@given(st.integers(1, 20), st.integers(1, 6), st.integers(1, 30))
+def test_shards_share_the_chunks_evenly_and_keep_groups_whole(groups, blocks, total):
+    owners = {}
+    for group in range(groups):
+        for block in range(blocks):
+            shards = [n for n in range(total) if Shard(n, total).owns(group, block, groups, blocks)]
+            (owners[group, block],) = shards
+    shares = [Counter(owners.values())[number] for number in range(total)]
+    assert max(shares) - min(shares) <= (blocks if groups >= total else 1)
+    if groups >= total:
+        assert all(owner == owners[group, 0] for (group, _), owner in owners.items())
+
+
+@pytest.mark.parametrize("total", [2, 7])
+def test_each_shard_succeeds_and_together_they_finish(cli, tmp_path, monkeypatch, total):
+    monkeypatch.setattr(manifest, "chunk_shape", lambda _: chunking.ChunkShape(1, 10))
+    grid, store = {"n": [10, 20]}, tmp_path / "store"
+    spec = studies.write_spec(tmp_path / "spec.toml", grid)
+    for number in range(total):
+        assert cli("run", spec, "--out", store, "--shard", f"{number}/{total}").returncode == 0
+        if number == 0:
+            done = int((simstudy.open_results(store)["status"] != -1).sum())
+            assert done == (20 if total == 2 else 10)
+    studies.assert_same_bits(simstudy.open_results(store), studies.run(studies.study(grid)))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        *((f"--shard={text}", "I from 0 to N - 1") for text in ("4/4", "-1/4", "0/0", "1", "/4")),
+        ("--workers 2 --cluster c.toml", "--workers and --cluster"),
+        ("--scheduler tcp://127.0.0.1:1 --cluster c.toml", "--scheduler and --cluster"),
+        ("--interface lo", "--interface is for --mpi"),
+        ("--mpi", "mpi extra"),
+    ],
+)
+def test_bad_options_are_refused_before_any_work(cli, tmp_path, monkeypatch, options, message):
+    monkeypatch.setitem(sys.modules, "dask_mpi", None)
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    spec = studies.write_spec(tmp_path / "spec.toml")
+    result = cli("run", spec, "--out", tmp_path / "store", *options.split())
+    assert result.returncode == 2
+    assert message in result.stderr
+    assert not (tmp_path / "store").exists()
+
+
+@pytest.mark.parametrize(
+    ("variables", "cpus"),
+    [
+        ({}, 64),
+        ({"SLURM_CPUS_PER_TASK": "4", "SLURM_CPUS_ON_NODE": "16"}, 4),
+        ({"SLURM_CPUS_ON_NODE": "128"}, 64),
+        ({"NSLOTS": "3", "NCPUS": ""}, 3),
+    ],
+)
+def test_default_workers_respect_the_allocation(monkeypatch, variables, cpus):
+    monkeypatch.setattr(os, "environ", variables)
+    monkeypatch.setattr(clusters, "CPU_COUNT", 64)
+    assert clusters.usable_cpus() == cpus

@@ -1,0 +1,124 @@
+"""The recipes in cluster/, as they are, under a real Slurm."""
+
+import os
+from pathlib import Path
+
+import local_slurm
+import pytest
+import studies
+from local_slurm import RECIPES
+
+import simstudy
+
+# Few units fail, so this is quick, yet looks costly enough for a task for each cell.
+GRID = {"n": list(range(400, 408)), "tau": [0.6]}
+TOP = {"intervals": ["percentile"], "resamples": 1000, "replications": 60}
+RUN = ("spec.toml", "--out", "my store")
+
+
+@pytest.fixture(scope="module")
+def daemons():
+    if obstacle := local_slurm.obstacle():
+        stop = pytest.fail if os.environ.get("SIMSTUDY_REQUIRE_CLUSTER") else pytest.skip
+        stop(f"The Slurm and MPI tests cannot run: {obstacle}.")
+    with local_slurm.started() as slurm:
+        yield slurm
+
+
+@pytest.fixture
+def slurm(daemons, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    studies.write_spec(tmp_path / "spec.toml", GRID, **TOP)
+    yield daemons
+    daemons.run("scancel", "--partition=debug")
+
+
+@pytest.fixture(scope="module")
+def expected(daemons):
+    return studies.run(studies.study(GRID, **TOP), workers=1)
+
+
+def output():
+    return "".join(path.read_text() for path in sorted(Path().glob("slurm-*.out")))
+
+
+def assert_finished(expected):
+    assert "Traceback" not in output()
+    studies.assert_same_bits(simstudy.open_results("my store"), expected)
+
+
+def test_worker_jobs_are_replaced_after_scancel(expected, slurm):
+    driver = slurm.submit("driver.sbatch", *RUN, "--cluster", RECIPES / "slurm.toml")
+    slurm.wait_for(lambda: studies.records(Path("my store")) or not slurm.jobs())
+    assert slurm.listening_hosts() == {"127.0.0.1"}, output()
+    cancelled = slurm.jobs("--name=simstudy-worker")
+    slurm.run("scancel", *cancelled)
+
+    assert slurm.exit_codes(driver) == ["0:0"], output()
+    assert len(list(Path("simstudy-logs").glob("*.err"))) > len(cancelled)
+    assert "Waiting for the queue" in output()
+    assert_finished(expected)
+
+
+def test_a_job_array_on_a_new_store(expected, slurm):
+    array = slurm.submit("array.sbatch", *RUN)
+    assert slurm.exit_codes(array) == ["0:0"] * 3, output()
+    for number in range(3):
+        assert f"Shard {number}/3 is done" in output()
+    assert "Nothing is left" not in output()
+    assert_finished(expected)
+
+
+def test_mpi(expected, slurm):
+    Path("probe.py").write_text(
+        "import os, pathlib, numba\n"
+        "def dask_setup(worker):\n"
+        "    threads = numba.config.NUMBA_NUM_THREADS, os.environ['OPENBLAS_NUM_THREADS']\n"
+        "    pathlib.Path(f'threads-{worker.name}').write_text('%s %s' % threads)\n"
+    )
+    probe = {"DASK_DISTRIBUTED__WORKER__PRELOAD": "['probe.py']", "OPENBLAS_NUM_THREADS": "8"}
+    job = slurm.submit("mpi.sbatch", *RUN, **probe)
+    slurm.wait_for(lambda: studies.records(Path("my store")) or not slurm.jobs())
+    assert slurm.listening_hosts() == {"127.0.0.1"}, output()
+
+    assert slurm.exit_codes(job) == ["0:0"], output()
+    assert output().count("The results are in") == 1
+    assert [path.read_text() for path in Path().glob("threads-*")] == ["1 1"] * 2
+    assert_finished(expected)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "arguments", "message"),
+    [
+        (3, ["--replications", 0], "replications = 0"),
+        (3, ["--interface", "absent0"], 'no network interface "absent0"'),
+        (2, [], "3 or more ranks"),
+    ],
+)
+def test_a_refusal_under_mpi_ends_every_rank(slurm, ranks, arguments, message):
+    job = slurm.submit("mpi.sbatch", *RUN, *arguments, options=[f"--ntasks={ranks}"])
+    assert slurm.exit_codes(job) == ["2:0"], output()
+    assert output().count(message) == 1
+    assert not Path("my store").exists()
+
+
+def run_with(slurm, line):
+    Path("cluster.toml").write_text(f"{line}\n{(RECIPES / 'slurm.toml').read_text()}")
+    result = slurm.run("simstudy", "run", *RUN, "--cluster", "cluster.toml", check=False)
+    assert "Traceback" not in result.stderr
+    slurm.wait_for(lambda: not slurm.jobs())
+    return result
+
+
+def test_sbatch_refuses(slurm):
+    result = run_with(slurm, 'queue = "absent"')
+    assert result.returncode == 2
+    assert "sbatch refused a job" in result.stderr
+    assert "invalid partition" in result.stderr
+
+
+def test_jobs_that_keep_dying_end_the_run_with_their_log(slurm):
+    result = run_with(slurm, 'setup = ["echo no such module >&2; exit 1"]')
+    assert result.returncode == 1
+    assert "Jobs failed to start 3 times" in result.stderr
+    assert "no such module" in result.stderr
