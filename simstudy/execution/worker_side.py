@@ -13,7 +13,7 @@ from typing import Any
 def objection(version: str, marker: str | None) -> str | None:
     """Why this worker must not work for a client, whose store holds the file `marker`."""
     try:
-        from simstudy import __version__
+        from simstudy._version import __version__
     except Exception as error:
         return f"cannot import simstudy in {sys.executable} ({error})"
     if __version__ != version:

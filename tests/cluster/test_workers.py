@@ -37,7 +37,9 @@ def worker(client, folder, package=None):
     """Python looks in its working folder first, so a `package` there hides the real simstudy."""
     folder.mkdir(exist_ok=True)
     if package:
-        (folder / "simstudy.py").write_text(package)
+        (folder / "simstudy").mkdir()
+        for name in ("__init__.py", "_version.py"):
+            (folder / "simstudy" / name).write_text(package)
     command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
     options = [f"--{name.replace('_', '-')}={value}" for name, value in HOST.items()]
     with subprocess.Popen([*command, *options, "--no-nanny", "--no-dashboard"], cwd=folder) as one:
