@@ -42,6 +42,9 @@ def run(
     shard: Annotated[
         str | None, Option(help="Compute only share I of N, counted from 0.", metavar="I/N")
     ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only forecast the study's size and cost.")
+    ] = False,
 ) -> None:
     """Run a study, computing only what the store lacks."""
     world = World(interface) if mpi else None
@@ -54,6 +57,9 @@ def run(
             raise InputError("--interface is for --mpi. A cluster file has its own interface key.")
         number, total = (0, 1) if shard is None else _parse_shard(shard)
         study = _read_study(spec, replications=replications)
+        if dry_run:
+            print(_forecast(study, out, (number, total), cluster))
+            return
         from simstudy.execution.agenda import Shard
         from simstudy.execution.running import complete
 
@@ -104,6 +110,16 @@ def _parse_shard(text: str) -> tuple[int, int]:
             f"--shard {text}: it must be I/N with I from 0 to N - 1. Four shards are 0/4 to 3/4."
         )
     return int(match[1]), int(match[2])
+
+
+def _forecast(study: Any, out: Path, shard: tuple[int, int], cluster: Path | None) -> str:
+    from simstudy.execution.agenda import Shard
+    from simstudy.execution.launchers.cluster_file import read_cluster_file
+    from simstudy.execution.pilot import forecast_text
+
+    if cluster is not None:
+        read_cluster_file(cluster)  # its mistakes are best found now
+    return forecast_text(study, out, Shard(*shard))
 
 
 def _launcher(workers: int | None, scheduler: str | None, cluster: Path | None) -> "Launcher":

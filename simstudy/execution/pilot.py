@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 from rich import filesize
 
+from simstudy.errors import InputError
 from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.chunking import estimated_seconds
 from simstudy.execution.store import Store, StorePath
@@ -17,9 +18,9 @@ _CELLS_TRIED = 36
 _SECONDS_PER_CELL = 0.05
 
 
-def forecast_text(study: Study, path: StorePath) -> str:
+def forecast_text(study: Study, path: StorePath, shard: Shard = Shard()) -> str:  # noqa: B008
     store = Store.preview(path, study)
-    agenda, manifest = Agenda.of(study, store, Shard()), store.manifest
+    agenda, manifest = Agenda.of(study, store, shard), store.manifest
     chunks = -(-manifest.grid.size // manifest.chunk.cells) * manifest.blocks
     files = chunks * (len(manifest.schema.variables) + 1)
     seconds = _core_seconds(agenda)
@@ -73,9 +74,17 @@ def _seconds(study: Study, job: Job) -> float:
     model, options, wanted = study._model, study._options, job.stop - job.start
     count = min(wanted, max(1, int(_SECONDS_PER_CELL / model.cost(job.cell, options))))
     seeds = replication_seeds(study._seed, job.cell, model.settings, 0, count)
-    model.replicate(job.cell, options, seeds[:1])  # so that compiling is not timed
-    began = time.perf_counter()
-    model.describe(job.cell, options)
-    described = time.perf_counter()
-    model.replicate(job.cell, options, seeds)
+    try:
+        # Once beforehand, so that compiling is not timed.
+        model.describe(job.cell, options)
+        model.replicate(job.cell, options, seeds[:1])
+        began = time.perf_counter()
+        model.describe(job.cell, options)
+        described = time.perf_counter()
+        model.replicate(job.cell, options, seeds)
+    except Exception as error:
+        raise InputError(
+            f"The pilot failed, and so would the run, at {study._grid.describe(job.cell)}:"
+            f" {type(error).__name__}: {error}"
+        ) from error
     return described - began + (time.perf_counter() - described) * wanted / count

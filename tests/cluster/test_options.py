@@ -1,6 +1,7 @@
 """Shards, and the options that say where workers are."""
 
 import os
+import re
 import sys
 from collections import Counter
 
@@ -8,6 +9,7 @@ import pytest
 import studies
 from hypothesis import given
 from hypothesis import strategies as st
+from local_slurm import RECIPES
 
 import simstudy
 from simstudy.execution import chunking, clusters, manifest
@@ -73,3 +75,35 @@ def test_default_workers_respect_the_allocation(monkeypatch, variables, cpus):
     monkeypatch.setattr(os, "environ", variables)
     monkeypatch.setattr(clusters, "CPU_COUNT", 64)
     assert clusters.usable_cpus() == cpus
+
+
+def test_a_dry_run_starts_no_launcher_and_makes_no_store(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(manifest, "chunk_shape", lambda _: chunking.ChunkShape(1, 10))
+    spec = studies.write_spec(tmp_path / "spec.toml", {"n": [10, 20]})
+    command = ("run", spec, "--out", tmp_path / "store", "--dry-run")
+    for options, replications, tasks in [
+        (["--cluster", RECIPES / "pbs.toml"], 40, 4),
+        (["--shard", "1/2"], 20, 2),
+        (["--replications", 30], 60, 6),
+    ]:
+        result = cli(*command, *options)
+        assert result.returncode == 0
+        figures = dict(re.findall(r"^([\w-]+): +(\S+)", result.stdout, re.MULTILINE))
+        counts = [int(figures[name]) for name in ("cells", "replications", "tasks")]
+        assert counts == [2, replications, tasks]
+        assert float(figures["core-hours"]) > 0
+    assert list(tmp_path.iterdir()) == [spec]
+
+
+def test_a_dry_run_finds_what_would_stop_the_run(cli, tmp_path, monkeypatch):
+    spec = studies.write_spec(tmp_path / "spec.toml", {"n": [10]})
+    command = ("run", spec, "--out", tmp_path / "store", "--dry-run")
+    result = cli(*command, "--cluster", tmp_path / "absent.toml")
+    assert result.returncode == 2
+    assert "absent.toml" in result.stderr
+
+    monkeypatch.setattr(type(studies.study()._model), "replicate", lambda *_: 1 / 0)
+    result = cli(*command)
+    assert result.returncode == 2
+    assert "n = 10: ZeroDivisionError" in result.stderr
