@@ -7,9 +7,9 @@ from harness import MAIN_SPEC
 
 import simstudy
 from simstudy.compiled import cache
+from simstudy.lifetest.cells import scenario_for
 from simstudy.lifetest.fitting import fit_blocks
 from simstudy.lifetest.generation import generate_blocks
-from simstudy.lifetest.model import life_test
 
 ARITHMETIC = r"^\s+v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
 
@@ -20,7 +20,7 @@ def main():
     cells = {cell["distribution"]: cell for cell in simstudy.Study.from_toml(MAIN_SPEC)._grid}
     print(f"{'':30}{'vector':>8}{'scalar':>8}{'libm calls':>12}  widest register")
     for name, cell in cells.items():
-        test, truth = life_test(cell)
+        test, truth, _ = scenario_for("step-stress", cell)
         test.fit(test.generate(truth[None], np.ones((1, 3), np.uint64)), 1)
         for kernel in (generate_blocks, fit_blocks):
             code = kernel.inspect_asm(kernel.signatures[-1])

@@ -1,34 +1,89 @@
-"""A slow step-stress model written from the paper with SciPy. It shares no code with simstudy."""
+"""Slow life-test models written from the papers with SciPy. They share no code with simstudy."""
 
 import numpy as np
 from scipy import optimize, stats
 
-STANDARD = {
-    "weibull": stats.gumbel_l,
-    "exponential": stats.gumbel_l,
-    "lognormal": stats.norm,
-    "loglogistic": stats.logistic,
+
+class LinearExponential:
+    def __init__(self, a, b):
+        self.a, self.b = a, b
+
+    def logsf(self, t):
+        return -self.a * t - self.b * t**2 / 2
+
+    def logpdf(self, t):
+        return np.log(self.a + self.b * t) + self.logsf(t)
+
+
+class Reflected:
+    def __init__(self, law):
+        self.logsf, self.logpdf = lambda t: law.logcdf(-t), lambda t: law.logpdf(-t)
+
+
+class Unfrozen:
+    """Freezing a SciPy distribution takes a millisecond."""
+
+    def __init__(self, family, *shapes, **place):
+        self.logsf = lambda t: family.logsf(t, *shapes, **place)
+        self.logpdf = lambda t: family.logpdf(t, *shapes, **place)
+        self.logcdf = lambda t: family.logcdf(t, *shapes, **place)
+
+
+class Exponentiated:
+    def __init__(self, standard, alpha, sigma):
+        self.logsf = lambda t: standard.logsf(np.log(t), alpha, sigma)
+        self.logpdf = lambda t: standard.logpdf(np.log(t), alpha, sigma) - np.log(t)
+
+
+# Each takes the distribution's parameters, and the number says where the effect of stress goes.
+LAWS = {
+    "weibull": (1, lambda alpha, sigma: Exponentiated(stats.gumbel_l, alpha, sigma)),
+    "lognormal": (1, lambda alpha, sigma: Exponentiated(stats.norm, alpha, sigma)),
+    "loglogistic": (1, lambda alpha, sigma: Exponentiated(stats.logistic, alpha, sigma)),
+    "exponential": (1, lambda alpha: Unfrozen(stats.expon, scale=np.exp(alpha))),
+    "generalized-exponential": (1, lambda a, s: Unfrozen(stats.exponweib, s, 1, scale=1 / a)),
+    "linear-exponential": (2, LinearExponential),
+    "generalized-logistic": (
+        1,
+        lambda c, gamma, theta: Reflected(
+            Unfrozen(stats.genlogistic, theta, loc=np.log(gamma / theta) / c, scale=1 / c)
+        ),
+    ),
 }
 
 
-def standardised(theta, stress, duration, step, time):
-    """z, the exposure and the rate, `time` into `step`."""
-    alpha, beta, sigma = (*theta, 1.0)[:3]
-    rate = np.exp(-alpha - beta * stress)
-    before = np.concatenate([[0.0], np.cumsum(rate * duration)[:-1]])
-    exposure = before[step] + rate[step] * time
-    return np.log(exposure) / sigma, exposure, rate[step] / sigma
+@np.errstate(all="ignore")
+def log_density_and_survival(name, theta, plan, step, time, effect="slope"):
+    """`time` into `step`. The effect is a "slope", a factor on "time" or "hazard", or None."""
+    place, family = LAWS[name]
+    own = list(theta)
+    size = own.pop(place) if effect else 0.0
+    law = family(*own)
+    speed = size**plan.stress if effect in ("time", "hazard") else np.exp(-size * plan.stress)
+
+    def before(amounts):
+        totals = np.zeros(len(amounts))
+        for i in np.flatnonzero(~plan.fresh):
+            totals[i] = totals[i - 1] + amounts[i - 1]
+        return totals
+
+    if effect != "hazard":
+        age = before(speed * plan.duration)[step] + speed[step] * time
+        return law.logpdf(age) + np.log(speed[step]), law.logsf(age)
+    start = before(plan.duration)
+    at_start, t = np.where(plan.fresh, 0.0, law.logsf(start)), start[step] + time
+    past = before(speed * (law.logsf(start + plan.duration) - at_start))[step]
+    log_survival = past + speed[step] * (law.logsf(t) - at_start[step])
+    return np.log(speed[step]) + law.logpdf(t) - law.logsf(t) + log_survival, log_survival
 
 
-def loglik(name, theta, plan, records):
-    z, exposure, rate = standardised(theta, plan.stress, plan.duration, records.step, records.time)
-    law = STANDARD[name]
-    terms = np.where(records.failed, law.logpdf(z) + np.log(rate / exposure), law.logsf(z))
-    return records.units @ terms
+def loglik(name, theta, plan, records, effect="slope"):
+    terms = log_density_and_survival(name, theta, plan, records.step, records.time, effect)
+    return records.units @ np.where(records.failed, *terms)
 
 
-def cdf(name, theta, plan, step, time):
-    return STANDARD[name].cdf(standardised(theta, plan.stress, plan.duration, step, time)[0])
+def cdf(name, theta, plan, step, time, effect="slope"):
+    return -np.expm1(log_density_and_survival(name, theta, plan, step, time, effect)[1])
 
 
 def maximise(function, start):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,30 @@ from numpy.typing import NDArray
 from simstudy.analysis import measures
 from simstudy.analysis.batches import Batch, batches, factor_dims
 from simstudy.analysis.measures import Flags, Measure
-from simstudy.analysis.vocabulary import Quantity, covariance_name
+from simstudy.analysis.vocabulary import ASYMPTOTIC_PREFIX, Quantity, covariance_name
 from simstudy.errors import InputError
 
 _ESTIMATED = 0
 _PENDING = -1
+_NEED_TRUTH = ("bias", "relative_bias", "mse", "rmse", "coverage")
+_USABLE_RESAMPLES = {
+    "failed_resamples": "estimable_resamples",
+    "resamples_without_se": "resamples_with_se",
+}
 _OWN_COLUMNS = ("level", "parameter", "method", "statistic", "value", "mcse", "count")
 
 # A quantity, its measure in each cell of a batch, and whether it exists in each.
 _Measured = tuple[Quantity, Measure, Flags]
+
+
+class _Targets(NamedTuple):
+    """By cell and parameter. One that is estimated may have no true value."""
+
+    truth: measures.Floats
+    exist: Flags
+
+    def have(self, statistic: str) -> Flags:
+        return ~np.isnan(self.truth) if statistic in _NEED_TRUTH else self.exist
 
 
 def summarize(results: xr.Dataset) -> pd.DataFrame:
@@ -83,57 +98,72 @@ def _measure(batch: Batch, status: NDArray[Any], about: dict[str, Any]) -> Itera
     estimated = status == _ESTIMATED
     everywhere = np.ones(len(status), dtype=bool)
     yield Quantity("", "", "estimable"), measures.share(estimated, status >= 0), everywhere
-    if "failed_resamples" in batch.results:
-        resamples = batch.results["failed_resamples"].attrs["resamples"]
-        failed = np.where(estimated, batch.read("failed_resamples", "replication"), np.nan)
-        yield (
-            Quantity("", "", "estimable_resamples"),
-            measures.mean(1 - failed / resamples),
-            everywhere,
-        )
+    for variable, statistic in _USABLE_RESAMPLES.items():
+        if variable in batch.results:
+            lost = _applicable(batch.read(variable, "replication"), estimated)
+            usable = 1 - lost / batch.results[variable].attrs["resamples"]
+            yield Quantity("", "", statistic), measures.mean(usable), everywhere
+    if "negative_lifetimes" in batch.results:
+        share = measures.mean(batch.read("negative_lifetimes", "replication"))
+        yield Quantity("", "", "negative_lifetimes"), share, everywhere
     truth = batch.read("truth", "parameter")
-    yield from _measure_estimates(batch, estimated, truth, about["parameters"])
+    stored = batch.read("estimate", "parameter", "replication")
+    estimates = np.where(estimated[:, None] & np.isfinite(stored), stored, np.nan)
+    targets = _Targets(truth, ~(np.isnan(truth) & np.isnan(estimates).all(axis=-1)))
+    yield from _measure_estimates(batch, estimates, targets, about["parameters"])
     if about["methods"]:
-        yield from _measure_intervals(batch, estimated, truth, about)
+        yield from _measure_intervals(batch, estimated, targets, about)
+
+
+def _applicable(counts: NDArray[Any], estimated: Flags) -> measures.Floats:
+    return np.where(estimated & (counts >= 0), counts, np.nan)
 
 
 def _measure_estimates(
-    batch: Batch, estimated: Flags, truth: measures.Floats, parameters: list[str]
+    batch: Batch, estimates: measures.Floats, targets: _Targets, parameters: list[str]
 ) -> Iterator[_Measured]:
-    stored = batch.read("estimate", "parameter", "replication")
-    estimates = np.where(estimated[:, None] & np.isfinite(stored), stored, np.nan)
-    exists = ~np.isnan(truth)
-    found = measures.of_estimates(estimates, truth)
-    if "asymptotic_variance" in batch.results:
-        found["asymptotic_variance"] = measures.exact(
-            batch.read("asymptotic_variance", "parameter")
-        )
+    found = measures.of_estimates(estimates, targets.truth)
+    asymptotic = None
+    if "asymptotic_covariance" in batch.results:
+        matrices = batch.read("asymptotic_covariance", "parameter", "other_parameter")
+        others = _labels(batch.results, "other_parameter")
+        asymptotic = matrices[:, :, [others.index(name) for name in parameters]]
+        found["asymptotic_variance"] = measures.exact(asymptotic.diagonal(0, 1, 2))
     for i, parameter in enumerate(parameters):
         for statistic, measure in found.items():
-            yield Quantity(parameter, "", statistic), _of_parameter(measure, i), exists[:, i]
+            exists = targets.have(statistic)[:, i]
+            yield Quantity(parameter, "", statistic), _of_parameter(measure, i), exists
+    if "at_bound" in batch.results:
+        flags = batch.read("at_bound", "parameter", "replication")
+        measure = measures.share(flags == 1, (flags >= 0) & ~np.isnan(estimates))
+        for i, parameter in enumerate(parameters):
+            exists = flags[:, i].max(axis=-1) >= 0
+            yield Quantity(parameter, "", "at_bound"), _of_parameter(measure, i), exists
     for (i, first), (j, second) in combinations(enumerate(parameters), 2):
-        measure = measures.covariance(estimates[:, i], estimates[:, j])
+        name, exists = covariance_name(first, second), targets.exist[:, i] & targets.exist[:, j]
         yield (
-            Quantity(first, "", covariance_name(first, second)),
-            measure,
-            exists[:, i] & exists[:, j],
+            Quantity(first, "", name),
+            measures.covariance(estimates[:, i], estimates[:, j]),
+            exists,
         )
+        if asymptotic is not None:
+            quantity = Quantity(first, "", ASYMPTOTIC_PREFIX + name)
+            yield quantity, measures.exact(asymptotic[:, i, j]), exists
 
 
 def _measure_intervals(
-    batch: Batch, estimated: Flags, truth: measures.Floats, about: dict[str, Any]
+    batch: Batch, estimated: Flags, targets: _Targets, about: dict[str, Any]
 ) -> Iterator[_Measured]:
     axes = ("level", "method", "parameter", "replication")
     lower, upper = batch.read("lower", *axes), batch.read("upper", *axes)
-    exists = ~np.isnan(truth)
     for k, level in enumerate(np.atleast_1d(about["level"]).tolist()):
         for j, method in enumerate(about["methods"]):
             usable_lower = np.where(estimated[:, None], lower[:, k, j], np.nan)
-            found = measures.of_intervals(usable_lower, upper[:, k, j], truth)
+            found = measures.of_intervals(usable_lower, upper[:, k, j], targets.truth)
             for i, parameter in enumerate(about["parameters"]):
                 for statistic, measure in found.items():
                     quantity = Quantity(parameter, method, statistic, level)
-                    yield quantity, _of_parameter(measure, i), exists[:, i]
+                    yield quantity, _of_parameter(measure, i), targets.have(statistic)[:, i]
 
 
 def _of_parameter(measure: Measure, index: int) -> Measure:

@@ -15,6 +15,7 @@ OF_ESTIMATES = {
     "mse": "MSE",
     "rmse": "RMSE",
     "asymptotic_variance": "Asymptotic variance",
+    "at_bound": "Share at bound",
 }
 OF_INTERVALS = {
     "coverage": "Coverage",
@@ -26,9 +27,12 @@ OF_CELLS = {
     "estimable": "Estimable share",
     "estimable_count": "Estimable",
     "estimable_resamples": "Estimable resamples",
+    "resamples_with_se": "Resamples with a standard error",
+    "negative_lifetimes": "Share of negative lifetimes",
 }
 HEADINGS = OF_ESTIMATES | OF_INTERVALS | OF_CELLS
 COVARIANCE_PREFIX = "cov_"
+ASYMPTOTIC_PREFIX = "asymptotic_"
 
 
 class Quantity(NamedTuple):

@@ -58,6 +58,10 @@ def rint(x: Real) -> Real:
     return (x + _ROUNDER) - _ROUNDER
 
 
+def sqrt(x: Real) -> Real:
+    return x.call("sqrt", x)
+
+
 def exp(x: Real) -> Real:
     power, excess = _split_exp(x)
     return _limit_exp(x, power + power * excess, 0.0)
@@ -90,7 +94,7 @@ def ndtri_exp(log_p: Real) -> Real:
     complement = -expm1(log_p)
     offset = 0.5 - complement
     log_tail = (offset < 0.0).select(log_p, log(complement))
-    depth = log_tail.call("sqrt", -log_tail)
+    depth = sqrt(-log_tail)
     central, near = abs(offset) <= 0.425, depth <= 5.0
     places = (0.180625 - offset * offset, depth - 1.6, depth - 5.0)
     numerator, denominator = (

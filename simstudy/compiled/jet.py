@@ -15,8 +15,8 @@ Key: TypeAlias = tuple[int, ...]  # () the value, (i,) d/di, and (i, j) d2/di dj
 class Jet:
     __array_ufunc__ = None  # so that `array * jet` comes here
 
-    def __init__(self, terms: dict[Key, Real]) -> None:
-        self.terms = terms
+    def __init__(self, terms: dict[Key, Real], order: int = 2) -> None:
+        self.terms, self.order = terms, order
 
     @property
     def value(self) -> Real:
@@ -28,28 +28,29 @@ class Jet:
     def chain(self, value: Real, first: Real, second: Real) -> "Jet":
         """f(self), given f and its first two derivatives at self.value."""
         terms = {key: first * term for key, term in self.terms.items() if key}
-        for (i, left), (j, right) in combinations_with_replacement(self._gradient(), 2):
-            _accumulate(terms, (i, j), second * left * right)
-        return Jet({(): value, **terms})
+        if self.order == 2:
+            for (i, left), (j, right) in combinations_with_replacement(self._gradient(), 2):
+                _accumulate(terms, (i, j), second * left * right)
+        return Jet({(): value, **terms}, self.order)
 
     def __add__(self, other: Real) -> "Jet":
         terms = dict(self.terms)
         for key, term in as_jet(other).terms.items():
             _accumulate(terms, key, term)
-        return Jet(terms)
+        return Jet(terms, self.order)
 
     def __mul__(self, other: Real) -> "Jet":
         terms: dict[Key, Real] = {}
         for left_key, left in self.terms.items():
             for right_key, right in as_jet(other).terms.items():
-                if len(left_key) + len(right_key) <= 2:
+                if len(left_key) + len(right_key) <= self.order:
                     twice = len(left_key) == 1 and left_key == right_key
                     key = tuple(sorted(left_key + right_key))
                     _accumulate(terms, key, 2.0 * left * right if twice else left * right)
-        return Jet(terms)
+        return Jet(terms, self.order)
 
     def __neg__(self) -> "Jet":
-        return Jet({key: -term for key, term in self.terms.items()})
+        return Jet({key: -term for key, term in self.terms.items()}, self.order)
 
     def __sub__(self, other: Real) -> Real:
         return self + -other
@@ -80,9 +81,9 @@ def value_of(number: Real) -> Real:
     return as_jet(number).value
 
 
-def variables(point: Iterable[Real]) -> tuple[Jet, ...]:
+def variables(point: Iterable[Real], order: int = 2) -> tuple[Jet, ...]:
     """The coordinates of a point as the variables to differentiate by."""
-    return tuple(Jet({(): value, (i,): 1.0}) for i, value in enumerate(point))
+    return tuple(Jet({(): value, (i,): 1.0}, order) for i, value in enumerate(point))
 
 
 def zero_in(numbers: Sequence[Real]) -> Real:
@@ -99,7 +100,7 @@ def through(function: Callable[[Real], Real], number: Real) -> Real:
     """function(number), with the chain rule applied once instead of at every operation."""
     if not isinstance(number, Jet):
         return function(number)
-    inner = function(*variables([number.value]))
+    inner = function(*variables([number.value], number.order))
     return number.chain(inner.value, inner.derivative(0), inner.derivative(0, 0))
 
 

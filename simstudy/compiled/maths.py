@@ -1,5 +1,6 @@
 """The functions that formulas are written with. They take floats, arrays, vectors and jets."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from simstudy.compiled import approximations
 from simstudy.compiled.bridge import formula
 from simstudy.compiled.jet import Jet, Real, as_jet, value_of
-from simstudy.compiled.vector import Mask, Vector
+from simstudy.compiled.vector import Mask, Memory, Vector
 
 
 def exp(x: Real) -> Real:
@@ -42,13 +43,36 @@ def softplus(x: Real) -> Real:
     return x.chain(value, where(z > 0.0, larger, small * larger), small * larger * larger)
 
 
+def log1mexp(x: Real) -> Real:
+    """log(1 - exp(x)) for x < 0, accurate at both ends."""
+    z = value_of(x)
+    small, rest = exp(z), -expm1(z)
+    inverse = 1.0 / rest
+    value = log(rest) + where(small < 0.5, ((1.0 - rest) - small) * inverse, 0.0)
+    if not isinstance(x, Jet):
+        return value
+    return x.chain(value, -small * inverse, -small * inverse * inverse)
+
+
+def sqrt(x: Real) -> Real:
+    value = _evaluate("sqrt", x)
+    if not isinstance(x, Jet):
+        return value
+    slope = 0.5 / value
+    return x.chain(value, slope, -2.0 * slope * slope * slope)
+
+
 def rint(x: Real) -> Real:
     return _evaluate("rint", x)
 
 
 def erfcx(x: Real) -> Real:
-    """exp(x**2) erfc(x) for x >= 0. Carries no derivatives."""
-    return _evaluate("erfcx", x)
+    """exp(x**2) erfc(x) for x >= 0."""
+    value = _evaluate("erfcx", x)
+    if not isinstance(x, Jet):
+        return value
+    slope = 2.0 * x.value * value - 2 / math.sqrt(math.pi)
+    return x.chain(value, slope, 2.0 * (value + x.value * slope))
 
 
 def ndtri_exp(log_p: Real) -> Real:
@@ -72,9 +96,10 @@ def where(condition: Any, chosen: Any, other: Any) -> Any:
         fields = [where(condition, *pair) for pair in zip(chosen, other, strict=True)]
         return getattr(type(chosen), "_make", tuple)(fields)
     if isinstance(chosen, Jet) or isinstance(other, Jet):
-        sides = as_jet(chosen).terms, as_jet(other).terms
-        keys = sides[0] | sides[1]
-        return Jet({k: where(condition, *(side.get(k, 0.0) for side in sides)) for k in keys})
+        jets = as_jet(chosen), as_jet(other)
+        keys = jets[0].terms | jets[1].terms
+        terms = {k: where(condition, *(jet.terms.get(k, 0.0) for jet in jets)) for k in keys}
+        return Jet(terms, min(jet.order for jet in jets))
     if isinstance(condition, Mask):
         return condition.select(chosen, other)
     if isinstance(condition, bool):
@@ -84,7 +109,12 @@ def where(condition: Any, chosen: Any, other: Any) -> Any:
 
 @formula
 def any_lane(condition: Any) -> Any:
-    return condition.any()
+    return condition.any() if isinstance(condition, Mask) else bool(np.any(condition))
+
+
+def take(table: Any, index: Real) -> Real:
+    """Each lane's own entry of a table. The index must be a whole number within it."""
+    return table.gather(index) if isinstance(table, Memory) else table[np.int64(index)]
 
 
 def _evaluate(name: str, x: Real) -> Real:

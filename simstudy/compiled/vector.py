@@ -176,6 +176,14 @@ class Memory:
         pointer, _ = self._locate(index)
         self.builder.store(self.kind.of(self.builder, lanes).value, pointer, align=8)
 
+    def gather(self, index: "Vector") -> Lanes:
+        builder, lanes = self.builder, ir.Constant(self.kind.llvm_type, None)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            place = builder.fptosi(builder.extract_element(index.value, lane), ir.IntType(64))
+            entry = builder.load(builder.gep(self.array.data, [place]))
+            lanes = builder.insert_element(lanes, entry, lane)
+        return self.kind(builder, lanes)
+
     def _locate(self, index: Any) -> tuple[Any, bool]:
         builder, integer = self.builder, ir.IntType(64)
         indices = index if isinstance(index, tuple) else (index,)

@@ -1,40 +1,83 @@
-"""Parametric bootstrap intervals: Efron & Tibshirani (1993), chapters 13 and 14."""
+"""Parametric bootstrap intervals: Efron & Tibshirani (1993), chapters 12 to 14."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from simstudy.inference.evidence import Evidence
+from simstudy.inference.evidence import Evidence, Resampled, Statistic
 from simstudy.inference.fits import Array
 from simstudy.inference.wald import Bounds, critical_value
 
 
 def percentile(evidence: Evidence, level: float) -> Bounds:
-    tail = np.full(evidence.estimate.shape, (1 - level) / 2)
-    return _quantile(evidence, tail), _quantile(evidence, 1 - tail)
+    return _equal_tails(evidence.bootstrap[Statistic.ESTIMATE], level)
+
+
+def percentile_shortest(evidence: Evidence, level: float) -> Bounds:
+    return _shortest(evidence.bootstrap[Statistic.ESTIMATE], level)
+
+
+def bootstrap_t(evidence: Evidence, level: float) -> Bounds:
+    return _pivoted(evidence, *_equal_tails(evidence.bootstrap[Statistic.STUDENTIZED], level))
+
+
+def bootstrap_t_shortest(evidence: Evidence, level: float) -> Bounds:
+    return _pivoted(evidence, *_shortest(evidence.bootstrap[Statistic.STUDENTIZED], level))
 
 
 def bca(evidence: Evidence, level: float) -> Bounds:
     """The bias-corrected and accelerated interval, equation 14.10."""
-    count = np.maximum(evidence.usable_resamples, 1)[:, None]
-    below = (evidence.bootstrap < evidence.estimate[..., None]).sum(axis=-1)
+    resampled, estimate = evidence.bootstrap[Statistic.ESTIMATE], evidence.estimate[..., None]
+    count = np.maximum(resampled.usable, 1)
+    # Ties, which estimates at a bound produce, count half.
+    below = ((resampled.ordered < estimate).sum(-1) + (resampled.ordered <= estimate).sum(-1)) / 2
     bias = ndtri(np.clip(below, 0.5, count - 0.5) / count)
 
     def bound(z: float) -> Array:
         # Past the pole of the formula the level stays at its limit, 0 or 1.
         denominator = np.maximum(1 - evidence.acceleration * (bias + z), 1e-12)
-        return _quantile(evidence, ndtr(bias + (bias + z) / denominator))
+        return quantile(resampled, ndtr(bias + (bias + z) / denominator))
 
     return bound(-critical_value(level)), bound(critical_value(level))
 
 
-def _quantile(evidence: Evidence, probability: Array) -> Array:
+@np.errstate(all="ignore")
+def bias_corrected(evidence: Evidence) -> Array:
+    """The estimate less the bootstrap's estimate of its bias."""
+    resampled = evidence.bootstrap[Statistic.ESTIMATE]
+    corrected: Array = 2 * evidence.estimate - np.nansum(resampled.ordered, -1) / resampled.usable
+    return corrected
+
+
+@np.errstate(invalid="ignore")
+def quantile(resampled: Resampled, probability: Array | float) -> Array:
     """Interpolated linearly, as numpy.quantile does; NaN with fewer than two usable resamples."""
-    last = evidence.usable_resamples[:, None] - 1
+    last = resampled.usable - 1
     position = probability * last
     index = np.clip(position.astype(int), 0, np.maximum(last - 1, 0))
-    low, high = (
-        np.take_along_axis(evidence.bootstrap, index[..., None] + i, axis=-1)[..., 0]
-        for i in (0, 1)
-    )
-    value: Array = low + (position - index) * (high - low)
-    return value
+    low, high = (_ranked(resampled, index[..., None] + i)[..., 0] for i in (0, 1))
+    return np.where(np.isinf(high), high, low + (position - index) * (high - low))
+
+
+def _equal_tails(resampled: Resampled, level: float) -> Bounds:
+    return quantile(resampled, (1 - level) / 2), quantile(resampled, (1 + level) / 2)
+
+
+@np.errstate(invalid="ignore")
+def _shortest(resampled: Resampled, level: float) -> Bounds:
+    """Of the pairs of order statistics level x B ranks apart: Ahmad & Fawzy, section 3.2."""
+    total, usable = resampled.ordered.shape[-1], resampled.usable[..., None]
+    span = np.maximum(np.minimum(np.rint(level * usable).astype(int), usable - 1), 1)
+    ranks = np.minimum(np.arange(int((1 - level) * total) + 2), np.maximum(usable - 1 - span, 0))
+    low, high = _ranked(resampled, ranks), _ranked(resampled, ranks + span)
+    best = np.nan_to_num(high - low, nan=np.inf, posinf=np.inf).argmin(axis=-1)[..., None]
+    lower, upper = (np.take_along_axis(side, best, -1)[..., 0] for side in (low, high))
+    return np.where(np.isnan(upper), np.nan, lower), upper
+
+
+def _ranked(resampled: Resampled, ranks: Array) -> Array:
+    return np.take_along_axis(resampled.ordered, ranks, axis=-1)
+
+
+@np.errstate(all="ignore")
+def _pivoted(evidence: Evidence, low: Array, high: Array) -> Bounds:
+    return evidence.estimate - high * evidence.se, evidence.estimate - low * evidence.se

@@ -6,7 +6,15 @@ from typing import Any
 
 from simstudy.compiled import Real, Static, formula, kernel_method
 from simstudy.compiled.maths import any_lane, where
-from simstudy.inference.newton import Search, begin_search, climb, information, largest
+from simstudy.inference.newton import (
+    Region,
+    Search,
+    begin_search,
+    climb,
+    gradient,
+    information,
+    largest,
+)
 
 _MOST_SWEEPS = 100_000
 _SETTLED = 1e-11  # convergence is linear, so the error left can be thousands of times this
@@ -24,7 +32,7 @@ class Coordinate(Static):
                 free = _only(start, float(axis))
                 solved = climb(problem, search.point, search.running, free, 1e-7)
                 search = _after_equation(search, solved)
-            search = _after_sweep(search, before)
+            search = _after_sweep(search, before, problem.region)
             if not any_lane(search.running):
                 break
         return search
@@ -43,9 +51,10 @@ def _after_equation(search: Search, solved: Search) -> Search:
 
 
 @formula
-def _after_sweep(search: Search, before: tuple[Real, ...]) -> Search:
+def _after_sweep(search: Search, before: tuple[Real, ...], region: Region) -> Search:
     settled = search.running & (largest(map(operator.sub, search.point, before)) < _SETTLED)
-    at_maximum = information(search.loglik, (True,) * len(before)).definite
+    free = region.movable(search.point, gradient(search.loglik, len(before)))
+    at_maximum = information(search.loglik, free).definite
     return search._replace(
         running=search.running & ~settled, converged=search.converged | (settled & at_maximum)
     )

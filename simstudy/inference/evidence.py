@@ -1,12 +1,28 @@
 """Fitted samples, with the resamples and other by-products that their intervals share."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.inference import delta
 from simstudy.inference.experiment import Data, Experiment
 from simstudy.inference.fits import Array, Fits, Status
+
+
+class Statistic(Enum):
+    """What can be kept of each resample."""
+
+    ESTIMATE = auto()
+    STUDENTIZED = auto()  # (estimate - parent's estimate) / se
+
+
+class Resampled(NamedTuple):
+    ordered: Array  # (sample, estimand, resample), with NaN last where there is no value
+    usable: Array  # (sample, estimand): how many are not NaN
 
 
 @dataclass(frozen=True)
@@ -18,43 +34,62 @@ class Evidence:
     fits: Fits
     seeds: Array
     resamples: int
+    statistics: Collection[Statistic]
 
     @cached_property
     def usable(self) -> Array:
         return np.flatnonzero(self.fits.status == Status.OK)
 
     @cached_property
-    def estimate(self) -> Array:
+    def parameters(self) -> Array:
         return self.fits.estimate[self.usable]
 
     @cached_property
-    def se(self) -> Array:
-        return standard_errors(self.fits.covariance[self.usable])
+    def estimate(self) -> Array:
+        return delta.estimands(self.experiment.functions, self.parameters)
 
     @cached_property
-    def bootstrap(self) -> Array:
-        """Sorted estimates, (sample, parameter, resample), with NaN last where there is none.
+    def se(self) -> Array:
+        covariance = self.fits.covariance[self.usable]
+        return delta.standard_errors(self.experiment.functions, self.parameters, covariance)
 
-        Each resample reruns the whole test at its parent's estimate. Its seed is the parent's
-        with the resample's number, counted from 1, added to the last word.
+    @cached_property
+    def bootstrap(self) -> dict[Statistic, Resampled]:
+        """Each resample reruns the whole test at its parent's estimate.
+
+        Its seed is the parent's, with the resample's number, counted from 1, added to the last
+        word.
         """
-        total = len(self.usable) * self.resamples
-        estimates = np.empty((total, self.estimate.shape[1]))
+        parents, estimands = self.estimate.shape
+        total = parents * self.resamples
+        kept = {
+            each: np.empty((total, estimands)) for each in {Statistic.ESTIMATE, *self.statistics}
+        }
         for part in batches(total, self.experiment.batch_size):
             parent, number = np.divmod(np.arange(part.start, part.stop), self.resamples)
-            seeds, start = self.seeds[self.usable].take(parent, 0), self.estimate.take(parent, 0)
+            seeds = self.seeds[self.usable].take(parent, 0)
             seeds[:, -1] += (number + 1).astype(np.uint64)
-            drawn = self.experiment.generate(start, seeds)
-            estimates[part] = self.experiment.fit(drawn, len(start), start).estimate
-        by_parent = estimates.reshape(len(self.usable), self.resamples, -1)
-        ordered = np.ascontiguousarray(by_parent.transpose(0, 2, 1))
-        ordered.sort()
-        return ordered
+            for statistic, values in self._resample(parent, seeds).items():
+                kept[statistic][part] = values
+        resampled = {}
+        for statistic, values in kept.items():
+            ordered = np.ascontiguousarray(values.reshape(parents, -1, estimands).swapaxes(1, 2))
+            ordered.sort()
+            resampled[statistic] = Resampled(ordered, self.resamples - np.isnan(ordered).sum(-1))
+        return resampled
 
-    @cached_property
-    def usable_resamples(self) -> Array:
-        counts: Array = self.resamples - np.isnan(self.bootstrap[:, 0]).sum(axis=-1)
-        return counts
+    def _resample(self, parent: Array, seeds: Array) -> dict[Statistic, Array]:
+        experiment, start = self.experiment, self.parameters.take(parent, 0)
+        studentized = Statistic.STUDENTIZED in self.statistics
+        drawn = experiment.generate(start, seeds)
+        fits = experiment.fit(drawn, len(start), start, covariance=studentized)
+        estimate = delta.estimands(experiment.functions, fits.estimate)
+        found = {Statistic.ESTIMATE: estimate}
+        if studentized:
+            se = delta.standard_errors(experiment.functions, fits.estimate, fits.covariance)
+            with np.errstate(all="ignore"):
+                found[Statistic.STUDENTIZED] = (estimate - self.estimate.take(parent, 0)) / se
+        return found
 
     @cached_property
     def acceleration(self) -> Array:
@@ -67,7 +102,8 @@ class Evidence:
         for part in batches(len(sample), self.experiment.batch_size):
             reduced = self.samples.without_units(sample[part], label[part])
             start = self.fits.estimate[sample[part]]
-            left_out[part] = self.experiment.fit(reduced, len(start), start).estimate
+            fits = self.experiment.fit(reduced, len(start), start, covariance=False)
+            left_out[part] = delta.estimands(self.experiment.functions, fits.estimate)
         exists = ~np.isnan(left_out[:, 0])
         sample, units, left_out = sample[exists], units[exists], left_out[exists]
 
@@ -76,19 +112,12 @@ class Evidence:
             sums = [np.bincount(sample, units * t, len(self.fits.status)) for t in terms.T]
             return np.column_stack(sums)
 
-        with np.errstate(invalid="ignore", divide="ignore"):
+        with np.errstate(all="ignore"):
             deviation = (total(left_out) / total(np.ones_like(left_out)))[sample] - left_out
             squares = total(deviation * deviation)
             skew = total(deviation * deviation * deviation) / (6 * squares * np.sqrt(squares))
-        acceleration: Array = np.where(squares > 0, skew, 0.0)[self.usable]
+        acceleration: Array = np.where(np.isfinite(skew), skew, 0.0)[self.usable]
         return acceleration
-
-
-def standard_errors(covariance: Array) -> Array:
-    """NaN where a variance is negative."""
-    with np.errstate(invalid="ignore"):
-        errors: Array = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
-    return errors
 
 
 def batches(total: int, size: int) -> list[slice]:

@@ -1,8 +1,13 @@
 """What the intervals need from a model."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, Self
 
+from simstudy.compiled import Real
 from simstudy.inference.fits import Array, Fits
+from simstudy.inference.links import Link
+
+Function = Callable[[tuple[Real, ...]], Real]  # of the parameters, as arrays or jets
 
 
 class Data(Protocol):
@@ -16,9 +21,14 @@ class Data(Protocol):
 
 
 class Experiment(Protocol):
+    """Its estimands are its parameters, followed by its `functions` of them."""
+
     @property
-    def positive(self) -> Array:
-        """Which parameters must be above zero."""
+    def functions(self) -> Sequence[Function]: ...
+
+    @property
+    def links(self) -> Sequence[Link]:
+        """One for each estimand."""
 
     @property
     def batch_size(self) -> int:
@@ -27,6 +37,8 @@ class Experiment(Protocol):
     def generate(self, parameters: Array, seeds: Array) -> Data:
         """One sample for each row of both."""
 
-    def fit(self, samples: Any, size: int, start: Array | None = None) -> Fits: ...
+    def fit(
+        self, samples: Any, size: int, start: Array | None = None, *, covariance: bool = True
+    ) -> Fits: ...
 
     def expected_information(self, parameters: Array) -> Array: ...

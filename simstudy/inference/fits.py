@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.compiled import WIDTH, Jet, formula
+from simstudy.compiled import Jet, formula
 from simstudy.compiled.maths import where
 from simstudy.inference.linear import dot
-from simstudy.inference.newton import Search, information
+from simstudy.inference.newton import Search, gradient, information
 
 Array: TypeAlias = NDArray[Any]
 
@@ -20,27 +20,23 @@ class Status(IntEnum):
     OK = 0
     NOT_IDENTIFIABLE = 1  # the data cannot determine every parameter
     NOT_CONVERGED = 2  # no finite maximum was found
+    NO_RESAMPLES = 3  # the estimator needs resamples, and none had an estimate
 
 
 class Fits(NamedTuple):
     """One row per sample; NaN unless the status is OK. In a kernel, blocks of lanes instead."""
 
     estimate: Array
-    covariance: Array  # the inverse of the observed information
+    covariance: Array  # the inverse of the observed information; no rows if it was not wanted
     loglik: Array
     status: Array
 
-    @classmethod
-    def in_lanes(cls, blocks: int, parameters: int) -> "Fits":
-        shapes = ((parameters,), (parameters, parameters), (), ())
-        return cls(*(np.empty((blocks, *shape, WIDTH)) for shape in shapes))
 
-
-def to_lanes(rows: Array) -> Array:
-    """(samples, ...) as (blocks, ..., WIDTH); the last sample fills any spare lanes."""
-    if spare := -len(rows) % WIDTH:
+def to_lanes(rows: Array, width: int) -> Array:
+    """(samples, ...) as (blocks, ..., width); the last sample fills any spare lanes."""
+    if spare := -len(rows) % width:
         rows = np.concatenate([rows, rows[[-1] * spare]])
-    return np.ascontiguousarray(np.moveaxis(rows.reshape(-1, WIDTH, *rows.shape[1:]), 1, -1))
+    return np.ascontiguousarray(np.moveaxis(rows.reshape(-1, width, *rows.shape[1:]), 1, -1))
 
 
 def from_lanes(blocks: Array, samples: int) -> Array:
@@ -51,16 +47,22 @@ def from_lanes(blocks: Array, samples: int) -> Array:
 def record_fit(
     fits: Fits, block: int, search: Search, parameters: tuple[Jet, ...], identifiable: Any
 ) -> None:
-    """Write a block's results. `parameters` are jets in the coordinates of the search."""
-    axes = range(len(parameters))
-    factors = information(search.loglik, (True,) * len(parameters))
-    jacobian = [[parameter.derivative(axis) for axis in axes] for parameter in parameters]
-    for i in axes:
-        fits.estimate[block, i] = where(search.converged, parameters[i].value, np.nan)
-        column = factors.solve(jacobian[i])
-        for j in range(i + 1):
-            covariance = where(search.converged, dot(jacobian[j], column), np.nan)
-            fits.covariance[block, i, j] = fits.covariance[block, j, i] = covariance
+    for i, parameter in enumerate(parameters):
+        fits.estimate[block, i] = where(search.converged, parameter.value, np.nan)
     fits.loglik[block] = where(search.converged, search.loglik.value, np.nan)
     failure = where(identifiable, Status.NOT_CONVERGED, Status.NOT_IDENTIFIABLE)
     fits.status[block] = where(search.converged, Status.OK, failure)
+
+
+@formula
+def record_covariance(
+    fits: Fits, block: int, loglik: Jet, parameters: tuple[Jet, ...], converged: Any
+) -> None:
+    """`parameters` are jets in the same coordinates as `loglik`."""
+    factors = information(loglik, (True,) * len(parameters))
+    jacobian = [gradient(parameter, len(parameters)) for parameter in parameters]
+    for i, row in enumerate(jacobian):
+        column = factors.solve(row)
+        for j in range(i + 1):
+            covariance = where(converged & factors.definite, dot(jacobian[j], column), np.nan)
+            fits.covariance[block, i, j] = fits.covariance[block, j, i] = covariance

@@ -1,20 +1,29 @@
 """The interval methods by name."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from simstudy.inference import bootstrap, wald
-from simstudy.inference.evidence import Evidence
+from simstudy.inference.evidence import Evidence, Statistic
 
-Method = Callable[[Evidence, float], wald.Bounds]
 
-_RESAMPLING: dict[str, Method] = {"percentile": bootstrap.percentile, "bca": bootstrap.bca}
-METHODS: dict[str, Method] = {
-    "wald": wald.wald,
-    "wald-log": wald.wald_log,
-    "wald-expected": wald.wald_expected,
-    **_RESAMPLING,
+class Method(NamedTuple):
+    bounds: Callable[[Evidence, float], wald.Bounds]
+    needs: Statistic | None = None  # of the resamples
+
+
+METHODS = {
+    "wald": Method(wald.wald),
+    "wald-log": Method(wald.wald_log),
+    "wald-expected": Method(wald.wald_expected),
+    "percentile": Method(bootstrap.percentile, Statistic.ESTIMATE),
+    "percentile-shortest": Method(bootstrap.percentile_shortest, Statistic.ESTIMATE),
+    "bootstrap-t": Method(bootstrap.bootstrap_t, Statistic.STUDENTIZED),
+    "bootstrap-t-shortest": Method(bootstrap.bootstrap_t_shortest, Statistic.STUDENTIZED),
+    "bca": Method(bootstrap.bca, Statistic.ESTIMATE),
 }
 
 
-def needs_resamples(methods: Iterable[str]) -> bool:
-    return any(method in _RESAMPLING for method in methods)
+def statistics_for(methods: Iterable[str]) -> set[Statistic]:
+    """What the methods need of the resamples; empty if they need no resamples."""
+    return {needs for name in methods if (needs := METHODS[name].needs)}

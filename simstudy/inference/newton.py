@@ -1,30 +1,55 @@
 """The safeguarded Newton method, on eight problems at once and any number of parameters.
 
-A problem is a named tuple with a kernel method `evaluate(theta)` that turns a tuple of jets into
-the jet of the log-likelihood. Its coordinates must be scaled so that 1 is a large change.
+A problem is a named tuple with a `region` and two kernel methods. `evaluate(theta)` turns a tuple
+of jets into the jet of the log-likelihood, and `admit(point)` returns a nearby point that is
+allowed. Its coordinates must be scaled so that 1 is a large change.
 """
 
 import functools
 import math
 import operator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from simstudy.compiled import Jet, Real, Static, formula, kernel, kernel_method
 from simstudy.compiled.jet import variables, zero_in
 from simstudy.compiled.maths import any_lane, maximum, minimum, where
-from simstudy.inference.linear import Factors, factorise
+from simstudy.inference.linear import Factors, dot, factorise
+
+Point: TypeAlias = tuple[Real, ...]
 
 _MOST_EVALUATIONS = 300
 _LONGEST_STEP = 2.0
 _SHORTEST_STEP = 1e-13
 _ROUNDING = 1e-12  # a relative fall in the log-likelihood that may be rounding error
+_FARTHEST_LOGARITHM = 14.0
+
+
+@dataclass(frozen=True)
+class Region(Static):
+    """Where a maximum may lie. Both fields list coordinates."""
+
+    nonnegative: tuple[int, ...] = ()
+    # Logarithms along which the likelihood may rise for ever, too slowly for rounding to tell.
+    escaping: tuple[int, ...] = ()
+
+    def at_bound(self, point: Point) -> list[Any]:
+        return [i in self.nonnegative and x <= 0.0 for i, x in enumerate(point)]
+
+    def movable(self, point: Point, slope: Any) -> tuple[Any, ...]:
+        """Which coordinates can follow their slope without leaving the region."""
+        return tuple(
+            i not in self.nonnegative or (x > 0.0) | (slope[i] > 0.0) for i, x in enumerate(point)
+        )
+
+    def within_reach(self, point: Point) -> Any:
+        return not self.escaping or largest(point[i] for i in self.escaping) < _FARTHEST_LOGARITHM
 
 
 class Search(NamedTuple):
-    point: tuple[Real, ...]  # the best so far
-    loglik: Jet  # at the last point that was accepted
-    step: tuple[Real, ...]  # to be tried next
+    point: Point  # the best so far
+    loglik: Jet  # its derivatives are those at the last point evaluated and accepted
+    step: Point  # to be tried next
     running: Any
     converged: Any
 
@@ -47,19 +72,35 @@ def climb(problem: Any, start: Any, wanted: Any, free: Any, tolerance: float) ->
     for _ in range(_MOST_EVALUATIONS):
         if not any_lane(search.running):
             break
-        search = _advance(search, problem.evaluate(_trial(search)), free, tolerance)
+        trial = problem.admit(_stepped(search))
+        loglik = problem.evaluate(as_variables(trial))
+        search = _advance(search, trial, loglik, problem.region, free, tolerance)
     return search
 
 
 @formula
-def all_free(point: tuple[Real, ...]) -> tuple[bool, ...]:
+def all_free(point: Point) -> tuple[bool, ...]:
     return (True,) * len(point)
 
 
 @formula
-def begin_search(start: tuple[Real, ...], wanted: Any) -> Search:
+def as_variables(point: Point) -> tuple[Jet, ...]:
+    return variables(point)
+
+
+@formula
+def clip(region: Region, point: Point) -> Point:
+    return tuple(maximum(x, 0.0) if i in region.nonnegative else x for i, x in enumerate(point))
+
+
+@formula
+def begin_search(start: Point, wanted: Any) -> Search:
     unknown = zero_in(variables(start)) - math.inf
     return Search(start, unknown, (0.0,) * len(start), wanted, wanted & False)
+
+
+def gradient(function: Jet, size: int) -> list[Real]:
+    return [function.derivative(i) for i in range(size)]
 
 
 def information(loglik: Jet, free: tuple[Any, ...]) -> Factors:
@@ -78,33 +119,42 @@ def largest(numbers: Any) -> Real:
 
 
 @formula
-def _trial(search: Search) -> tuple[Jet, ...]:
-    return variables(map(operator.add, search.point, search.step))
+def _stepped(search: Search) -> Point:
+    return tuple(map(operator.add, search.point, search.step))
 
 
 @formula
-def _advance(search: Search, trial: Jet, free: tuple[Any, ...], tolerance: Real) -> Search:
+def _advance(
+    search: Search, trial: Point, loglik: Jet, region: Region, free: Any, tolerance: Real
+) -> Search:
     """Accept the trial and plan a Newton step from it, or else halve the step."""
-    score = [where(is_free, trial.derivative(i), 0.0) for i, is_free in enumerate(free)]
-    factors = information(trial, free)
+    score = gradient(loglik, len(trial))
+    free = tuple(map(operator.and_, free, region.movable(trial, score)))
+    score = [where(is_free, slope, 0.0) for is_free, slope in zip(free, score, strict=True)]
+    factors = information(loglik, free)
     direction = factors.solve(score)
     size = largest(direction)
 
     best = search.loglik.value
-    finite = abs(sum(direction, trial.value)) < math.inf
-    accepted = search.running & finite & (trial.value >= best - _ROUNDING * (1.0 + abs(best)))
+    finite = abs(sum(direction, loglik.value)) < math.inf
+    accepted = search.running & finite & (loglik.value >= best - _ROUNDING * (1.0 + abs(best)))
     converged = accepted & factors.definite & (size < tolerance)
 
-    point = where(accepted, tuple(map(operator.add, search.point, search.step)), search.point)
     shrink = minimum(_LONGEST_STEP / size, 1.0)
+    for i in region.nonnegative:
+        # Stop at a bound, and just past it so that clipping lands on it exactly.
+        crossing = (trial[i] > 0.0) & (direction[i] < 0.0)
+        shrink = where(crossing, minimum(shrink, -1.000001 * trial[i] / direction[i]), shrink)
     step = tuple(
         where(accepted, new * shrink, 0.5 * old)
         for new, old in zip(direction, search.step, strict=True)
     )
+    point = where(accepted, trial, search.point)
+    gain = where(converged, 0.5 * dot(score, step), 0.0)
     return Search(
-        where(converged, tuple(map(operator.add, point, step)), point),
-        where(accepted, trial, search.loglik),
+        where(converged, clip(region, tuple(map(operator.add, point, step))), point),
+        where(accepted, loglik + gain, search.loglik),
         step,
-        search.running & ~converged & (largest(step) > _SHORTEST_STEP),
+        search.running & ~converged & (largest(step) > _SHORTEST_STEP) & region.within_reach(point),
         search.converged | converged,
     )

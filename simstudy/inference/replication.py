@@ -1,56 +1,68 @@
-"""Replications of an experiment: generate, fit, build intervals."""
+"""From samples to results: fit, and build intervals."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from simstudy.inference.evidence import Evidence, batches, standard_errors
-from simstudy.inference.experiment import Experiment
-from simstudy.inference.fits import Array
-from simstudy.inference.methods import METHODS, needs_resamples
+from simstudy.inference.bootstrap import bias_corrected
+from simstudy.inference.evidence import Evidence, Statistic
+from simstudy.inference.experiment import Data, Experiment
+from simstudy.inference.fits import Array, Status
+from simstudy.inference.methods import METHODS, statistics_for
 
 _RESAMPLES_AT_ONCE = 64_000
+# The variables that count each statistic's unusable resamples.
+LEFT_OUT = {Statistic.ESTIMATE: "failed_resamples", Statistic.STUDENTIZED: "resamples_without_se"}
 
 
-def replicate(
-    experiment: Experiment,
-    truth: Array,
-    seeds: Array,
-    *,
-    methods: Sequence[str],
-    level: float,
-    resamples: int,
-) -> dict[str, Array]:
-    """Results with a row for each row of `seeds`, which depends on no other row."""
-    size = experiment.batch_size
-    if needs_resamples(methods):
-        size = min(size, max(1, _RESAMPLES_AT_ONCE // resamples))
-    parts = []
-    for part in batches(len(seeds), size):
-        count = part.stop - part.start
-        samples = experiment.generate(np.tile(truth, (count, 1)), seeds[part])
-        fits = experiment.fit(samples, count)
-        parts.append(
-            infer(Evidence(experiment, samples, fits, seeds[part], resamples), methods, level)
-        )
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+class Analysis(NamedTuple):
+    """What to compute from each sample."""
 
+    methods: Sequence[str]
+    levels: Sequence[float]
+    resamples: int
+    bias_corrected: bool = False
 
-def infer(evidence: Evidence, methods: Sequence[str], level: float) -> dict[str, Array]:
-    fits, usable = evidence.fits, evidence.usable
-    size, parameters = fits.estimate.shape
-    results = {
-        "estimate": fits.estimate,
-        "se": standard_errors(fits.covariance),
-        "status": fits.status,
-    }
-    if methods:
-        lower, upper = np.full((2, size, len(methods), parameters), np.nan)
-        for i, method in enumerate(methods if len(usable) else ()):
-            lower[usable, i], upper[usable, i] = METHODS[method](evidence, level)
-        results |= {"lower": lower, "upper": upper}
-    if needs_resamples(methods):
-        results["failed_resamples"] = np.zeros(size, np.int32)
-        if len(usable):
-            results["failed_resamples"][usable] = evidence.resamples - evidence.usable_resamples
-    return results
+    @property
+    def statistics(self) -> set[Statistic]:
+        needed = statistics_for(self.methods)
+        return {Statistic.ESTIMATE, *needed} if needed or self.bias_corrected else set()
+
+    def fits(self, units: int) -> int:
+        """Roughly how many one sample costs."""
+        return 2 + self.resamples * bool(self.statistics) + units * ("bca" in self.methods)
+
+    def batch_size(self, experiment: Experiment) -> int:
+        if not self.statistics:
+            return experiment.batch_size
+        return min(experiment.batch_size, max(1, _RESAMPLES_AT_ONCE // self.resamples))
+
+    def evidence(self, experiment: Experiment, samples: Data, seeds: Array) -> Evidence:
+        fits = experiment.fit(samples, len(seeds))
+        return Evidence(experiment, samples, fits, seeds, self.resamples, self.statistics)
+
+    def results(self, evidence: Evidence) -> dict[str, Array]:
+        """A row for each sample, which depends on no other. Bounds are by level, then method."""
+        status, usable = evidence.fits.status, evidence.usable
+        estimate, se = np.full((2, len(status), len(evidence.experiment.links)), np.nan)
+        results = {"estimate": estimate, "se": se, "status": status}
+        if self.methods:
+            shape = (len(status), len(self.levels), len(self.methods), estimate.shape[1])
+            results["lower"], results["upper"] = np.full((2, *shape), np.nan)
+        counted = {each: name for each, name in LEFT_OUT.items() if each in self.statistics}
+        results |= {name: np.zeros(len(status), np.int32) for name in counted.values()}
+        if not len(usable):
+            return results
+        estimate[usable], se[usable] = evidence.estimate, evidence.se
+        for i, level in enumerate(self.levels):
+            for j, method in enumerate(self.methods):
+                bounds = METHODS[method].bounds(evidence, level)
+                results["lower"][usable, i, j], results["upper"][usable, i, j] = bounds
+        for statistic, name in counted.items():
+            results[name][usable] = self.resamples - evidence.bootstrap[statistic].usable[:, 0]
+        if self.bias_corrected:
+            estimate[usable] = bias_corrected(evidence)
+            lost = results[LEFT_OUT[Statistic.ESTIMATE]] == self.resamples
+            results["status"] = np.where(lost, np.int8(Status.NO_RESAMPLES), status)
+        return results

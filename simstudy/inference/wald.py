@@ -4,7 +4,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from simstudy.inference.evidence import Evidence, standard_errors
+from simstudy.compiled.jet import variables
+from simstudy.inference import delta
+from simstudy.inference.evidence import Evidence
 from simstudy.inference.fits import Array
 from simstudy.inference.linear import factorise
 
@@ -16,34 +18,37 @@ def wald(evidence: Evidence, level: float) -> Bounds:
     return _around(evidence.estimate, evidence.se, level)
 
 
+@np.errstate(all="ignore")
 def wald_log(evidence: Evidence, level: float) -> Bounds:
-    """The Wald interval of the logarithm, for the parameters that must be positive."""
-    estimate, positive = evidence.estimate, evidence.experiment.positive
-    with np.errstate(all="ignore"):
-        factor = np.exp(critical_value(level) * evidence.se / estimate)
-        lower, upper = wald(evidence, level)
-        return np.where(positive, estimate / factor, lower), np.where(
-            positive, estimate * factor, upper
-        )
+    """The Wald interval of the logarithm of what is positive, and the logit of a probability."""
+    lower, upper = np.empty((2, *evidence.estimate.shape))
+    for i, link in enumerate(evidence.experiment.links):
+        linked = link.apply(*variables([evidence.estimate[:, i].copy()], order=1))
+        bounds = _around(linked.value, linked.derivative(0) * evidence.se[:, i], level)
+        lower[:, i], upper[:, i] = map(link.invert, bounds)
+    return lower, upper
 
 
 def wald_expected(evidence: Evidence, level: float) -> Bounds:
     """With the expected information at the estimate."""
-    information = evidence.experiment.expected_information(evidence.estimate)
-    return _around(evidence.estimate, standard_errors(invert(information)), level)
+    experiment, parameters = evidence.experiment, evidence.parameters
+    covariance = invert(experiment.expected_information(parameters))
+    se = delta.standard_errors(experiment.functions, parameters, covariance)
+    return _around(evidence.estimate, se, level)
 
 
+@np.errstate(all="ignore")
 def invert(information: Array) -> Array:
     """The inverse of each matrix; NaN where it is not positive definite."""
-    with np.errstate(all="ignore"):
-        factors = factorise(list(information.transpose(1, 2, 0)))
-        return np.where(factors.definite, factors.inverse(), np.nan).transpose(2, 0, 1)
+    factors = factorise(list(information.transpose(1, 2, 0)))
+    return np.where(factors.definite, factors.inverse(), np.nan).transpose(2, 0, 1)
 
 
 def critical_value(level: float) -> float:
     return -NormalDist().inv_cdf((1 - level) / 2)
 
 
+@np.errstate(all="ignore")
 def _around(estimate: Array, se: Array, level: float) -> Bounds:
     margin = critical_value(level) * se
     return estimate - margin, estimate + margin

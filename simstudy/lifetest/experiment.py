@@ -1,16 +1,22 @@
-"""A distribution and a plan, as the experiment that `inference` works on."""
+"""A law and a plan, as the experiment that `inference` works on."""
 
-from dataclasses import dataclass
+import dataclasses
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from simstudy.compiled import WIDTH
 from simstudy.inference.coordinate import Coordinate
+from simstudy.inference.experiment import Function
 from simstudy.inference.fits import Array, Fits
+from simstudy.inference.links import IDENTITY, LOG, Link
 from simstudy.inference.newton import Newton
 from simstudy.lifetest import fitting, generation, information
-from simstudy.lifetest.distributions.base import Distribution
 from simstudy.lifetest.distributions.own_parameters import InOwnParameters
+from simstudy.lifetest.estimands import Estimand
+from simstudy.lifetest.law import Law
 from simstudy.lifetest.plan import Plan
 from simstudy.lifetest.samples import Samples
 
@@ -19,30 +25,48 @@ _ROWS_AT_ONCE = 60_000  # few enough to stay in the processor's cache
 
 @dataclass(frozen=True)
 class LifeTest:
-    distribution: Distribution
+    law: Law
     plan: Plan
+    estimands: Mapping[str, Estimand] = field(default_factory=dict)
     solver: str = "newton"
 
     @property
-    def parameters(self) -> tuple[str, ...]:
-        scale, *shapes = self.distribution.parameters
-        return (scale, "beta", *shapes)
+    def names(self) -> tuple[str, ...]:
+        return (*self.law.parameters, *self.estimands)
 
     @property
-    def positive(self) -> Array:
-        return np.array([name in self.distribution.positive for name in self.parameters])
+    def functions(self) -> list[Function]:
+        return [functools.partial(each.value, self.law) for each in self.estimands.values()]
 
     @property
+    def links(self) -> list[Link]:
+        return [
+            *(LOG if name in self.law.positive else IDENTITY for name in self.law.parameters),
+            *(each.function.link(self.law.distribution) for each in self.estimands.values()),
+        ]
+
+    @functools.cached_property
     def batch_size(self) -> int:
-        return WIDTH * max(1, _ROWS_AT_ONCE // generation.most_rows(self.plan))
+        return WIDTH * max(1, _ROWS_AT_ONCE // generation.most_rows(self.plan, WIDTH))
 
     def generate(self, parameters: Array, seeds: Array) -> Samples:
-        return generation.generate(self.distribution, self.plan, parameters, seeds)
+        return generation.generate(self.law, self.plan, parameters, seeds, WIDTH)
 
-    def fit(self, samples: Samples, size: int, start: Array | None = None) -> Fits:
+    def fit(
+        self, samples: Samples, size: int, start: Array | None = None, *, covariance: bool = True
+    ) -> Fits:
         if self.solver == "newton":
-            return fitting.fit(self.distribution, Newton(), samples, size, start)
-        return fitting.fit(InOwnParameters(self.distribution), Coordinate(), samples, size, start)
+            return fitting.fit(self.law, Newton(), samples, size, start, covariance)
+        law = dataclasses.replace(self.law, distribution=InOwnParameters(self.law.distribution))
+        return fitting.fit(law, Coordinate(), samples, size, start, covariance)
+
+    def at_bound(self, parameters: Array) -> Array:
+        """For each estimand: 1 if it is at its bound, 0 if not, and -1 if it has none."""
+        life = self.law.distribution
+        flags = np.full((len(parameters), len(self.names)), -1, np.int8)
+        for i in (self.names.index(life.parameters[j]) for j in life.region.nonnegative):
+            flags[:, i] = parameters[:, i] == 0
+        return flags
 
     def expected_information(self, parameters: Array) -> Array:
-        return information.expected_information(self.distribution, self.plan, parameters)
+        return information.expected_information(self.law, self.plan, parameters)

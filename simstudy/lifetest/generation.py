@@ -7,33 +7,34 @@ starts afresh, and withdrawing units at random only lowers m.
 
 from typing import Any, NamedTuple
 
-from simstudy.compiled import WIDTH, Real, entry, formula
-from simstudy.compiled.maths import any_lane, log, maximum, minimum, rint, where
+import numpy as np
+
+from simstudy.compiled import Real, entry, formula
+from simstudy.compiled.maths import any_lane, log, maximum, minimum, rint, take, where
 from simstudy.compiled.random import SEED_WORDS, Generator, next_uniform, seeded
 from simstudy.inference.fits import Array, to_lanes
-from simstudy.lifetest.distributions.base import Distribution, Parameters
-from simstudy.lifetest.exposure import Frame, Step, begin_step, to_working
+from simstudy.lifetest.distributions.base import Parameters
+from simstudy.lifetest.law import Frame, Law, Step
 from simstudy.lifetest.plan import Plan
 from simstudy.lifetest.samples import Samples
 
 
-def generate(distribution: Distribution, plan: Plan, parameters: Array, seeds: Array) -> Samples:
+def generate(law: Law, plan: Plan, parameters: Array, seeds: Array, width: int) -> Samples:
     """One sample for each row of `parameters` and of `seeds`."""
-    seed_lanes = to_lanes(seeds)
-    blocks = len(seed_lanes)
-    samples = Samples.empty(plan.stress, plan.fresh, blocks, blocks * most_rows(plan))
-    generate_blocks(distribution, plan, to_lanes(parameters), seed_lanes, samples)
+    blocks = -(-len(seeds) // width)
+    samples = Samples.empty(plan, blocks, blocks * most_rows(plan, width), width)
+    generate_blocks(law, plan, to_lanes(parameters, width), to_lanes(seeds, width), samples)
     return samples
 
 
-def most_rows(plan: Plan) -> int:
+def most_rows(plan: Plan, width: int) -> int:
     """Of a block: at worst each lane's failures all fall in a step of their own."""
-    steps = len(plan.stress)
-    return int(plan.units.sum()) * min(steps, WIDTH) + steps
+    failures = int(plan.units[plan.fresh] @ np.minimum(np.bincount(plan.group), width))
+    return failures * (2 if len(plan.removals) else 1) + len(plan.stress)
 
 
-class _Law(NamedTuple):
-    distribution: Distribution
+class _Truth(NamedTuple):
+    law: Law
     frame: Frame
     working: Parameters
 
@@ -41,56 +42,64 @@ class _Law(NamedTuple):
 class _Test(NamedTuple):
     generator: Generator
     at_risk: Real
-    age: Real  # of the survivors when the last step ended
     hazard: Real  # cumulative, at the last failure
     failing: Any  # the last draw was a failure within the step
 
 
 @entry
 def generate_blocks(
-    distribution: Distribution, plan: Plan, parameters: Array, seeds: Array, samples: Samples
+    law: Law, plan: Plan, parameters: Array, seeds: Array, samples: Samples
 ) -> None:
     row = 0
     for block in range(len(seeds)):
-        law = _Law(distribution, *_working(distribution, plan, parameters, block))
-        test = _new_test(seeds, block)
+        truth = _Truth(law, *_working(law, plan, parameters, block))
+        test, wear = _new_test(truth, seeds, block)
         for i in range(len(plan.stress)):
-            test, step, limit = _begin(test, law, plan, i)
-            samples.edges[block, i, 0] = row
+            test, step, limit = _begin(test, wear, truth, plan, i)
+            first, at_risk = row, test.at_risk
             test = _draw(test, limit)
             while any_lane(test.failing):
                 if samples.fresh[i]:
-                    _record_early_failure(samples, row, test, law, step, plan.duration[i])
+                    _record_early_failure(samples, row, test, truth, step, plan.duration[i])
                 else:
-                    _record_failure(samples, row, test, law, step, plan.duration[i])
+                    _record_failure(samples, row, test, truth, step, plan.duration[i])
+                if len(plan.removals):
+                    test = _remove(test, plan, i)
                 row += 1
                 test = _draw(test, limit)
-            samples.edges[block, i, 1] = row
-            test, withdrawn = _end(test, step, limit, plan, i)
-            _record_withdrawal(samples, row, block, i, withdrawn, plan.duration[i])
-            row += any_lane(_positive(withdrawn))
+            middle = row
+            if len(plan.removals):
+                for failure in range(first, middle):
+                    at_risk, removed = _record_removal(samples, row, failure, at_risk, plan, i)
+                    row += any_lane(removed)
+            test, wear, withdrawn = _end(test, truth, step, limit, plan, i, samples, row)
+            row += any_lane(withdrawn)
+            samples.edges[block, i, 0], samples.edges[block, i, 1] = first, middle
             samples.edges[block, i, 2] = row
 
 
 @formula
-def _working(distribution: Distribution, plan: Plan, parameters: Array, block: int) -> Any:
-    frame = Frame(plan.stress[0], 1.0, 0.0)
-    given = tuple(parameters[block, i] for i in range(1 + len(distribution.parameters)))
-    return frame, to_working(distribution, frame, given)
+def _working(law: Law, plan: Plan, parameters: Array, block: int) -> Any:
+    frame = law.frame(plan.stress[0], 1.0, 0.0)
+    given = tuple(parameters[block, i] for i in range(len(law.parameters)))
+    return frame, law.to_working(frame, given)
 
 
 @formula
-def _new_test(seeds: Array, block: int) -> _Test:
-    return _Test(seeded(*(seeds[block, i] for i in range(SEED_WORDS))), 0.0, 0.0, 0.0, True)
+def _new_test(truth: _Truth, seeds: Array, block: int) -> tuple[_Test, Any]:
+    generator = seeded(*(seeds[block, i] for i in range(SEED_WORDS)))
+    return _Test(generator, 0.0, 0.0, True), truth.law.no_wear(truth.working)
 
 
 @formula
-def _begin(test: _Test, law: _Law, plan: Plan, i: int) -> tuple[_Test, Step, Real]:
+def _begin(test: _Test, wear: Any, truth: _Truth, plan: Plan, i: int) -> tuple[_Test, Step, Real]:
     """The test as step i begins, the step, and the cumulative hazard at its end."""
-    test = where(plan.units[i] > 0.0, _Test(test.generator, plan.units[i], 0.0, 0.0, True), test)
-    step = begin_step(law.frame, law.working, plan.stress[i], test.age)
-    limit = -law.distribution.log_survival(law.working[1:], step.age_after(plan.duration[i]))
-    return test, step, limit
+    law, frame, working = truth
+    new = _Test(test.generator, plan.units[i], 0.0, True), law.no_wear(working)
+    test, wear = where(plan.units[i] > 0.0, new, (test, wear))
+    step = law.begin_step(frame, working, plan.stress[i], wear)
+    limit = -law.log_survival(working, step, step.age_after(plan.duration[i]))
+    return test, step, where(plan.duration[i] < np.inf, limit, np.inf)
 
 
 @formula
@@ -100,44 +109,56 @@ def _draw(test: _Test, limit: Real) -> Any:
     failing = hazard < limit
     at_risk = where(failing, test.at_risk - 1.0, test.at_risk)
     # A lane that has finished the step must not use up its stream while it waits for the others.
-    return where(test.failing, _Test(generator, at_risk, test.age, hazard, failing), test)
+    return where(test.failing, _Test(generator, at_risk, hazard, failing), test)
 
 
 @formula
 def _record_early_failure(
-    samples: Samples, row: int, test: _Test, law: _Law, step: Step, duration: Real
+    samples: Samples, row: int, test: _Test, truth: _Truth, step: Step, duration: Real
 ) -> None:
-    age = law.distribution.age_at(law.working[1:], test.hazard)
-    samples.time[row] = minimum(age.time * (1.0 / step.rate), duration)
+    age = truth.law.age_at(truth.working, step, test.hazard)
+    samples.time[row] = minimum(step.time_at(age), duration)
     samples.log_time[row] = age.log_time - step.log_rate
     samples.units[row] = where(test.failing, 1.0, 0.0)
 
 
 @formula
 def _record_failure(
-    samples: Samples, row: int, test: _Test, law: _Law, step: Step, duration: Real
+    samples: Samples, row: int, test: _Test, truth: _Truth, step: Step, duration: Real
 ) -> None:
-    age = law.distribution.age_at(law.working[1:], test.hazard)
-    samples.time[row] = minimum(maximum((age.time - step.age) * (1.0 / step.rate), 0.0), duration)
+    age = truth.law.age_at(truth.working, step, test.hazard)
+    samples.time[row] = minimum(maximum(step.time_at(age), 0.0), duration)
     samples.units[row] = where(test.failing, 1.0, 0.0)
 
 
+def _removed(failed: Any, at_risk: Real, plan: Plan, i: int) -> Real:
+    index = plan.origin[i] + where(failed, at_risk, 0.0)
+    return where(failed, take(plan.removals, index), 0.0)
+
+
 @formula
-def _end(test: _Test, step: Step, limit: Real, plan: Plan, i: int) -> tuple[_Test, Real]:
+def _remove(test: _Test, plan: Plan, i: int) -> _Test:
+    return test._replace(at_risk=test.at_risk - _removed(test.failing, test.at_risk, plan, i))
+
+
+@formula
+def _record_removal(
+    samples: Samples, row: int, failure: int, at_risk: Real, plan: Plan, i: int
+) -> tuple[Real, Any]:
+    """Go through a failure again, to record the units that left with it."""
+    at_risk = at_risk - samples.units[failure]
+    removed = _removed(samples.units[failure] > 0.0, at_risk, plan, i)
+    samples.time[row], samples.units[row] = samples.time[failure], removed
+    return at_risk - removed, removed > 0.0
+
+
+@formula
+def _end(
+    test: _Test, truth: _Truth, step: Step, limit: Real, plan: Plan, i: int, into: Samples, row: int
+) -> tuple[_Test, Any, Any]:
     # The inner rounding makes 75 x 0.14 the half that it is in decimals.
-    withdrawn = rint(rint(test.at_risk * plan.withdrawn[i] * 2.0**24) * 2.0**-24)
-    age = step.age_after(plan.duration[i]).time
-    return _Test(test.generator, test.at_risk - withdrawn, age, limit, True), withdrawn
-
-
-@formula
-def _record_withdrawal(
-    samples: Samples, row: int, block: int, i: int, withdrawn: Real, duration: Real
-) -> None:
-    samples.duration[block, i] = samples.time[row] = duration
-    samples.units[row] = withdrawn
-
-
-@formula
-def _positive(count: Real) -> Any:
-    return count > 0.0
+    share = rint(rint(test.at_risk * plan.proportion[i] * 2.0**24) * 2.0**-24 + plan.rounding)
+    withdrawn = minimum(share + plan.number[i], test.at_risk)
+    into.time[row], into.units[row] = plan.duration[i], withdrawn
+    wear = truth.law.wear_after(truth.working, step, plan.duration[i])
+    return _Test(test.generator, test.at_risk - withdrawn, limit, True), wear, withdrawn > 0.0

@@ -1,66 +1,83 @@
-"""Expected information, as the expected outer product of the score.
+"""Expected information: the outer product of the log hazard's gradient, summed over failures.
 
-This is the matrix of Jayathilaka & Han, section 3.2, with withdrawals at their exact proportion.
-The failures of each step are integrated over their probability by the tanh-sinh rule (Takahasi &
-Mori 1974), which is not upset by the score's singularities at either end.
+For progressive Type-I censoring this is the matrix of Jayathilaka & Han, section 3.2, with
+withdrawals at their exact proportion. The failures of each step are integrated over their
+probability by the tanh-sinh rule (Takahasi & Mori 1974), which is not upset by the singularities
+at either end.
 """
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
-from simstudy.compiled import Jet
+from simstudy.compiled import Jet, Real
 from simstudy.compiled.jet import value_of, variables
 from simstudy.inference.fits import Array
-from simstudy.lifetest.distributions.base import Distribution, Parameters
-from simstudy.lifetest.exposure import Frame, Step, begin_step, log_density, to_working
+from simstudy.lifetest.law import Law
 from simstudy.lifetest.plan import Plan
+from simstudy.lifetest.survivors import failures_around
 
-_SPACING = 1 / 12
-_GRID = np.arange(-40, 41) * _SPACING
-_BELOW = 1 / (1 + np.exp(-np.pi * np.sinh(_GRID)))  # the nodes, in (0, 1)
-_ABOVE = _BELOW[::-1]  # 1 - node, without cancellation
-_WEIGHTS = _SPACING * np.pi * np.cosh(_GRID) * _BELOW * _ABOVE
+_NODES_PER_UNIT = 12
+_NODES_PER_UNIT_TYPE_II = 96  # a scheme's withdrawals put steep drops in the integrand
 
 
-def expected_information(distribution: Distribution, plan: Plan, parameters: Array) -> Array:
+@np.errstate(all="ignore")
+def expected_information(law: Law, plan: Plan, parameters: Array) -> Array:
     """Of the whole test, for each row of `parameters`."""
     size = parameters.shape[1]
     total = np.zeros((len(parameters), size, size))
-    with np.errstate(all="ignore"):
-        for units, term in _outcomes(distribution, plan, parameters):
-            score = np.stack(np.broadcast_arrays(*map(term.derivative, range(size)), units)[:-1], 1)
-            score = np.where((units > 0)[:, None] & np.isfinite(score), score, 0.0)
-            total += (score[:, :, None] * (score * units[:, None])[:, None]).sum(axis=-1)
+    for failures, log_hazard in _failures(law, plan, parameters):
+        slopes = np.broadcast_arrays(failures, *map(log_hazard.derivative, range(size)))
+        score = np.stack(slopes[1:], axis=1)
+        score = np.where((failures > 0)[:, None] & np.isfinite(score), score, 0.0)
+        total += (score[:, :, None] * (score * failures[:, None])[:, None]).sum(axis=-1)
     return total
 
 
-def _outcomes(
-    distribution: Distribution, plan: Plan, parameters: Array
-) -> Iterator[tuple[Array, Jet]]:
-    """Expected numbers of units, (rows, outcomes), with their log-likelihood terms."""
-    frame = Frame(plan.stress[0], 1.0, 0.0)
-    working = to_working(distribution, frame, variables(parameters.T[:, :, None]))
+@np.errstate(all="ignore")
+def expected_failures(law: Law, plan: Plan, parameters: Array) -> Array:
+    """(rows, steps)."""
+    return np.column_stack([each.sum(axis=-1) for each, _ in _failures(law, plan, parameters)])
+
+
+@functools.cache
+def tanh_sinh(density: int = _NODES_PER_UNIT) -> tuple[Array, Array, Array]:
+    """Nodes in (0, 1), one minus each without cancellation, and their weights."""
+    grid = np.arange(-10 * density // 3, 10 * density // 3 + 1) / density
+    below = 1 / (1 + np.exp(-np.pi * np.sinh(grid)))
+    return below, below[::-1], np.pi * np.cosh(grid) * below * below[::-1] / density
+
+
+def _failures(law: Law, plan: Plan, parameters: Array) -> Iterator[tuple[Array, Jet]]:
+    """For each step: expected failures at each node, (rows, nodes), and the log hazard there."""
+    frame = law.frame(plan.stress[0], 1.0, 0.0)
+    working = law.to_working(frame, variables(parameters.T[:, :, None], order=1))
     values = tuple(map(value_of, working))
-    for stress, duration, units, withdrawn in zip(*plan, strict=True):
-        if units:
-            at_risk, age, hazard = units, 0.0, 0.0
-        step = begin_step(frame, working, stress, age)
-        end = step.age_after(duration)
-        survival = distribution.log_survival(working[1:], end)
-        passing = np.nan_to_num(np.exp(survival.value + hazard))
-        failing = -np.expm1(survival.value + hazard)
+    type_ii = len(plan.removals) > 0
+    below, above, weights = tanh_sinh(_NODES_PER_UNIT_TYPE_II if type_ii else _NODES_PER_UNIT)
+    for i, (stress, duration) in enumerate(zip(plan.stress, plan.duration, strict=True)):
+        if plan.units[i]:
+            units = at_risk = plan.units[i]
+            wear, plain_wear = law.no_wear(values), law.no_wear(values)
+            hazard: Real = np.zeros((len(parameters), 1))
+        step = law.begin_step(frame, working, stress, wear)
+        plain = law.begin_step(frame, values, stress, plain_wear)
+        limit = np.inf
+        if duration < np.inf:
+            limit = -law.log_survival(values, plain, plain.age_after(duration))
+        passing, failing = np.nan_to_num([np.exp(hazard - limit), -np.expm1(hazard - limit)])
         further = np.where(
-            _BELOW * failing < 0.5, -np.log1p(-_BELOW * failing), -np.log(_ABOVE + _BELOW * passing)
+            below * failing < 0.5, -np.log1p(-below * failing), -np.log(above + below * passing)
         )
-        times = _time_at(distribution, values, step, hazard + further)
-        density = log_density(distribution, working, step, step.age_after(times))
-        yield np.nan_to_num(at_risk * failing) * _WEIGHTS, density
-        yield at_risk * passing * withdrawn, survival
-        at_risk, age, hazard = at_risk * passing * (1 - withdrawn), end.time, -survival.value
-
-
-def _time_at(distribution: Distribution, working: Parameters, step: Step, hazard: Array) -> Array:
-    age = distribution.age_at(working[1:], hazard).time
-    time: Array = (age - value_of(step.age)) / value_of(step.rate)
-    return time
+        failures = at_risk * failing * weights
+        if type_ii:
+            removals = plan.removals[int(plan.origin[i]) :][: int(units)]
+            chance = np.exp(-hazard) * failing * weights
+            failures = failures_around(removals, hazard + further, chance)
+        age = step.age_after(plain.time_at(law.age_at(values, plain, hazard + further)))
+        log_hazard = law.log_density(working, step, age) - law.log_survival(working, step, age)
+        yield np.nan_to_num(failures), log_hazard
+        at_risk = np.maximum(at_risk * passing * (1 - plan.proportion[i]) - plan.number[i], 0.0)
+        wear = law.wear_after(working, step, duration)
+        plain_wear, hazard = law.wear_after(values, plain, duration), limit

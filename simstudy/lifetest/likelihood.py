@@ -10,36 +10,43 @@ from typing import Any, NamedTuple
 from simstudy.compiled import Jet, Real, formula, kernel_method
 from simstudy.compiled.jet import zero_in
 from simstudy.compiled.maths import where
-from simstudy.lifetest.distributions.base import Distribution, Parameters
-from simstudy.lifetest.exposure import Frame, Step, age_at_end, begin_step, log_density, no_age
+from simstudy.inference.newton import Region, clip
+from simstudy.lifetest.distributions.base import Parameters
+from simstudy.lifetest.law import Frame, Law, Step
 from simstudy.lifetest.samples import Samples
 
 
 class Likelihood(NamedTuple):
     """Of one block of samples, in working parameters."""
 
-    distribution: Distribution
+    law: Law
+    region: Region
     samples: Samples
     block: int
     frame: Frame
 
     @kernel_method
+    def admit(self, point: Parameters) -> Any:
+        return clip(self.region, point)
+
+    @kernel_method
     def evaluate(self, theta: Parameters) -> Any:
-        samples, total, age = self.samples, _zero(theta), no_age(theta)
+        samples, total, wear = self.samples, _zero(theta), _no_wear(self, theta)
         for i in range(len(samples.stress)):
             first = samples.edges[self.block, i, 0]
             middle = samples.edges[self.block, i, 1]
             if samples.fresh[i]:
-                step = begin_step(self.frame, theta, samples.stress[i], no_age(theta))
+                step = _begin_step(self, theta, i, _no_wear(self, theta))
                 for row in range(first, middle):
                     total = _add_early_failures(total, self, theta, step, row)
             else:
-                step = begin_step(self.frame, theta, samples.stress[i], age)
+                step = _begin_step(self, theta, i, wear)
                 for row in range(first, middle):
                     total = _add_failures(total, self, theta, step, row)
             for row in range(middle, samples.edges[self.block, i, 2]):
                 total = _add_censored(total, self, theta, step, row)
-            age = _age_after_step(self, step, i)
+            if i + 1 < len(samples.stress) and not samples.fresh[i + 1]:
+                wear = _wear_after(self, theta, step, i)
         return total
 
 
@@ -49,26 +56,36 @@ def _zero(theta: Parameters) -> Real:
 
 
 @formula
+def _no_wear(of: Likelihood, theta: Parameters) -> Any:
+    return of.law.no_wear(theta)
+
+
+@formula
+def _begin_step(of: Likelihood, theta: Parameters, i: int, wear: Any) -> Step:
+    return of.law.begin_step(of.frame, theta, of.samples.stress[i], wear)
+
+
+@formula
 def _add_early_failures(total: Jet, of: Likelihood, theta: Parameters, step: Step, row: int) -> Any:
     age = step.age_from_new(of.samples.time[row], of.samples.log_time[row])
-    return _add(total, of.samples.units[row], log_density(of.distribution, theta, step, age))
+    return _add(total, of.samples.units[row], of.law.log_density(theta, step, age))
 
 
 @formula
 def _add_failures(total: Jet, of: Likelihood, theta: Parameters, step: Step, row: int) -> Any:
     age = step.age_after(of.samples.time[row])
-    return _add(total, of.samples.units[row], log_density(of.distribution, theta, step, age))
+    return _add(total, of.samples.units[row], of.law.log_density(theta, step, age))
 
 
 @formula
 def _add_censored(total: Jet, of: Likelihood, theta: Parameters, step: Step, row: int) -> Any:
     age = step.age_after(of.samples.time[row])
-    return _add(total, of.samples.units[row], of.distribution.log_survival(theta[1:], age))
+    return _add(total, of.samples.units[row], of.law.log_survival(theta, step, age))
 
 
 @formula
-def _age_after_step(of: Likelihood, step: Step, i: int) -> Real:
-    return age_at_end(step, of.samples.duration[of.block, i])
+def _wear_after(of: Likelihood, theta: Parameters, step: Step, i: int) -> Any:
+    return of.law.wear_after(theta, step, of.samples.duration[i])
 
 
 def _add(total: Jet, count: Real, term: Real) -> Any:

@@ -1,33 +1,64 @@
 """Life tests as a study's model."""
 
+import dataclasses
 import logging
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
+from simstudy.errors import InputError
+from simstudy.inference import delta
 from simstudy.inference.fits import Array, Status
-from simstudy.inference.methods import METHODS, needs_resamples
-from simstudy.inference.replication import replicate
+from simstudy.inference.methods import METHODS
+from simstudy.inference.replication import LEFT_OUT, Analysis
 from simstudy.inference.wald import invert
-from simstudy.lifetest.distributions import DISTRIBUTIONS
-from simstudy.lifetest.experiment import LifeTest
-from simstudy.lifetest.settings import SETTINGS, check_cell, plan_of
+from simstudy.lifetest.cells import Scenario, scenario_for
+from simstudy.lifetest.designs import DESIGNS
+from simstudy.lifetest.law import Law
+from simstudy.lifetest.samples import Samples
+from simstudy.lifetest.settings import ESTIMAND, PARAMETERS, SETTINGS, is_set, value
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.model import PENDING, Options, Results, Schema, Variable
 
-_PARAMETERS = ("alpha", "beta", "sigma")
 _log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
 class LifeTestModel:
+    design: str
+    # What `prepare` learns from the grid.
+    parameters: tuple[str, ...] = ()
+    spare: tuple[str, ...] = ()
+    diagnostics: tuple[str, ...] = ()
+
     settings = SETTINGS
+    estimand_keys = ESTIMAND
     intervals = tuple(METHODS)
 
-    def check(self, grid: Grid, options: Options) -> None:
-        for cell in grid:
-            check_cell(cell)
-        if "exponential" in grid.values("distribution") and grid.values("sigma", 1.0) != [1.0]:
-            _log.warning("The exponential is the Weibull with sigma = 1: its cells ignore sigma.")
+    def prepare(self, grid: Grid, options: Options) -> Self:
+        self._refuse_foreign_settings(grid)
+        laws = {self._laws(cell, options) for cell in grid}
+        true, fitted = ({pair[side] for pair in laws} for side in (0, 1))
+        _warn_of_unused_parameters(grid, true)
+        used = {name for law in fitted for name in law.parameters}
+        # So that a store of the exponential can grow to the distributions that extend it.
+        spare = ("sigma",) if "alpha" in used and not used & {"sigma", "lambda"} else ()
+        if clashes := [name for name in options.estimands if name in PARAMETERS]:
+            raise InputError(f"estimands.{clashes[0]} has a parameter's name. Choose another.")
+        names = [name for name in PARAMETERS if name in {*used, *spare}]
+        diagnostics = ["at_bound"] * any(law.region.nonnegative for law in fitted)
+        diagnostics += ["negative_lifetimes"] * any(law.distribution.whole_line for law in true)
+        for estimator in grid.values("estimator", "mle"):
+            counted = _analysis({"estimator": estimator}, options).statistics
+            diagnostics += [name for statistic, name in LEFT_OUT.items() if statistic in counted]
+        return dataclasses.replace(
+            self,
+            parameters=(*names, *options.estimands),
+            spare=spare,
+            diagnostics=tuple(sorted(set(diagnostics))),
+        )
 
     def schema(self, grid: Grid, options: Options) -> Schema:
         flags = {"pending": PENDING} | {status.name.lower(): int(status) for status in Status}
@@ -37,70 +68,129 @@ class LifeTestModel:
             "se": Variable(("replication", "parameter")),
             "status": Variable(("replication",), "|i1", meanings),
             "truth": Variable(("parameter",)),
-            "asymptotic_variance": Variable(("parameter",)),
+            "asymptotic_covariance": Variable(("parameter", "other_parameter")),
         }
-        axes: dict[str, tuple[str, ...]] = {"parameter": _PARAMETERS}
+        axes: dict[str, Sequence[Any]] = dict.fromkeys(
+            ("parameter", "other_parameter"), self.parameters
+        )
+        spare = dict.fromkeys(axes, self.spare)
         if options.intervals:
-            bounds = Variable(("replication", "method", "parameter"))
+            by_level = {"level": options.levels} if len(options.levels) > 1 else {}
+            axes |= by_level | {"method": options.intervals}
+            bounds = Variable(("replication", *by_level, "method", "parameter"))
             variables |= {"lower": bounds, "upper": bounds}
-            axes |= {"method": options.intervals}
-        if needs_resamples(options.intervals):
-            attrs = {"resamples": options.resamples}
-            variables["failed_resamples"] = Variable(("replication",), "<i4", attrs)
-        used = {p for name in grid.values("distribution") for p in DISTRIBUTIONS[name].parameters}
-        spare = [name for name in _PARAMETERS if name not in {"beta", *used}]
-        return Schema(variables, axes, {"parameter": spare})
+        counts = Variable(("replication",), "<i4", {"resamples": options.resamples})
+        diagnostics = dict.fromkeys(LEFT_OUT.values(), counts) | {
+            "at_bound": Variable(("replication", "parameter"), "|i1"),
+            "negative_lifetimes": Variable(("replication",)),
+        }
+        variables |= {name: diagnostics[name] for name in self.diagnostics}
+        return Schema(variables, axes, spare)
 
     def cost(self, cell: Cell, options: Options) -> float:
-        fits = 2 + options.resamples * needs_resamples(options.intervals)
-        fits += cell["n"] * ("bca" in options.intervals)
+        units = cell.get("n") or cell["n1"] + cell["n2"]
         sweeps = 100 if cell.get("solver") == "coordinate" else 1
         quadrature = 1e-4 * ("wald-expected" in options.intervals)
-        return float(fits * sweeps * 2.5e-8 * (10 + cell["n"]) + quadrature)
+        fits = _analysis(cell, options).fits(units)
+        return float(fits * sweeps * 2.5e-8 * (10 + units) + quadrature)
 
     def describe(self, cell: Cell, options: Options) -> Results:
-        test, truth = life_test(cell)
-        variance = np.diagonal(invert(test.expected_information(truth[None]))[0])
-        return {"truth": _padded(truth), "asymptotic_variance": _padded(variance)}
+        scenario = self.scenario(cell, options)
+        test, parameters, fitted = scenario
+        truth = scenario.truth
+        covariance = np.full((len(fitted.names),) * 2, np.nan)
+        if fitted is test:
+            inverse = invert(test.expected_information(parameters[None]))
+            covariance = delta.covariances(test.functions, parameters[None], inverse)[0]
+        placed = self._placed(self._placed(covariance, fitted.names).T, fitted.names)
+        return {
+            "truth": np.array([truth.get(name, np.nan) for name in self.parameters]),
+            "asymptotic_covariance": placed,
+        }
 
     def replicate(self, cell: Cell, options: Options, seeds: Array) -> Results:
-        test, truth = life_test(cell)
-        results = replicate(
-            test,
-            truth,
-            seeds,
-            methods=options.intervals,
-            level=options.level,
-            resamples=options.resamples,
-        )
-        return {name: _padded(v) if v.ndim > 1 else v for name, v in results.items()}
+        scenario, analysis = self.scenario(cell, options), _analysis(cell, options)
+        size = analysis.batch_size(scenario.fitted)
+        parts = [
+            self._replicate(scenario, analysis, seeds[start : start + size])
+            for start in range(0, len(seeds), size)
+        ]
+        results = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        if len(options.levels) == 1:
+            results |= {name: results[name][:, 0] for name in results.keys() & {"lower", "upper"}}
+        for name in set(self.diagnostics) - set(results):
+            results[name] = np.full(len(seeds), PENDING, np.int32)
+        names = scenario.fitted.names
+        return {name: self._placed(v, names) if v.ndim > 1 else v for name, v in results.items()}
 
     def replay(self, cell: Cell, options: Options, seeds: Array) -> tuple[Any, Results]:
         import pandas as pd
 
-        test, truth = life_test(cell)
-        step, time, failed, units = test.generate(truth[None], seeds).records(0)
+        test, parameters, _ = self.scenario(cell, options)
+        step, time, failed, units = test.generate(parameters[None], seeds).records(0)
         columns = {
-            "time": np.r_[0.0, test.plan.duration.cumsum()][step] + time,
+            "time": test.plan.start[step] + time,
             "event": failed.astype(int),
             "count": units.astype(int),
         }
+        if test.plan.fresh[1:].any():
+            columns["stress"] = test.plan.level[step]
         return pd.DataFrame(columns), self.replicate(cell, options, seeds)
 
+    def scenario(self, cell: Cell, options: Options) -> Scenario:
+        return scenario_for(self.design, cell, options.estimands)
 
-def life_test(cell: Cell) -> tuple[LifeTest, Array]:
-    """A cell's test and its true parameters."""
-    test = LifeTest(
-        DISTRIBUTIONS[cell["distribution"]], plan_of(cell), cell.get("solver", "newton")
-    )
-    return test, np.array([cell[name] for name in test.parameters])
+    def _replicate(self, scenario: Scenario, analysis: Analysis, seeds: Array) -> Results:
+        test, parameters, fitted = scenario
+        samples = test.generate(np.tile(parameters, (len(seeds), 1)), seeds)
+        evidence = analysis.evidence(fitted, samples, seeds)
+        results = analysis.results(evidence)
+        if "at_bound" in self.diagnostics:
+            results["at_bound"] = fitted.at_bound(evidence.fits.estimate)
+        if "negative_lifetimes" in self.diagnostics:
+            negative = _negative_lifetimes(samples)[: len(seeds)]
+            results["negative_lifetimes"] = negative / test.plan.units.sum()
+        return results
+
+    def _placed(self, values: Array, names: tuple[str, ...]) -> Array:
+        """With its last axis spread over the study's parameters."""
+        if names == self.parameters:
+            return values
+        fill = np.nan if values.dtype.kind == "f" else PENDING
+        placed = np.full((*values.shape[:-1], len(self.parameters)), fill, values.dtype)
+        placed[..., [self.parameters.index(name) for name in names]] = values
+        return placed
+
+    def _laws(self, cell: Cell, options: Options) -> tuple[Law, Law]:
+        test, _, fitted = self.scenario(cell, options)
+        return test.law, fitted.law
+
+    def _refuse_foreign_settings(self, grid: Grid) -> None:
+        for name in grid.settings:
+            owners = [model for model, design in DESIGNS.items() if name in design.settings]
+            in_use = any(is_set({name: each}, name) for each in grid.values(name))
+            if in_use and owners and self.design not in owners:
+                raise InputError(
+                    f"{name} has no meaning in a {self.design} test; it belongs to"
+                    f" {' and '.join(owners)} tests. Remove it, or change model."
+                )
 
 
-def _padded(values: Array) -> Array:
-    """With NaN for the parameters that the cell's distribution lacks."""
-    if not (missing := len(_PARAMETERS) - values.shape[-1]):
-        return values
-    return np.concatenate([values, np.full((*values.shape[:-1], missing), np.nan)], axis=-1)
+def _analysis(cell: Cell, options: Options) -> Analysis:
+    corrected = value(cell, "estimator") == "bias-corrected"
+    return Analysis(options.intervals, options.levels, options.resamples, corrected)
 
 
-STEP_STRESS = LifeTestModel()
+def _negative_lifetimes(samples: Samples) -> Array:
+    sample, row, units = samples.groups()
+    negative = samples.time[row, sample % samples.width] < 0
+    return np.bincount(sample, units * negative)
+
+
+def _warn_of_unused_parameters(grid: Grid, laws: set[Law]) -> None:
+    if "exponential" in grid.values("distribution") and grid.values("sigma", 1.0) != [1.0]:
+        _log.warning("The exponential is the Weibull with sigma = 1: its cells ignore sigma.")
+        return
+    used = {name for law in laws for name in law.parameters}
+    if unused := [name for name in grid.settings if name in PARAMETERS and name not in used]:
+        _log.warning("No cell's model has the parameter %s, so it is ignored.", unused[0])

@@ -1,6 +1,6 @@
 """The data of many life tests, laid out for the kernels."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from simstudy.inference.fits import Array
 
 
 class Samples(NamedTuple):
-    """Blocks of WIDTH samples, one in each lane, that share a list of steps.
+    """Blocks of samples, one in each lane, that share a list of steps.
 
     A row is a number of `units` that failed, or were censored, `time` into their step. A lane
     with fewer rows than its neighbours has rows of zero units.
@@ -17,28 +17,24 @@ class Samples(NamedTuple):
 
     stress: Array  # (step,)
     fresh: Array  # (step,) whether the step starts with new units
-    duration: Array  # (block, step, lane)
+    duration: Array  # (step,)
     edges: Array  # (block, step, 3): failures are rows [0] to [1], censored units [1] to [2]
     time: Array  # (row, lane)
     log_time: Array  # (row, lane); read only for failures in a fresh step
     units: Array  # (row, lane)
 
     @classmethod
-    def empty(cls, stress: Array, fresh: Array, blocks: int, rows: int) -> "Samples":
-        duration = np.empty((blocks, len(stress), WIDTH))
-        edges = np.empty((blocks, len(stress), 3), np.int64)
-        return cls(stress, fresh, duration, edges, *_aligned_tables(3, rows))
+    def empty(cls, steps: "Steps", blocks: int, rows: int, width: int) -> "Samples":
+        edges = np.empty((blocks, len(steps.stress), 3), np.int64)
+        return cls(steps.stress, steps.fresh, steps.duration, edges, *_aligned(3, rows, width))
 
     @classmethod
-    def from_records(
-        cls, stress: Array, fresh: Array, duration: Array, records: "Records"
-    ) -> "Samples":
+    def from_records(cls, steps: "Steps", records: "Records", width: int = WIDTH) -> "Samples":
         """One sample, in the first lane."""
         part = 2 * records.step + ~records.failed
         order = np.argsort(part, kind="stable")
-        ends = np.searchsorted(part[order], np.arange(2 * len(stress) + 1))
-        samples = cls.empty(stress, fresh, 1, len(order))
-        samples.duration[0] = duration[:, None]
+        ends = np.searchsorted(part[order], np.arange(2 * len(steps.stress) + 1))
+        samples = cls.empty(steps, 1, len(order), width)
         samples.edges[0] = np.column_stack([ends[:-1:2], ends[1::2], ends[2::2]])
         samples.time[:] = records.time[order, None]
         with np.errstate(all="ignore"):
@@ -47,9 +43,13 @@ class Samples(NamedTuple):
         samples.units[:, 0] = records.units[order]
         return samples
 
+    @property
+    def width(self) -> int:
+        return int(self.units.shape[1])
+
     def records(self, index: int) -> "Records":
         """The rows of one sample."""
-        block, lane = divmod(index, WIDTH)
+        block, lane = divmod(index, self.width)
         edges = self.edges[block]
         rows = np.arange(edges[0, 0], edges[-1, 2])
         rows = rows[self.units[rows, lane] > 0]
@@ -60,15 +60,35 @@ class Samples(NamedTuple):
         """The sample, the row and the value of every nonzero count."""
         ends = self.edges[:, -1, 2]
         row, lane = np.nonzero(self.units[: ends[-1]])
-        return np.searchsorted(ends, row, side="right") * WIDTH + lane, row, self.units[row, lane]
+        block = np.searchsorted(ends, row, side="right")
+        return block * self.width + lane, row, self.units[row, lane]
 
     def without_units(self, sample: Array, row: Array) -> "Samples":
         """For each pair, that sample less one of the units in that row."""
-        blocks = -(-len(sample) // WIDTH)
+        return self._copied(sample, row, WIDTH if self.width == WIDTH else len(sample))
+
+    def with_width(self, size: int, width: int) -> "Samples":
+        if width == self.width:
+            return self
+        return self._copied(np.arange(size), np.full(size, -1), width)
+
+    def _copied(self, sample: Array, left_out: Array, width: int) -> "Samples":
+        blocks = -(-len(sample) // width)
         longest = np.diff(self.edges).max(axis=0).sum()
-        reduced = Samples.empty(self.stress, self.fresh, blocks, blocks * longest)
-        _copy_without_units(self, np.ascontiguousarray(sample), np.ascontiguousarray(row), reduced)
-        return reduced
+        copy = Samples.empty(self, blocks, blocks * longest, width)
+        _copy(self, np.ascontiguousarray(sample), np.ascontiguousarray(left_out), copy)
+        return copy
+
+
+class Steps(Protocol):
+    """A plan, or samples."""
+
+    @property
+    def stress(self) -> Array: ...
+    @property
+    def fresh(self) -> Array: ...
+    @property
+    def duration(self) -> Array: ...
 
 
 class Records(NamedTuple):
@@ -80,25 +100,24 @@ class Records(NamedTuple):
     units: Array
 
 
-def _aligned_tables(tables: int, rows: int) -> Array:
+def _aligned(tables: int, rows: int, width: int) -> Array:
     """Rows that each fill a cache line, in one allocation so that malloc can use it again."""
-    memory = np.empty((tables * rows + 1) * WIDTH)
+    memory = np.empty(tables * rows * width + WIDTH)
     offset = -memory.ctypes.data // 8 % WIDTH
-    return memory[offset : offset + tables * rows * WIDTH].reshape(tables, rows, WIDTH)
+    return memory[offset : offset + tables * rows * width].reshape(tables, rows, width)
 
 
 @entry
-def _copy_without_units(source: Samples, sample: Array, left_out: Array, target: Samples) -> None:
-    end = 0
+def _copy(source: Samples, sample: Array, left_out: Array, target: Samples) -> None:
+    end, width = 0, target.units.shape[1]
     for block in range(len(target.edges)):
         for step in range(len(source.stress)):
             target.edges[block, step, 0] = end
             for part in range(2):
                 start = end
-                for lane in range(WIDTH):
-                    job = min(block * WIDTH + lane, len(sample) - 1)
-                    origin, place = sample[job] // WIDTH, sample[job] % WIDTH
-                    target.duration[block, step, lane] = source.duration[origin, step, place]
+                for lane in range(width):
+                    job = min(block * width + lane, len(sample) - 1)
+                    origin, place = divmod(sample[job], source.units.shape[1])
                     row = start
                     for old in range(
                         source.edges[origin, step, part], source.edges[origin, step, part + 1]
@@ -106,7 +125,7 @@ def _copy_without_units(source: Samples, sample: Array, left_out: Array, target:
                         count = source.units[old, place] - (old == left_out[job])
                         if count > 0:
                             if row == end:
-                                for other in range(WIDTH):
+                                for other in range(width):
                                     target.units[row, other] = 0.0
                                     target.time[row, other] = target.log_time[row, other] = 1.0
                                 end += 1

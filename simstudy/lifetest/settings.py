@@ -1,18 +1,19 @@
-"""The settings of a step-stress cell, and the plan that they describe."""
+"""The settings that a life-test cell may have."""
 
 import itertools
-import math
-
-import numpy as np
+from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.lifetest.distributions import DISTRIBUTIONS
-from simstudy.lifetest.plan import Plan
+from simstudy.lifetest.estimands import FUNCTIONS
+from simstudy.lifetest.plan import ROUNDING
+from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.study.grid import Cell
-from simstudy.study.settings import Setting, choice, number, several, show, whole
+from simstudy.study.settings import Setting, choice, number, several, whole
 
 MOST_UNITS = 1_000_000
 MOST_STEPS = 1000
+SCHEMES = ("first", "middle", "last")
 
 
 def _differ(values: tuple[float, ...]) -> bool:
@@ -23,12 +24,50 @@ def _increase(values: tuple[float, ...]) -> bool:
     return all(a < b for a, b in itertools.pairwise(values))
 
 
-SETTINGS = {
+def _list(kind: Any, most: int = MOST_STEPS) -> Any:
+    return several(kind, least=1, most=most)
+
+
+def _count(least: int) -> Setting:
+    expected = f"a whole number from {least} to the limit of {MOST_UNITS:,}"
+    return Setting(whole(least, MOST_UNITS), expected)
+
+
+_FINITE = Setting(number(), "a finite number")
+_POSITIVE = Setting(number(gt=0), "a finite number above 0")
+_NONNEGATIVE = Setting(number(ge=0), "a finite number, 0 or more")
+_END, _SHARE, _UNITS = number(gt=0, infinite=True), number(ge=0, lt=1), whole(0, MOST_UNITS)
+_TIMES = several(number(gt=0), least=1, most=MOST_STEPS - 1, such_that=_increase)
+_SCHEME = _list(_UNITS, MOST_UNITS)
+
+# In the order in which results list them.
+PARAMETERS = {
+    "alpha": _FINITE,
+    "C": _POSITIVE,
+    "a": _NONNEGATIVE,
+    "b": _NONNEGATIVE,
+    "beta": _FINITE,
+    "P": _FINITE,
+    "rho": _POSITIVE,
+    "sigma": _POSITIVE,
+    "lambda": _POSITIVE,
+    "gamma": _POSITIVE,
+    "theta": _POSITIVE,
+}
+LAW = {
     "distribution": choice(DISTRIBUTIONS),
-    "n": Setting(whole(2, MOST_UNITS), f"a whole number from 2 to the limit of {MOST_UNITS:,}"),
+    "fit_distribution": choice(DISTRIBUTIONS, affects_data=False),
+    "solver": choice(["newton", "coordinate"], default="newton", affects_data=False),
+    "estimator": choice(["mle", "bias-corrected"], default="mle", affects_data=False),
+    "acceleration": choice(["time", "hazard"], default="time"),
+    "use_stress": Setting(number(), "a finite number", affects_data=False),
+}
+PLAN = {
+    "n": _count(2),
+    "n1": _count(1),
+    "n2": _count(1),
+    "allocation": Setting(_list(number(gt=0)), "a list of shares above 0, one for each stress"),
     "k": Setting(whole(2, MOST_STEPS), f"a whole number from 2 to the limit of {MOST_STEPS:,}"),
-    "tau": Setting(number(gt=0, infinite=True), "a time above 0, or inf for no end"),
-    "pi": Setting(number(ge=0, lt=1), "a proportion from 0 to below 1, such as 0.1 for 10%", 0.0),
     "stress_range": Setting(
         several(number(), least=2, most=2, such_that=_differ),
         "a list of two different numbers, the first and last stress",
@@ -37,64 +76,53 @@ SETTINGS = {
         several(number(), least=2, most=MOST_STEPS, such_that=_differ),
         f"a list of 2 to {MOST_STEPS:,} numbers that are not all the same",
     ),
-    "change_times": Setting(
-        several(number(gt=0), least=1, most=MOST_STEPS - 1, such_that=_increase),
-        "a list of increasing times above 0",
+    "relationship": choice(RELATIONSHIPS, default="linear"),
+    "change_times": Setting(_TIMES, "a list of increasing times above 0"),
+    "tau": Setting(_END | _list(_END), "a time above 0, or inf for no end"),
+    "withdrawal_times": Setting(
+        _TIMES | _list(_TIMES), "a list of increasing times above 0, or one such for each stress"
     ),
-    "alpha": Setting(number(), "a finite number"),
-    "beta": Setting(number(), "a finite number"),
-    "sigma": Setting(number(gt=0), "a finite number above 0"),
-    "solver": choice(["newton", "coordinate"], default="newton", affects_data=False),
+    "pi": Setting(
+        _SHARE | _list(_SHARE) | _list(_list(_SHARE)),
+        "a proportion from 0 to below 1, such as 0.1 for 10%, or one for each withdrawal",
+        0.0,
+    ),
+    "rounding": choice(ROUNDING, default="round"),
+    "withdrawals": Setting(
+        _UNITS | _list(_UNITS) | _list(_list(_UNITS)),
+        "a whole number of units, or one for each withdrawal",
+        0,
+    ),
+    "m": Setting(
+        whole(1, MOST_UNITS) | _list(whole(1, MOST_UNITS)),
+        "a whole number of failures, 1 or more, or one for each stress",
+    ),
+    "m1": _count(1),
+    "m2": _count(1),
+    "scheme": Setting(
+        choice(SCHEMES).kind | _SCHEME | _list(_SCHEME),
+        '"first", "middle", "last", or a list of the units withdrawn at each failure',
+        "last",
+    ),
+}
+SETTINGS = LAW | PLAN | PARAMETERS
+
+ESTIMAND = {
+    "function": choice(FUNCTIONS),
+    "probability": Setting(number(gt=0, lt=1), "above 0 and below 1, such as 0.1 for B10 life"),
+    "time": _POSITIVE,
+    "stress": _FINITE,
 }
 
 
-def check_cell(cell: Cell) -> None:
-    _require(cell, "distribution", "n", "tau", "beta")
-    _require(cell, *DISTRIBUTIONS[cell["distribution"]].parameters)
-    if ("stresses" in cell) == ("stress_range" in cell):
-        raise InputError("Give exactly one of stress_range = [first, last] and stresses = [...].")
-    steps = _steps(cell)
-    for name, length in (("stresses", steps), ("change_times", steps - 1)):
-        if name in cell and len(cell[name]) != length:
-            raise InputError(
-                f"{name} = {show(cell[name])} has {len(cell[name])} values, but k = {steps} steps"
-                f" need {length}. Change one of them."
-            )
-    if "change_times" not in cell and math.isinf(cell["tau"]):
-        raise InputError("tau = inf cannot be cut into equal steps. Add change_times = [...].")
-    if "change_times" in cell and cell["change_times"][-1] >= cell["tau"]:
+def value(cell: Cell, name: str) -> Any:
+    """The cell's own, or the default."""
+    if (found := cell.get(name, SETTINGS[name].default)) is None:
         raise InputError(
-            f"change_times = {show(cell['change_times'])} must all come before tau = {cell['tau']}."
+            f"{name} is missing. Add it under [grid] or [fixed]: {SETTINGS[name].expected}."
         )
+    return found
 
 
-def plan_of(cell: Cell) -> Plan:
-    k = _steps(cell)
-    if "stresses" in cell:
-        stress = np.array(cell["stresses"])
-    else:
-        first, last = cell["stress_range"]
-        stress = np.linspace(first, last, k)
-    if "change_times" in cell:
-        duration = np.diff([0.0, *cell["change_times"], cell["tau"]])
-    else:
-        duration = np.full(k, cell["tau"] / k)
-    units = np.array([cell["n"]] + [0] * (k - 1), float)
-    return Plan(stress, duration, units, np.array([cell.get("pi", 0.0)] * (k - 1) + [1.0]))
-
-
-def _steps(cell: Cell) -> int:
-    if "k" not in cell and "stresses" in cell:
-        return len(cell["stresses"])
-    if "k" not in cell and "change_times" in cell:
-        return len(cell["change_times"]) + 1
-    _require(cell, "k")
-    return int(cell["k"])
-
-
-def _require(cell: Cell, *names: str) -> None:
-    for name in names:
-        if name not in cell:
-            raise InputError(
-                f"{name} is missing. Add it under [grid] or [fixed]: {SETTINGS[name].expected}."
-            )
+def is_set(cell: Cell, name: str) -> bool:
+    return bool(cell.get(name, SETTINGS[name].default) != SETTINGS[name].default)

@@ -16,15 +16,21 @@ Results = dict[str, NDArray[Any]]
 PENDING = -1  # the status of a replication that has not been computed
 
 # Named, not imported, so that this package depends on no model.
-BUILT_IN = {"step-stress": "simstudy.lifetest.model:STEP_STRESS"}
+_LIFE_TEST = "simstudy.lifetest.model:LifeTestModel"
+BUILT_IN = ("step-stress", "constant-stress", "partial-step", "partial-constant", "single-sample")
 
 
 class Options(NamedTuple):
     """What to compute from each sample. None of it changes the samples."""
 
     intervals: tuple[str, ...]
-    level: float
+    level: float | tuple[float, ...]
     resamples: int
+    estimands: Mapping[str, Cell] = {}
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return self.level if isinstance(self.level, tuple) else (self.level,)
 
 
 @dataclass(frozen=True)
@@ -63,8 +69,15 @@ class Model(Protocol):
     def intervals(self) -> Sequence[str]:
         """The methods that a spec may ask for."""
 
-    def check(self, grid: Grid, options: Options) -> None:
-        """Raise InputError if a cell lacks a setting, or its settings do not fit together."""
+    @property
+    def estimand_keys(self) -> Mapping[str, Setting]:
+        """What an entry under [estimands] may say; empty if the model has no such entries."""
+
+    def prepare(self, grid: Grid, options: Options) -> "Model":
+        """The model as it serves this study, which answers all that follows.
+
+        Raise InputError if a cell lacks a setting, or its settings do not fit together.
+        """
 
     def schema(self, grid: Grid, options: Options) -> Schema:
         """It must have `estimate`, `status` (0 if there is an estimate) and `truth`."""
@@ -85,5 +98,5 @@ class Model(Protocol):
 
 
 def load_model(name: str) -> Model:
-    model: Model = pkgutil.resolve_name(BUILT_IN[name])
+    model: Model = pkgutil.resolve_name(_LIFE_TEST)(name)
     return model

@@ -1,4 +1,4 @@
-"""Check the [grid] and [fixed] tables of a spec."""
+"""Check the [grid], [fixed] and [estimands] tables of a spec."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,8 @@ from simstudy.study.settings import Setting, plain, show, unknown_key
 MOST_CELLS = 1_000_000
 # The names that results and summaries use for themselves.
 _RESERVED = [
-    "asymptotic_variance",
+    "asymptotic_covariance",
+    "at_bound",
     "block",
     "cell",
     "count",
@@ -24,8 +25,11 @@ _RESERVED = [
     "lower",
     "mcse",
     "method",
+    "negative_lifetimes",
+    "other_parameter",
     "parameter",
     "replication",
+    "resamples_without_se",
     "se",
     "statistic",
     "status",
@@ -49,6 +53,19 @@ def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys:
     if repeated := [name for name in parsed.settings if parsed.settings.count(name) > 1]:
         raise InputError(f"{repeated[0]} is set twice. Keep it in one place, [grid] or [fixed].")
     return parsed
+
+
+def parse_estimands(tables: Any, keys: Mapping[str, Setting]) -> dict[str, Cell]:
+    if not isinstance(tables, Mapping) or not all(isinstance(t, Mapping) for t in tables.values()):
+        raise InputError(
+            f"estimands = {show(tables)}: give each a name and a table, such as"
+            ' B10 = { function = "quantile", probability = 0.1 }.'
+        )
+    if tables and not keys:
+        raise InputError("This model takes no [estimands]. Remove them.")
+    if any(not isinstance(name, str) or not name.strip() for name in tables):
+        raise InputError("An entry under [estimands] has no name. Give it one.")
+    return {name: _parse_settings(t, keys, f"estimands.{name}") for name, t in tables.items()}
 
 
 def _check_shape(grid: Mapping[str, Any]) -> None:

@@ -7,14 +7,24 @@ from typing import Any, Self
 
 from simstudy.errors import InputError
 from simstudy.study.model import BUILT_IN, Model, Options, load_model
-from simstudy.study.parsing import parse_grid
-from simstudy.study.settings import Setting, choice, number, plain, show, unknown_key, whole
+from simstudy.study.parsing import parse_estimands, parse_grid
+from simstudy.study.settings import (
+    Setting,
+    choice,
+    number,
+    plain,
+    several,
+    show,
+    unknown_key,
+    whole,
+)
 from simstudy.textfiles import read_toml
 
 MOST_REPLICATIONS = 10_000_000
 MOST_IN_ALL = 10_000_000_000
 MOST_RESAMPLES = 1_000_000
 
+_LEVEL = number(gt=0, lt=1)
 _TOP = {
     "model": choice(BUILT_IN),
     "seed": Setting(whole(0, 2**128), "a whole number, 0 or more"),
@@ -24,9 +34,12 @@ _TOP = {
     "resamples": Setting(
         whole(2, MOST_RESAMPLES), f"a whole number from 2 to the limit of {MOST_RESAMPLES:,}"
     ),
-    "level": Setting(number(gt=0, lt=1), "above 0 and below 1, such as 0.95"),
+    "level": Setting(
+        _LEVEL | several(_LEVEL, least=1, most=20, such_that=lambda v: len(set(v)) == len(v)),
+        "above 0 and below 1, such as 0.95, or a list of different ones",
+    ),
 }
-_KEYS = [*_TOP, "intervals", "grid", "fixed"]
+_KEYS = [*_TOP, "intervals", "estimands", "grid", "fixed"]
 
 
 class Study:
@@ -43,7 +56,8 @@ class Study:
         replications: int = 1000,
         intervals: Sequence[str] = ("wald",),
         resamples: int = 1000,
-        level: float = 0.95,
+        level: float | Sequence[float] = 0.95,
+        estimands: Mapping[str, Mapping[str, Any]] | None = None,
         grid: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,
         **unknown: Any,
@@ -58,8 +72,9 @@ class Study:
         self._replications: int = _parse("replications", replications)
         self._options = Options(
             _parse_intervals(intervals, self._model),
-            _parse("level", level),
+            _parse_level(level),
             _parse("resamples", resamples),
+            parse_estimands({} if estimands is None else estimands, self._model.estimand_keys),
         )
         self._grid = parse_grid(
             {} if grid is None else grid,
@@ -72,7 +87,7 @@ class Study:
                 f"Cells x replications is {total:,}, and the limit is {MOST_IN_ALL:,}."
                 " Lower replications, or split the study."
             )
-        self._model.check(self._grid, self._options)
+        self._model = self._model.prepare(self._grid, self._options)
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
@@ -104,6 +119,12 @@ class Study:
 
 def _parse(key: str, value: Any) -> Any:
     return _TOP[key].parse(key, value)
+
+
+def _parse_level(level: Any) -> float | tuple[float, ...]:
+    parsed = _parse("level", level)
+    levels = tuple(sorted(parsed)) if isinstance(parsed, tuple) else (parsed,)
+    return levels if len(levels) > 1 else levels[0]
 
 
 def _parse_intervals(intervals: Any, model: Model) -> tuple[str, ...]:

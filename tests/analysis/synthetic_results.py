@@ -21,7 +21,10 @@ def make_results(grid, *, replications=50, methods=("wald",), level=0.95, fixed=
             "estimate": ((*factors, "replication", "parameter"), estimate),
             "status": ((*factors, "replication"), np.zeros((*cells, replications), np.int8)),
             "truth": (by_cell, np.tile(true, (*cells, 1))),
-            "asymptotic_variance": (by_cell, np.full((*cells, len(true)), SD**2)),
+            "asymptotic_covariance": (
+                (*by_cell, "other_parameter"),
+                np.tile(SD**2 * np.eye(len(true)), (*cells, 1, 1)),
+            ),
         },
         coords={**grid, "parameter": list(truth), **(fixed or {})},
         attrs={"varying": factors, "level": level, "seed": 1, "model": "normal", "resamples": 200},

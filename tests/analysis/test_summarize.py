@@ -75,7 +75,7 @@ def test_replications_that_were_not_run_are_in_no_denominator():
 def test_what_does_not_exist_has_no_rows():
     results = make_results({"law": ["weibull", "exponential"]}, methods=())
     results.truth.loc["exponential", "sigma"] = np.nan
-    summary = summarize(results.drop_vars("asymptotic_variance"))
+    summary = summarize(results.drop_vars("asymptotic_covariance"))
     assert "sigma" not in summary_csv(summary[summary.law == "exponential"])
     assert only(summary, statistic="cov_alpha_sigma").law == "weibull"
     assert not {"asymptotic_variance", "coverage"} & set(summary.statistic)

@@ -3,14 +3,24 @@
 import numpy as np
 import studies
 
-from simstudy.lifetest.model import life_test
+import simstudy
+from simstudy.inference.replication import Analysis
 
 NAMES = ["weibull", "lognormal", "loglogistic", "exponential"]
 
 
 def make(**settings):
     """The test and its true parameters."""
-    return life_test(studies.study(fixed=settings)._grid[0])
+    return scenario(studies.study(fixed=settings))[:2]
+
+
+def scenario(study):
+    return study._model.scenario(study._grid[0], study._options)
+
+
+def composed(model, estimands=None, **settings):
+    """From these settings alone."""
+    return scenario(simstudy.Study(model=model, estimands=estimands, fixed=settings))[:2]
 
 
 def seeds(count, seed=1):
@@ -19,3 +29,10 @@ def seeds(count, seed=1):
 
 def draw(test, truth, count, seed=1):
     return test.generate(np.tile(truth, (count, 1)), seeds(count, seed))
+
+
+def replicate(test, truth, seeds, methods, resamples, level=0.95):
+    analysis = Analysis(methods, [level], resamples)
+    samples = test.generate(np.tile(truth, (len(seeds), 1)), seeds)
+    results = analysis.results(analysis.evidence(test, samples, seeds))
+    return results | {name: results[name][:, 0] for name in ("lower", "upper")}

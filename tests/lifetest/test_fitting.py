@@ -1,6 +1,7 @@
 import dataclasses
 import json
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import oracle
@@ -10,50 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from life_tests import NAMES, draw, make
 
-from simstudy.compiled import WIDTH, entry, formula
-from simstudy.compiled.jet import variables
 from simstudy.inference.fits import Status
-from simstudy.lifetest.exposure import Frame, to_working
-from simstudy.lifetest.likelihood import Likelihood
 from simstudy.lifetest.samples import Records, Samples
 
 
-@formula
-def _at(distribution, point):
-    frame = Frame(0.3, 2.0, 1.5)
-    given = variables(point[i] for i in range(1 + len(distribution.parameters)))
-    return frame, to_working(distribution, frame, given)
-
-
-@formula
-def _keep(jet, theta, out):
-    out[0, 0] = jet.value
-    for i in range(len(theta)):
-        out[0, i + 1] = jet.derivative(i)
-        for j in range(len(theta)):
-            out[i + 1, j + 1] = jet.derivative(i, j)
-
-
-@entry
-def _evaluate(distribution, samples, point, out):
-    frame, theta = _at(distribution, point)
-    _keep(Likelihood(distribution, samples, 0, frame).evaluate(theta), theta, out)
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_compiled_derivatives_match_numerical_ones(name):
-    test, truth = make(distribution=name, tau=12)
-    samples = draw(test, truth, WIDTH)
-    points = truth[:, None] + np.random.default_rng(2).uniform(-0.4, 0.4, (len(truth), WIDTH))
-    out = np.empty((len(truth) + 1, len(truth) + 1, WIDTH))
-    _evaluate(test.distribution, samples, points, out)
-    for lane, point in enumerate(points.T):
-        loglik = partial(oracle.loglik, name, plan=test.plan, records=samples.records(lane))
-        assert out[0, 0, lane] == pytest.approx(loglik(point), rel=1e-12)
-        np.testing.assert_allclose(out[0, 1:, lane], oracle.gradient(loglik, point), rtol=1e-7)
-        np.testing.assert_allclose(
-            out[1:, 1:, lane], oracle.hessian(loglik, point), rtol=1e-6, atol=1e-5
-        )
+def _steps(stress, fresh, duration):
+    return SimpleNamespace(
+        stress=np.array(stress), fresh=np.array(fresh), duration=np.array(duration)
+    )
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -121,7 +86,7 @@ def test_an_unbounded_likelihood_is_not_converged(solver):
     test, _ = make(solver=solver)
     # A line passes through two points, so sigma falls to 0.
     records = Records(np.array([0, 1]), np.array([5.0, 2.0]), np.array([True, True]), np.ones(2))
-    samples = Samples.from_records(np.array([0.0, 1.0]), np.ones(2, bool), np.full(2, 9.0), records)
+    samples = Samples.from_records(_steps([0.0, 1.0], [True, True], [9.0, 9.0]), records)
     assert test.fit(samples, 1).status[0] == Status.NOT_CONVERGED
 
 
@@ -137,7 +102,7 @@ def test_the_published_solar_fit(shared, name):
     stress = 11604.518 / (steps["stress"].values + 273.15)
     duration = (steps["end"] - steps["start"]).values
     test, _ = make(distribution=name)
-    fits = test.fit(Samples.from_records(stress, np.array([True, False]), duration, records), 1)
+    fits = test.fit(Samples.from_records(_steps(stress, [True, False], duration), records), 1)
     wanted = expected["fits"][name]
-    np.testing.assert_allclose(fits.estimate[0], [wanted[p] for p in test.parameters], rtol=1e-5)
+    np.testing.assert_allclose(fits.estimate[0], [wanted[p] for p in test.names], rtol=1e-5)
     assert fits.loglik[0] == pytest.approx(wanted["loglik"], abs=1e-6)

@@ -3,19 +3,26 @@ from functools import partial
 import numpy as np
 import oracle
 import pytest
-from life_tests import draw, make, seeds
+from life_tests import draw, make, replicate, seeds
 from scipy import stats
 
-from simstudy.inference.evidence import Evidence
+from simstudy.inference.bootstrap import bias_corrected
+from simstudy.inference.evidence import Evidence, Statistic
 from simstudy.inference.methods import METHODS
-from simstudy.inference.replication import replicate
 from simstudy.lifetest.samples import Samples
 
 
 def evidence_for(count, resamples=200, **settings):
     test, truth = make(**settings)
     samples = draw(test, truth, count)
-    return Evidence(test, samples, test.fit(samples, count), seeds(count), resamples)
+    return Evidence(
+        test,
+        samples,
+        test.fit(samples, count),
+        seeds(count),
+        resamples,
+        {Statistic.ESTIMATE, Statistic.STUDENTIZED},
+    )
 
 
 def test_the_wald_forms():
@@ -23,10 +30,10 @@ def test_the_wald_forms():
     estimate, z = evidence.estimate, stats.norm.ppf(0.95)
     se = np.sqrt([np.diag(c) for c in evidence.fits.covariance])
     np.testing.assert_allclose(
-        METHODS["wald"](evidence, 0.9), stats.norm.interval(0.9, estimate, se)
+        METHODS["wald"].bounds(evidence, 0.9), stats.norm.interval(0.9, estimate, se)
     )
 
-    on_log = np.array(METHODS["wald-log"](evidence, 0.9))
+    on_log = np.array(METHODS["wald-log"].bounds(evidence, 0.9))
     sigma = estimate[:, 2]
     np.testing.assert_allclose(
         np.log(on_log[..., 2]), stats.norm.interval(0.9, np.log(sigma), se[:, 2] / sigma)
@@ -36,7 +43,7 @@ def test_the_wald_forms():
     information = evidence.experiment.expected_information(estimate)
     expected_se = np.sqrt([np.diag(np.linalg.inv(matrix)) for matrix in information])
     np.testing.assert_allclose(
-        METHODS["wald-expected"](evidence, 0.9)[1], estimate + z * expected_se
+        METHODS["wald-expected"].bounds(evidence, 0.9)[1], estimate + z * expected_se
     )
 
 
@@ -57,7 +64,7 @@ def test_bca_against_scipy_fits_and_the_textbook_formula(name):
     drawn = test.generate(np.tile(estimate, (40, 1)), resample_seeds)
     refits = [_refit(name, test.plan, drawn.records(b), estimate) for b in range(40)]
     boot = np.array([each for each in refits if each is not None])
-    assert len(boot) == evidence.usable_resamples[-1]
+    assert len(boot) == evidence.bootstrap[Statistic.ESTIMATE].usable[-1, 0]
 
     rows = np.repeat(np.arange(len(records.units)), records.units.astype(int))
     less_one = (
@@ -71,8 +78,10 @@ def test_bca_against_scipy_fits_and_the_textbook_formula(name):
     for side, z in enumerate(stats.norm.interval(0.8)):
         levels = stats.norm.cdf(bias + (bias + z) / (1 - acceleration * (bias + z)))
         expected = [np.quantile(column, p) for column, p in zip(boot.T, levels, strict=True)]
-        np.testing.assert_allclose(METHODS["bca"](evidence, 0.8)[side][-1], expected, atol=1e-4)
-    percentile = np.array(METHODS["percentile"](evidence, 0.8))[:, -1]
+        np.testing.assert_allclose(
+            METHODS["bca"].bounds(evidence, 0.8)[side][-1], expected, atol=1e-4
+        )
+    percentile = np.array(METHODS["percentile"].bounds(evidence, 0.8))[:, -1]
     np.testing.assert_allclose(percentile, np.quantile(boot, [0.1, 0.9], axis=0), atol=1e-5)
 
 
@@ -83,9 +92,7 @@ def test_the_acceleration_counts_withdrawn_units_and_skips_hopeless_fits():
         records, left_out = evidence.samples.records(which), []
         for row in np.repeat(np.arange(len(records.units)), records.units.astype(int)):
             less = records._replace(units=records.units - (np.arange(len(records.units)) == row))
-            sample = Samples.from_records(
-                test.plan.stress, test.plan.fresh, test.plan.duration, less
-            )
+            sample = Samples.from_records(test.plan, less)
             left_out.append(test.fit(sample, 1).estimate[0])
         assert len(left_out) == 20
         usable = np.array([each for each in left_out if not np.isnan(each).any()])
@@ -119,3 +126,36 @@ def test_hopeless_cells_give_statuses_and_no_errors(settings):
         np.isfinite(results["estimate"]).all(axis=1), results["status"] == 0
     )
     assert np.isnan(results["lower"][results["status"] != 0]).all()
+
+
+def _resample_fits(evidence, row):
+    test, resamples = evidence.experiment, evidence.resamples
+    resample_seeds = np.tile(evidence.seeds[evidence.usable[row]], (resamples, 1))
+    resample_seeds[:, 2] += np.arange(1, resamples + 1, dtype=np.uint64)
+    drawn = test.generate(np.tile(evidence.parameters[row], (resamples, 1)), resample_seeds)
+    fits = test.fit(drawn, resamples)
+    found = fits.status == 0
+    return fits.estimate[found], np.sqrt(fits.covariance[found].diagonal(0, 1, 2))
+
+
+def _shortest(values, level):
+    ordered, span = np.sort(values), round(level * len(values))
+    return min(zip(ordered, ordered[span:], strict=False), key=lambda pair: pair[1] - pair[0])
+
+
+def test_bootstrap_t_the_shortest_forms_and_bias_correction_by_their_definitions():
+    evidence = evidence_for(3, n=14)
+    for row, (estimate, se) in enumerate(zip(evidence.estimate, evidence.se, strict=True)):
+        boot, boot_se = _resample_fits(evidence, row)
+        pivots = (boot - estimate) / boot_se
+        expected = {
+            "bootstrap-t": estimate - np.quantile(pivots, [0.95, 0.05], axis=0) * se,
+            "bootstrap-t-shortest": estimate
+            - np.apply_along_axis(_shortest, 0, pivots, 0.9)[::-1] * se,
+            "percentile-shortest": np.apply_along_axis(_shortest, 0, boot, 0.9),
+        }
+        for method, bounds in expected.items():
+            ours = np.array(METHODS[method].bounds(evidence, 0.9))[:, row]
+            np.testing.assert_allclose(ours, bounds, atol=1e-3 if "-t" in method else 1e-6)
+        corrected = bias_corrected(evidence)[row]
+        np.testing.assert_allclose(corrected, 2 * estimate - boot.mean(axis=0), atol=1e-6)

@@ -2,6 +2,9 @@
 
 from simstudy.lifetest.distributions.base import Distribution
 from simstudy.lifetest.distributions.exponential import Exponential
+from simstudy.lifetest.distributions.generalized_exponential import GeneralizedExponential
+from simstudy.lifetest.distributions.generalized_logistic import GeneralizedLogistic
+from simstudy.lifetest.distributions.linear_exponential import LinearExponential
 from simstudy.lifetest.distributions.loglogistic import LogLogistic
 from simstudy.lifetest.distributions.lognormal import Lognormal
 from simstudy.lifetest.distributions.weibull import Weibull
@@ -11,4 +14,7 @@ DISTRIBUTIONS: dict[str, Distribution] = {
     "lognormal": Lognormal(),
     "loglogistic": LogLogistic(),
     "exponential": Exponential(),
+    "generalized-exponential": GeneralizedExponential(),
+    "linear-exponential": LinearExponential(),
+    "generalized-logistic": GeneralizedLogistic(),
 }

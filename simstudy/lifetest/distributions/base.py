@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 from simstudy.compiled import Real, Static
 from simstudy.compiled.jet import through
 from simstudy.compiled.maths import exp, log
+from simstudy.inference.newton import Region
 
 Parameters = tuple[Real, ...]
 
@@ -28,6 +29,9 @@ class Distribution(Static, ABC):
 
     parameters: ClassVar[tuple[str, ...]]
     positive: ClassVar[tuple[str, ...]] = ()
+    scales: ClassVar[int] = 1  # how many of the first parameters depend on the unit of time
+    region: ClassVar[Region] = Region()  # of the working parameters
+    whole_line: ClassVar[bool] = False  # lifetimes can be negative
     start: ClassVar[tuple[float, ...]]  # working parameters for a mean life of about 1
 
     @abstractmethod
@@ -45,6 +49,9 @@ class Distribution(Static, ABC):
     @abstractmethod
     def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
         """The inverse of -log_survival."""
+
+    @abstractmethod
+    def mean(self, working: Parameters) -> Real: ...
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,10 @@ class LogLocationScale(Distribution):
     def standard_at(self, cumulative_hazard: Real) -> Real:
         """The inverse of -standard_log_survival."""
 
+    @abstractmethod
+    def standard_log_moment(self, sigma: Real) -> Real:
+        """log E exp(sigma Z)."""
+
     def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
         alpha, sigma = parameters
         return (alpha - log_unit) / sigma, 1.0 / sigma
@@ -90,3 +101,7 @@ class LogLocationScale(Distribution):
         a, s = working
         log_time = (a + self.standard_at(cumulative_hazard)) * (1.0 / s)
         return Age(exp(log_time), log_time)
+
+    def mean(self, working: Parameters) -> Real:
+        a, s = working
+        return exp(a / s + self.standard_log_moment(1.0 / s))

@@ -26,3 +26,6 @@ class Exponential(Distribution):
 
     def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
         return Age(cumulative_hazard * exp(working[0]), log(cumulative_hazard) + working[0])
+
+    def mean(self, working: Parameters) -> Real:
+        return exp(working[0])

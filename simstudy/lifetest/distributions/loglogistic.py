@@ -1,9 +1,12 @@
 """The log-logistic distribution: Z is logistic."""
 
+import math
 from dataclasses import dataclass
 
 from simstudy.compiled import Real
-from simstudy.compiled.maths import expm1, log, softplus
+from simstudy.compiled.gamma import log_gamma
+from simstudy.compiled.jet import value_of
+from simstudy.compiled.maths import expm1, log, softplus, where
 from simstudy.lifetest.distributions.base import LogLocationScale
 
 
@@ -17,3 +20,7 @@ class LogLogistic(LogLocationScale):
 
     def standard_at(self, cumulative_hazard: Real) -> Real:
         return cumulative_hazard + log(-expm1(-cumulative_hazard))
+
+    def standard_log_moment(self, sigma: Real) -> Real:
+        finite = log_gamma(1.0 + sigma) + log_gamma(1.0 - sigma)
+        return where(value_of(sigma) >= 1.0, math.inf, finite)

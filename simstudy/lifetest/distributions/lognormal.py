@@ -28,3 +28,6 @@ class Lognormal(LogLocationScale):
 
     def standard_at(self, cumulative_hazard: Real) -> Real:
         return -ndtri_exp(-cumulative_hazard)
+
+    def standard_log_moment(self, sigma: Real) -> Real:
+        return 0.5 * sigma * sigma

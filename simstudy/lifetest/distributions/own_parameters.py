@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from simstudy.compiled import Real
+from simstudy.inference.newton import Region
 from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
 
 
@@ -15,6 +16,14 @@ class InOwnParameters(Distribution):
     @property
     def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
         return self.inner.parameters
+
+    @property
+    def scales(self) -> int:  # type: ignore[override]
+        return self.inner.scales
+
+    @property
+    def region(self) -> Region:  # type: ignore[override]
+        return Region(self.inner.region.nonnegative)
 
     @property
     def start(self) -> Parameters:  # type: ignore[override]
@@ -34,6 +43,9 @@ class InOwnParameters(Distribution):
 
     def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
         return self.inner.age_at(self._inner(working), cumulative_hazard)
+
+    def mean(self, working: Parameters) -> Real:
+        return self.inner.mean(self._inner(working))
 
     def _inner(self, working: Parameters) -> Parameters:
         return self.inner.to_working(working, 0.0)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from simstudy.compiled import Real
+from simstudy.compiled.gamma import log_gamma
 from simstudy.compiled.maths import exp, log
 from simstudy.lifetest.distributions.base import LogLocationScale
 
@@ -17,3 +18,6 @@ class Weibull(LogLocationScale):
 
     def standard_at(self, cumulative_hazard: Real) -> Real:
         return log(cumulative_hazard)
+
+    def standard_log_moment(self, sigma: Real) -> Real:
+        return log_gamma(1.0 + sigma)
