@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 
@@ -9,45 +10,84 @@ from rich import progress
 from rich.console import Console
 
 _SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_REMEMBERED = 600.0  # so that the estimate follows a cluster that grows or shrinks
+
+Advance = Callable[[float, int], None]  # a finished task's work, and the threads now working
 
 
 @contextlib.contextmanager
-def progress_bar(work: float, label: str, *, shown: bool) -> Iterator[Callable[[float], None]]:
+def progress_bar(work: float, label: str, *, shown: bool) -> Iterator[Advance]:
     """Yields the function that adds finished work. A log file gets plain lines instead."""
     console = Console(stderr=True)
     if not shown:
-        yield lambda _: None
+        yield lambda *_: None
     elif console.is_terminal or console.is_jupyter:
         with progress.Progress(
             progress.TextColumn(label),
             progress.BarColumn(),
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
-            progress.TextColumn("elapsed,"),
-            progress.TimeRemainingColumn(),
-            progress.TextColumn("left"),
+            progress.TextColumn("elapsed{task.fields[left]}"),
             console=console,
             refresh_per_second=2,
-            speed_estimate_period=600,
         ) as bar:
-            task = bar.add_task(label, total=work)
-            yield lambda amount: bar.advance(task, amount)
-            bar.update(task, completed=work)
+            task, pace = bar.add_task(label, total=work, left=""), _Pace(work)
+
+            def advance(amount: float, threads: int) -> None:
+                pace.add(amount, threads, time.monotonic())
+                bar.update(task, advance=amount, left=_left(pace))
+
+            yield advance
+            bar.update(task, completed=work, left="")
     else:
         yield _Lines(console, work, label).advance
 
 
+class _Pace:
+    """How fast work is done, leaving out each thread's first task.
+
+    Those tasks wait for the queue and for the compiler. They also end together, so the pace is
+    known only when each thread has finished another.
+    """
+
+    def __init__(self, work: float) -> None:
+        self._work, self._done, self._tasks = work, 0.0, 0
+        self._marks: deque[tuple[float, float]] = deque()  # of time and work done
+        self.seconds_left: float | None = None
+
+    @property
+    def share(self) -> float:
+        return min(1.0, self._done / self._work)
+
+    def add(self, amount: float, threads: int, now: float) -> None:
+        self._done += amount
+        self._tasks += 1
+        marks, threads = self._marks, max(1, threads)
+        if marks or self._tasks >= threads:
+            marks.append((now, self._done))
+        while len(marks) > threads + 1 and now - marks[1][0] > _SECONDS_REMEMBERED:
+            marks.popleft()
+        if len(marks) > threads and (recent := self._done - marks[0][1]) > 0:
+            self.seconds_left = (now - marks[0][0]) * self._work * (1 - self.share) / recent
+
+
+def _left(pace: _Pace) -> str:
+    if pace.seconds_left is None:
+        return ""
+    return f", {timedelta(seconds=round(pace.seconds_left))} left"
+
+
 class _Lines:
     def __init__(self, console: Console, work: float, label: str) -> None:
-        self.console, self.work, self.label = console, work, label
-        self.done, self.began, self.next_line = 0.0, time.monotonic(), 3.0
+        self.console, self.pace, self.label = console, _Pace(work), label
+        self.began, self.next_line = time.monotonic(), 3.0
 
-    def advance(self, amount: float) -> None:
-        self.done += amount
-        elapsed, share = time.monotonic() - self.began, min(1.0, self.done / self.work)
-        if share > 0 and (elapsed >= self.next_line or share > 1 - 1e-9):
+    def advance(self, amount: float, threads: int) -> None:
+        now = time.monotonic()
+        self.pace.add(amount, threads, now)
+        elapsed, share = now - self.began, self.pace.share
+        is_done = share > 1 - 1e-9
+        if share > 0 and (elapsed >= self.next_line or is_done):
             self.next_line = elapsed + max(_SECONDS_BETWEEN_LINES, elapsed / 20)
-            spent, left = (
-                timedelta(seconds=round(s)) for s in (elapsed, elapsed / share - elapsed)
-            )
-            self.console.out(f"{self.label}: {share:.0%}, {spent} elapsed, {left} left")
+            spent, left = timedelta(seconds=round(elapsed)), "" if is_done else _left(self.pace)
+            self.console.out(f"{self.label}: {share:.0%}, {spent} elapsed{left}")

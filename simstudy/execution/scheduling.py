@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -12,6 +12,7 @@ import distributed
 from simstudy.errors import IncompleteError
 from simstudy.execution.agenda import work_in
 from simstudy.execution.files import WriteError
+from simstudy.execution.progress import Advance
 from simstudy.execution.tasks import Job, Outcome, Task, perform
 from simstudy.execution.worker_checks import Guard
 
@@ -26,7 +27,7 @@ _LOST = (
 def execute(
     client: distributed.Client,
     tasks: Iterator[Task],
-    advance: Callable[[float], None],
+    advance: Advance,
     guard: Guard,
 ) -> list[tuple[Job, str]]:
     """Run the tasks, and return the jobs that kept failing, with their errors."""
@@ -41,8 +42,9 @@ def execute(
         finished.add(future)
 
     try:
+        threads = _threads(client)
         while True:
-            room = _window(client) - len(running)
+            room = max(_SMALLEST_WINDOW, _TASKS_PER_THREAD * threads) - len(running)
             for task in itertools.islice(tasks, max(0, room)):
                 submit(task)
             if not running:
@@ -52,7 +54,8 @@ def execute(
             rest, failures = _settle(task, future)
             future.release()
             failed += failures
-            advance(work_in(task) - sum(map(work_in, rest)))
+            threads = _threads(client)
+            advance(work_in(task) - sum(map(work_in, rest)), threads)
             for task in rest:
                 submit(task)
     except (CancelledError, distributed.client.ClosedClientError, OSError) as error:
@@ -70,9 +73,8 @@ class _Call:
         return perform(self.task)
 
 
-def _window(client: distributed.Client) -> int:
-    threads = sum(client.nthreads().values())
-    return max(_SMALLEST_WINDOW, _TASKS_PER_THREAD * threads)
+def _threads(client: distributed.Client) -> int:
+    return sum(client.nthreads().values())
 
 
 def _settle(task: Task, future: Any) -> tuple[list[Task], list[tuple[Job, str]]]:
