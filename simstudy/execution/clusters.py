@@ -40,6 +40,7 @@ class Demand(NamedTuple):
 
     tasks: int
     seconds: float  # on one core, roughly
+    unsent: Callable[[], int] = lambda: 0  # the tasks that the scheduler has yet to be given
 
 
 Launcher = Callable[[Demand], AbstractContextManager[distributed.Client]]

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import operator
 import tempfile
 
 import distributed
@@ -76,13 +77,15 @@ def complete(
         return store
     work = sum(map(work_in, agenda.tasks()))
     label = f"{agenda.replications:,} replications"
+    unsent = iter(agenda.gaps)
+    tasks = (task for task, _ in zip(agenda.tasks(writes=shared), unsent, strict=True))
     with (
         guarding(store.path) if remote else contextlib.nullcontext(Guard()) as guard,
-        launcher(Demand(len(agenda.gaps), work)) as client,
+        launcher(Demand(len(agenda.gaps), work, lambda: operator.length_hint(unsent))) as client,
         progress_bar(work, label, shown=progress) as advance,
     ):
         guard.check_workers(client)
-        failed = execute(client, agenda.tasks(writes=shared), advance, guard)
+        failed = execute(client, tasks, advance, guard)
     if failures := {study._grid.describe(job.cell): error for job, error in failed}:
         named = [f"  {cell}: {error}" for cell, error in list(failures.items())[:_FAILURES_NAMED]]
         raise IncompleteError(

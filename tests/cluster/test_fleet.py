@@ -16,9 +16,7 @@ class Site:
 
     def __init__(self):
         self.queue, self.limit, self.ids = {}, 100, map(str, itertools.count(1))
-        self.scheduler = SimpleNamespace(
-            workers={}, tasks=[], n_tasks=0, retire_workers=self.retire
-        )
+        self.scheduler = SimpleNamespace(workers={}, tasks=[], retire_workers=self.retire)
 
     def sync(self, function, *arguments, callback_timeout=None):
         return asyncio.run(function(*arguments))
@@ -54,7 +52,8 @@ def site(monkeypatch):
 
 
 def fleet_of(site, tasks, min_jobs=1):
-    jobs = fleet.Fleet(ClusterFile("slurm", 3600, 5, min_jobs, cores=2), site, tasks)
+    site.unsent = tasks
+    jobs = fleet.Fleet(ClusterFile("slurm", 3600, 5, min_jobs, cores=2), site, lambda: site.unsent)
     jobs.adjust()
     return jobs
 
@@ -72,7 +71,7 @@ def test_queued_jobs_go_first_then_idle_ones_and_never_busy_ones(site):
     for job_id, busy in [("3", False), ("4", True), ("5", True)]:
         site.connect(job_id, busy=busy)
     for left, kept in [(24, {"3", "4", "5"}), (2, {"4", "5"})]:
-        site.scheduler.n_tasks, site.scheduler.tasks = 1000, range(left)
+        site.unsent, site.scheduler.tasks = 0, range(left)
         jobs.adjust()
         assert set(site.queue) == kept
     jobs.disband()

@@ -14,7 +14,7 @@ import pytest
 import studies
 
 import simstudy
-from simstudy.execution import chunking, clusters, manifest
+from simstudy.execution import chunking, clusters, manifest, running, scheduling, tasks
 from simstudy.execution.store import Store
 from simstudy.execution.survey import survey
 
@@ -90,6 +90,26 @@ def test_a_nodes_own_copy_of_the_store_does_not_pass(client, tmp_path, monkeypat
             studies.run(studies.study(), store, client=client)
     assert_nothing_recorded("s")
     assert_nothing_recorded("node/s")
+
+
+def test_tasks_that_come_back_unfinished_do_not_hide_the_work_left(tmp_path, monkeypatch):
+    monkeypatch.setattr(manifest, "chunk_shape", lambda _: chunking.ChunkShape(2, 20))
+    monkeypatch.setattr(tasks, "_LONGEST_TASK", -1)  # so each chunk takes a task for each cell
+    monkeypatch.setattr(scheduling, "_SMALLEST_WINDOW", 1)
+    monkeypatch.setattr(scheduling, "_TASKS_PER_THREAD", 1)
+    unsent = []
+
+    def launcher(demand):
+        def perform(task):
+            unsent.append(demand.unsent())
+            return tasks.perform(task)
+
+        monkeypatch.setattr(scheduling, "perform", perform)
+        return clusters.embedded(1, demand)
+
+    study = studies.study({"n": list(range(10, 16))})
+    running.complete(study, tmp_path / "s", launcher, progress=False)
+    assert unsent == [2, 2, 1, 1, 0, 0]
 
 
 def test_workers_on_a_cold_cache_compile_each_kernel_once(tmp_path, monkeypatch):

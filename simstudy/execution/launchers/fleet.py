@@ -11,6 +11,7 @@ import math
 import re
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -38,8 +39,8 @@ class _Member:
 
 
 class Fleet:
-    def __init__(self, file: ClusterFile, cluster: Any, tasks: int) -> None:
-        self._file, self._cluster, self._tasks = file, cluster, tasks
+    def __init__(self, file: ClusterFile, cluster: Any, unsent: Callable[[], int]) -> None:
+        self._file, self._cluster, self._unsent = file, cluster, unsent
         self._members: dict[str, _Member] = {}
         self._names = (f"job{number}" for number in itertools.count())
         self._has_submitted = False
@@ -82,7 +83,7 @@ class Fleet:
             if worker.processing:
                 busy.add(job)
         # The scheduler holds only a window of the tasks.
-        return dict(workers), busy, len(scheduler.tasks) + max(0, self._tasks - scheduler.n_tasks)
+        return dict(workers), busy, len(scheduler.tasks) + self._unsent()
 
     def _submit(self) -> None:
         name, options = next(self._names), batch_systems.job_options(self._file)

@@ -52,7 +52,7 @@ def _batch_cluster(file: ClusterFile, demand: Demand) -> Iterator[distributed.Cl
             **batch_systems.job_options(file),
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
-        _tended(Fleet(file, cluster, demand.tasks), client),
+        _tended(Fleet(file, cluster, demand.unsent), client),
     ):
         yield client
 
