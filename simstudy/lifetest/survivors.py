@@ -25,7 +25,7 @@ def failures_around(removals: Array, hazard: Array, chance: Array) -> Array:
     units = at_risk[0] * np.cumprod(np.r_[1.0, at_risk[1:] / (at_risk[:-1] - 1)])
     failed, nodes = np.r_[0.0, np.cumsum(1 / units)], -np.expm1(-hazard)
     edges = np.column_stack([nodes[:, 0], (nodes[:, 1:] + nodes[:, :-1]) / 2, nodes[:, -1]])
-    return np.diff(np.interp(edges, failed, np.arange(len(failed))))
+    return np.asarray(np.diff(np.interp(edges, failed, np.arange(len(failed)))))
 
 
 @functools.lru_cache(maxsize=64)

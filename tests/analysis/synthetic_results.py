@@ -26,7 +26,7 @@ def make_results(grid, *, replications=50, methods=("wald",), level=0.95, fixed=
                 np.tile(SD**2 * np.eye(len(true)), (*cells, 1, 1)),
             ),
         },
-        coords={**grid, "parameter": list(truth), **(fixed or {})},
+        coords={**grid, "parameter": list(truth), "other_parameter": list(truth), **(fixed or {})},
         attrs={"varying": factors, "level": level, "seed": 1, "model": "normal", "resamples": 200},
     )
     if methods:

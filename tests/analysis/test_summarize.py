@@ -57,6 +57,7 @@ def test_replications_that_were_not_run_are_in_no_denominator():
     results = make_results({"n": [1, 2, 3]}, replications=6)
     results.status[:] = [[0, 0, 3, 0, -1, -1], [0, 1, -2, -2, -2, -2], [-1] * 6]
     results.truth[2] = np.nan
+    results.estimate[2] = np.nan
     failed = np.tile(np.int32([0, 10, 99, 50, 0, 0]), (3, 1))
     results["failed_resamples"] = (("n", "replication"), failed, {"resamples": 100})
     summary = summarize(results)
@@ -75,6 +76,7 @@ def test_replications_that_were_not_run_are_in_no_denominator():
 def test_what_does_not_exist_has_no_rows():
     results = make_results({"law": ["weibull", "exponential"]}, methods=())
     results.truth.loc["exponential", "sigma"] = np.nan
+    results.estimate.loc["exponential", :, "sigma"] = np.nan
     summary = summarize(results.drop_vars("asymptotic_covariance"))
     assert "sigma" not in summary_csv(summary[summary.law == "exponential"])
     assert only(summary, statistic="cov_alpha_sigma").law == "weibull"

@@ -122,6 +122,7 @@ def test_every_file_from_a_partial_store_says_so(tmp_path, unstarted):
     results = make_results({"n": [10, 20]})
     results.status[unstarted] = -1
     results.truth[unstarted] = np.nan
+    results.estimate[unstarted] = np.nan
     for path in write_default(results, tmp_path):
         assert "Partial results" in path.read_text(encoding="utf-8")
     last = csv_rows(tmp_path / "table-01.csv")[-1]
@@ -131,6 +132,7 @@ def test_every_file_from_a_partial_store_says_so(tmp_path, unstarted):
 def test_a_parameter_has_no_row_where_it_does_not_exist(tmp_path):
     results = make_results({"law": ["weibull", "exponential"]})
     results.truth.loc["exponential", "sigma"] = np.nan
+    results.estimate.loc["exponential", :, "sigma"] = np.nan
     write_default(results, tmp_path)
     parameters = [row["parameter"] for row in csv_rows(tmp_path / "table-01.csv")]
     assert parameters == ["alpha", "beta", "sigma", "alpha", "beta"]

@@ -130,7 +130,7 @@ def test_linked_list_valued_and_mixed_settings():
 
 def test_one_exponential_cell_without_intervals():
     results = run(study(fixed={"distribution": "exponential", "sigma": None}, intervals=[]))
-    assert dict(results.sizes) == {"replication": 20, "parameter": 2}
+    assert dict(results.sizes) == {"replication": 20, "parameter": 2, "other_parameter": 2}
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -17,7 +17,7 @@ from simstudy.lifetest.samples import Records, Samples
 
 def _steps(stress, fresh, duration):
     return SimpleNamespace(
-        stress=np.array(stress), fresh=np.array(fresh), duration=np.array(duration)
+        stress=np.array(stress), fresh=np.array(fresh), duration=np.array(duration, float)
     )
 
 

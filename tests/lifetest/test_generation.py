@@ -44,7 +44,7 @@ def test_every_unit_is_accounted_for(n, k, percent, name):
     test, truth = make(distribution=name, n=n, k=k, pi=percent / 100)
     samples = draw(test, truth, 11)
     for records in map(samples.records, range(11)):
-        assert ((records.time > 0) & (records.time <= 20 / k)).all()
+        assert ((records.time > 0) & (records.time <= test.plan.duration[records.step])).all()
         left = n
         for i in range(k):
             left -= int(records.units[records.failed & (records.step == i)].sum())

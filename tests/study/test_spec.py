@@ -34,7 +34,7 @@ BAD = [
     ({"fixed": {"tau": float("inf")}}, "change_times"),
     ({"fixed": {"change_times": [5, 25]}}, "before tau"),
     ({"fixed": {"change_times": [5, 4]}}, "increasing"),
-    ({"fixed": {"change_times": [5]}}, "k = 3 steps need 2"),
+    ({"fixed": {"change_times": [5]}}, "k = 3 stresses need 2"),
     ({"fixed": {"stresses": [1, 2, 3]}}, "one of stress_range"),
     ({"fixed": {"stress_range": [1, 1]}}, "different"),
     ({"intervals": ["wald", "Wald"]}, "repeats"),
