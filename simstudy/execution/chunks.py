@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import IncompleteError
 from simstudy.execution.chunking import ChunkShape
-from simstudy.execution.files import LEDGER, locked, replace
+from simstudy.execution.files import LEDGER, check_identity, locked, replace
 from simstudy.study.model import Results, Schema
 
 COMPRESSOR = LZ4()
@@ -52,23 +52,22 @@ class Record:
 @dataclass(frozen=True)
 class Chunk:
     store: Path
+    identity: str  # of the store
     schema: Schema
     shape: ChunkShape
     group: int  # of cells
     block: int  # of replications
 
     def record(self) -> Record:
-        name = f"{LEDGER}/{self.group}.{self.block}"
         try:
-            record = Record(**json.loads((self.store / name).read_bytes()))
-            counts = np.array(record.counts).reshape(self.shape.cells)
-            if counts.min() < 0 or counts.max() > self.shape.replications:
+            seal, _, content = (self.store / self._record_file).read_bytes().partition(b"\n")
+            if seal != self._seal(content):
                 raise ValueError
         except (FileNotFoundError, NotADirectoryError):
             return Record([0] * self.shape.cells)
-        except (OSError, ValueError, TypeError):
-            raise DamageError(self.store, name, "damaged") from None
-        return record
+        except (OSError, ValueError):
+            raise DamageError(self.store, self._record_file, "damaged") from None
+        return Record(**json.loads(content))
 
     def read(self, name: str, record: Record) -> NDArray[Any]:
         """(cell, replication, ...), or (cell, 1, ...), with fill values where nothing is done."""
@@ -95,22 +94,19 @@ class Chunk:
 
         A commit only ever adds, so repeated tasks and rival runs cannot undo each other.
         """
+        check_identity(self.store, self.identity)  # or locking would bring back a removed folder
         with locked(self.store, str((self.group * 31 + self.block) % _LOCKS)):
+            check_identity(self.store, self.identity)
             record, arrays = self._load_or_start_again()
-            for cell, start, results in pieces:
-                if start <= record.counts[cell]:
-                    for name, values in results.items():
-                        first = start if self.schema.variables[name].per_replication else 0
-                        arrays[name][cell, first : first + len(values)] = values
-                    record.counts[cell] = max(record.counts[cell], start + len(results["status"]))
-                    record.failures.pop(str(cell), None)
+            for piece in pieces:
+                self._add(piece, record, arrays)
             record.failures |= {str(cell): error for cell, error in failures.items()}
             # Status goes last for readers that know nothing of the record.
             for name in sorted(arrays, key=lambda name: name == "status"):
                 record.checksums[name] = _checksum(arrays[name], record.counts)
                 replace(self.store / self.file(name), COMPRESSOR.encode(arrays[name]))
             content = json.dumps(vars(record)).encode()
-            replace(self.store / LEDGER / f"{self.group}.{self.block}", content)
+            replace(self.store / self._record_file, self._seal(content) + b"\n" + content)
         return record.counts
 
     def file(self, name: str) -> str:
@@ -119,6 +115,28 @@ class Chunk:
     def array_shape(self, name: str) -> tuple[int, ...]:
         length = self.shape.replications if self.schema.variables[name].per_replication else 1
         return (self.shape.cells, length, *self.schema.item_shape(name))
+
+    @property
+    def _record_file(self) -> str:
+        return f"{LEDGER}/{self.group}.{self.block}"
+
+    def _seal(self, content: bytes) -> bytes:
+        """A checksum that holds only at this place in this store."""
+        return b"%08x" % zlib.crc32(f"{self.identity} {self._record_file}\n".encode() + content)
+
+    def _add(self, piece: Piece, record: Record, arrays: Results) -> None:
+        """What is done stays, since a rival on another processor may round differently."""
+        cell, start, results = piece
+        done, stop = record.counts[cell], start + len(results["status"])
+        if not start <= done < stop:
+            return
+        for name, values in results.items():
+            if self.schema.variables[name].per_replication:
+                arrays[name][cell, done:stop] = values[done - start :]
+            elif done == 0:
+                arrays[name][cell] = values
+        record.counts[cell] = stop
+        record.failures.pop(str(cell), None)
 
     def _load_or_start_again(self) -> tuple[Record, Results]:
         try:

@@ -10,6 +10,7 @@ import filelock
 from simstudy.errors import IncompleteError
 
 LEDGER = "ledger"
+IDENTITY = f"{LEDGER}/identity"
 
 
 class WriteError(IncompleteError):
@@ -24,6 +25,17 @@ def locked(store: Path, name: str) -> Iterator[None]:
         with _reporting(path):
             stack.enter_context(filelock.FileLock(path, poll_interval=0.01))
         yield
+
+
+def check_identity(store: Path, identity: str) -> None:
+    """A task may outlive its store, and must not write into another that has taken its place."""
+    with _reporting(store), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        if (store / IDENTITY).read_bytes() == identity.encode():
+            return
+    raise WriteError(
+        f"The store {store} was removed or replaced during the run, or a worker cannot see it."
+        " Put it on a file system that all workers share, and run the same command again."
+    )
 
 
 def replace(path: Path, content: bytes, *, sync: bool = False) -> None:

@@ -9,9 +9,13 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.execution.manifest import Manifest
+from simstudy.study.model import Schema
 from simstudy.study.settings import show
 
 _MAY_DIFFER = ("replications", "grid", "fixed")
+# Tasks compute the intervals in the store's order. Any other list fixes the order of an axis.
+_ANY_ORDER = ("intervals", "method labels")
+_EMPTY: tuple[Any, ...] = (None, [], {})
 _log = logging.getLogger(__name__)
 
 
@@ -20,25 +24,24 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
     differences = [
         _difference(key, stored.spec.get(key), wanted.spec.get(key))
         for key in stored.spec | wanted.spec
-        if key not in _MAY_DIFFER
-        and _unordered(stored.spec.get(key)) != _unordered(wanted.spec.get(key))
+        if key not in _MAY_DIFFER and not _same(key, stored.spec.get(key), wanted.spec.get(key))
     ]
     stored = dataclasses.replace(stored, defaults=wanted.defaults | stored.defaults)
     shared = np.count_nonzero(stored.positions(wanted.grid) >= 0)
     if shared not in (stored.grid.size, wanted.grid.size):
         differences += _grid_differences(stored, wanted)
-    if not differences:
-        differences = [
-            _difference(f"{axis}s", labels, wanted.schema.axes.get(axis))
-            for axis, labels in stored.schema.axes.items()
-            if _unordered(labels) != _unordered(wanted.schema.axes.get(axis))
-        ]
     if differences:
         raise InputError(
             f"The spec contradicts the store {path}, which is unchanged:\n  "
             + "\n  ".join(differences)
             + "\nWrite to another store, or match this one. It can grow by more replications, or"
             " by a grid that keeps all of its values."
+        )
+    if differences := _schema_differences(stored.schema, wanted.schema):
+        raise InputError(
+            f"The spec's results do not fit the arrays of the store {path}, which is unchanged:\n  "
+            + "\n  ".join(differences)
+            + "\nA store grows only in cells and replications. Write to another store."
         )
 
     larger = wanted if shared == stored.grid.size else stored
@@ -62,10 +65,27 @@ def _grid_differences(stored: Manifest, wanted: Manifest) -> list[str]:
     return differences or ["grid: the settings that vary together are combined differently"]
 
 
+def _schema_differences(stored: Schema, wanted: Schema) -> list[str]:
+    old, new = (
+        {f"{axis} labels": labels for axis, labels in schema.axes.items()}
+        | {"variables": sorted(schema.variables)}
+        | {f"variable {name}": [*v.dims, v.dtype] for name, v in schema.variables.items()}
+        for schema in (stored, wanted)
+    )
+    return [
+        _difference(key, old[key], new[key])
+        for key in old
+        if key in new and not _same(key, old[key], new[key])
+    ]
+
+
 def _difference(key: str, stored: Any, wanted: Any) -> str:
     old, new = ("none" if value is None else show(value) for value in (stored, wanted))
     return f"{key}: the store has {old}, the spec has {new}"
 
 
-def _unordered(value: Any) -> Any:
-    return sorted(value, key=str) if isinstance(value, list) else value
+def _same(key: str, stored: Any, wanted: Any) -> bool:
+    if key in _ANY_ORDER:
+        return sorted(stored) == sorted(wanted)
+    # A store from before a key existed lacks it, which is the same as leaving it empty.
+    return bool(stored == wanted) or (stored in _EMPTY and wanted in _EMPTY)

@@ -1,6 +1,7 @@
 """All that a store knows about itself. Its Zarr metadata and coordinates derive from this."""
 
 import dataclasses
+import hashlib
 import json
 import platform
 from collections.abc import Iterator
@@ -30,6 +31,7 @@ class Manifest:
     defaults: Cell
     schema: Schema
     chunk: ChunkShape
+    identity: str  # tells the store from another at the same path; growth keeps it
 
     @classmethod
     def of(cls, study: Study) -> "Manifest":
@@ -37,8 +39,10 @@ class Manifest:
         defaults = {name: s.default for name, s in settings.items() if s.default is not None}
         entry = {"spec": study.to_dict(), "versions": _versions()}
         schema = study._model.schema(study._grid, study._options)
+        unnamed = cls([entry], defaults, schema, chunk_shape(study), "").to_json()
+        identity = hashlib.sha256(unnamed.encode()).hexdigest()[:16]
         # Through JSON, so that it compares equal to itself read back.
-        return cls.from_json(cls([entry], defaults, schema, chunk_shape(study)).to_json())
+        return dataclasses.replace(cls.from_json(unnamed), identity=identity)
 
     @classmethod
     def from_json(cls, text: str) -> "Manifest":
@@ -50,6 +54,7 @@ class Manifest:
             {name: plain(value) for name, value in fields["defaults"].items()},
             Schema(variables, schema["axes"], schema["spare"]),
             ChunkShape(*fields["chunk"]),
+            fields["identity"],
         )
 
     def to_json(self) -> str:
@@ -74,21 +79,22 @@ class Manifest:
 
     def positions(self, grid: Grid) -> NDArray[np.int64]:
         """Where each of a grid's cells lies along the store's cell dimension; -1 if nowhere."""
-        if self._grids == [grid]:
+        if self.grids == [grid]:
             return np.arange(grid.size)
-        names = sorted({name for each in (*self._grids, grid) for name in each.settings})
+        names = sorted({name for each in (*self.grids, grid) for name in each.settings})
 
         def identities(of: Grid) -> Iterator[tuple[Any, ...]]:
             return (tuple(map((self.defaults | cell).get, names)) for cell in of)
 
         places: dict[tuple[Any, ...], int] = {}
-        for each in self._grids:
+        for each in self.grids:
             for identity in identities(each):
                 places.setdefault(identity, len(places))
         return np.array([places.get(identity, -1) for identity in identities(grid)])
 
     @cached_property
-    def _grids(self) -> list[Grid]:
+    def grids(self) -> list[Grid]:
+        """The grids that the store has had, oldest first."""
         grids = [Grid.from_spec(entry["spec"]) for entry in self.history]
         return [grid for i, grid in enumerate(grids) if grid not in grids[:i]]
 

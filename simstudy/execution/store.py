@@ -1,6 +1,6 @@
 """Open, create and grow a store."""
 
-import contextlib
+import errno
 import json
 import os
 import zlib
@@ -10,7 +10,7 @@ from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.execution.chunks import Chunk
-from simstudy.execution.files import LEDGER, locked, replace
+from simstudy.execution.files import IDENTITY, LEDGER, WriteError, locked, replace
 from simstudy.execution.growth import grown
 from simstudy.execution.manifest import FORMAT, Manifest
 from simstudy.study.spec import Study
@@ -32,6 +32,7 @@ class Store:
         if (manifest := _read_manifest(path)) is None:
             inner = path / "store.zarr"
             remedy = f"Did you mean {inner}?" if inner.is_dir() else "Make one with simstudy run."
+            _refuse_if_manifest_is_lost(path)
             raise InputError(f"There is no simstudy store at {path}. {remedy}")
         return cls(path, manifest)
 
@@ -44,6 +45,7 @@ class Store:
         if (stored := _read_manifest(path)) is not None:
             return cls(path, grown(stored, wanted, path))
         if not is_vacant:
+            _refuse_if_manifest_is_lost(path)
             raise InputError(
                 f"{path} exists and is not a simstudy store, so it is left alone."
                 " Choose a new or empty folder."
@@ -59,7 +61,8 @@ class Store:
         try:
             (store.path / LEDGER).mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot create {store.path}: {error.strerror}.") from None
+            kind = WriteError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+            raise kind(f"Cannot create {store.path}: {error.strerror}.") from None
         with locked(store.path, _LOCK):
             store = cls.preview(path, study)
             if not store._is_written():
@@ -67,20 +70,22 @@ class Store:
         return store
 
     def chunk(self, group: int, block: int) -> Chunk:
-        return Chunk(self.path, self.manifest.schema, self.manifest.chunk, group, block)
+        manifest = self.manifest
+        return Chunk(self.path, manifest.identity, manifest.schema, manifest.chunk, group, block)
 
     def layout_faults(self) -> list[str]:
         """The metadata and coordinate files that are not as the manifest says."""
-        try:
-            checksums = dict(json.loads((self.path / _LAYOUT_CHECKSUMS).read_bytes()))
-        except (OSError, ValueError, TypeError):
-            return [f"{_LAYOUT_CHECKSUMS} is missing or damaged"]
+        layout = _read_json(self.path / _LAYOUT_CHECKSUMS)
+        checksums = layout.get("files")
+        current = _attributes(self.path).get("simstudy_checksum")
+        if layout.get("manifest") != current or not isinstance(checksums, dict):
+            return [f"{_LAYOUT_CHECKSUMS} is missing, damaged or left unfinished"]
         faults = []
         for name, checksum in checksums.items():
             try:
                 if zlib.crc32((self.path / name).read_bytes()) != checksum:
                     faults.append(f"{name} is damaged")
-            except OSError:
+            except (OSError, ValueError):
                 faults.append(f"{name} is missing")
         return faults
 
@@ -98,11 +103,13 @@ class Store:
             "simstudy_checksum": zlib.crc32(text.encode()),
         }
         files = describing_files(self.manifest, attributes)
+        files[IDENTITY] = self.manifest.identity.encode()
         order = {".zattrs": -1, ".zmetadata": 1}
         for name in sorted(files, key=lambda name: order.get(name, 0)):
             replace(self.path / name, files[name], sync=name in order)
         checksums = {name: zlib.crc32(content) for name, content in files.items()}
-        replace(self.path / _LAYOUT_CHECKSUMS, json.dumps(checksums).encode())
+        layout = {"manifest": attributes["simstudy_checksum"], "files": checksums}
+        replace(self.path / _LAYOUT_CHECKSUMS, json.dumps(layout).encode())
 
 
 def _absolute(path: StorePath) -> Path:
@@ -114,13 +121,29 @@ def _absolute(path: StorePath) -> Path:
 def _is_vacant(path: Path) -> bool:
     """Nothing is there, or only what a run leaves if it is killed before the manifest."""
     leftovers = {LEDGER, f"{LEDGER}/{_LOCK}.lock", ".zattrs.partial"}
-    if not path.is_dir():
-        return not path.exists()
-    return all(found.relative_to(path).as_posix() in leftovers for found in path.rglob("*"))
+    try:
+        if not path.is_dir():
+            return not os.path.lexists(path)
+        return all(found.relative_to(path).as_posix() in leftovers for found in path.rglob("*"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _refuse_if_manifest_is_lost(path: Path) -> None:
+    if (path / IDENTITY).is_file():
+        raise InputError(
+            f"In {path}, .zattrs and .zmetadata are both missing or damaged, so nothing says which"
+            " study it holds, and it is left alone. Restore either file, or use a new folder."
+        )
 
 
 def _read_manifest(path: Path) -> Manifest | None:
-    """From the root's attributes or, if they are damaged, from their consolidated copy."""
+    text = _attributes(path).get("simstudy_manifest")
+    return None if text is None else Manifest.from_json(text)
+
+
+def _attributes(path: Path) -> dict[str, Any]:
+    """The root's attributes or, if they are damaged, their consolidated copy."""
     for attributes in (_read_json(path / ".zattrs"), _consolidated_attributes(path)):
         version, text = attributes.get("simstudy_format"), attributes.get("simstudy_manifest")
         if isinstance(version, int) and version > FORMAT:
@@ -131,19 +154,23 @@ def _read_manifest(path: Path) -> Manifest | None:
         if isinstance(text, str) and zlib.crc32(text.encode()) == attributes.get(
             "simstudy_checksum"
         ):
-            return Manifest.from_json(text)
-    return None
+            return attributes
+    return {}
 
 
 def _consolidated_attributes(path: Path) -> dict[str, Any]:
-    attributes = _read_json(path / ".zmetadata").get("metadata", {}).get(".zattrs")
-    return attributes if isinstance(attributes, dict) else {}
+    match _read_json(path / ".zmetadata"):
+        case {"metadata": {".zattrs": dict(attributes)}}:
+            return attributes
+    return {}
 
 
 def _read_json(path: Path) -> dict[str, Any]:
-    with contextlib.suppress(FileNotFoundError, NotADirectoryError, ValueError, TypeError):
-        try:
-            return dict(json.loads(path.read_bytes()))
-        except PermissionError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    return {}
+    """Empty if the file is missing or damaged."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        return {}
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    return content if isinstance(content, dict) else {}

@@ -36,15 +36,19 @@ def verified(chunk: Chunk) -> tuple[Record, list[str]]:
 def survey(store: Store) -> Survey:
     manifest, grid = store.manifest, store.manifest.grid
     found = Survey(grid.size * manifest.replications, damage=store.layout_faults())
-    in_grid = np.argsort(manifest.positions(grid))
+    in_grid, length = np.argsort(manifest.positions(grid)), manifest.chunk.replications
     for group, first in enumerate(range(0, grid.size, manifest.chunk.cells)):
-        counts = np.zeros(manifest.chunk.cells, int)
-        for block in range(manifest.blocks):
+        cells = in_grid[first : first + manifest.chunk.cells]
+        counts = np.zeros(len(cells), int)
+        for block, corner in enumerate(range(0, manifest.replications, length)):
             record, damage = verified(store.chunk(group, block))
-            counts += record.counts
+            # A rival run may have grown the store since it was opened, or finished a failed cell.
+            planned = min(length, manifest.replications - corner)
+            counts += np.minimum(record.counts[: len(cells)], planned)
             found.damage += damage
-            for cell, error in record.failures.items():
-                found.failures[grid.describe(grid[in_grid[first + int(cell)]])] = error
+            for row, cell in enumerate(cells if record.failures else ()):
+                if str(row) in record.failures and record.counts[row] < planned:
+                    found.failures[grid.describe(grid[cell])] = record.failures[str(row)]
         found.finished += int(counts.sum())
         found.complete_cells += int(np.count_nonzero(counts >= manifest.replications))
     return found

@@ -38,7 +38,7 @@ def describing_files(manifest: Manifest, attributes: dict[str, Any]) -> dict[str
         )
         array[:] = values
 
-    chunk = Chunk(Path(), manifest.schema, manifest.chunk, 0, 0)
+    chunk = Chunk(Path(), manifest.identity, manifest.schema, manifest.chunk, 0, 0)
     for name, variable in manifest.schema.variables.items():
         dims = list(variable.dims) if variable.per_replication else ["block", *variable.dims]
         length = manifest.replications if variable.per_replication else manifest.blocks
@@ -66,6 +66,7 @@ def _settings_by_cell(manifest: Manifest) -> dict[str, NDArray[Any]]:
         level = np.unravel_index(order, grid.shape)[axis]
         for name in factor.settings:
             settings[name] = labels([each[name] for each in factor.levels])[level]
-    return settings | {
-        name: labels([value]).repeat(grid.size) for name, value in grid.fixed.items()
-    }
+    # A setting that a later spec leaves to its default still has a coordinate, which must grow.
+    named = [name for each in manifest.grids for name in each.settings if name not in settings]
+    constants = manifest.defaults | grid.fixed
+    return settings | {name: labels([constants[name]]).repeat(grid.size) for name in named}
