@@ -6,6 +6,7 @@ import sys
 import time
 
 import numpy as np
+import xarray as xr
 
 import simstudy
 
@@ -60,6 +61,17 @@ def assert_same_bits(results, expected):
         ours = results[name].sel(dict(variable.indexes)).transpose(*variable.dims)
         assert ours.shape == results[name].transpose(*variable.dims).shape
         np.testing.assert_array_equal(ours.values, variable.values, err_msg=name, strict=True)
+
+
+def assert_plain_xarray_agrees(store, expected, **options):
+    """For a grid of single numbers and names."""
+    flat = xr.open_zarr(store, chunks=None, **options).load()
+    same = expected.sel({name: flat[name].variable for name in expected.attrs["varying"]})
+    assert flat["status"].size == expected["status"].size
+    for name, variable in same.data_vars.items():
+        ours = flat[name].sel(dict(variable.indexes))
+        theirs = variable.variable.set_dims(dict(ours.sizes))  # repeated in each block
+        np.testing.assert_array_equal(ours, theirs, err_msg=name)
 
 
 def contents(folder):
