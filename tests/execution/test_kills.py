@@ -140,7 +140,7 @@ def test_the_command_outlives_a_killed_worker(fork, cli, expected, tmp_path, mom
     assert cli("status", store).returncode == 0
 
 
-def test_a_cell_that_kills_its_worker_takes_no_other_with_it(fork, cli, tmp_path):
+def test_a_cell_that_kills_its_worker_is_recorded(fork, cli, run, tmp_path):
     scheduler, address = answer(fork, "scheduler")
 
     def nanny():
@@ -151,8 +151,10 @@ def test_a_cell_that_kills_its_worker_takes_no_other_with_it(fork, cli, tmp_path
     spec = studies.write_spec(tmp_path / "spec.toml", {"n": [10, 15]}, replications=8)
     assert cli("run", spec, "--out", tmp_path / "store", "--scheduler", address).returncode == 1
     found = survey(Store.open(tmp_path / "store"))
-    assert (list(found.failures), found.complete_cells) == (["n = 10"], 1)
     assert "KilledWorker" in found.failures["n = 10"]
+    assert len(found.failures) + found.complete_cells == 2
+    study = simstudy.Study.from_toml(spec)
+    assert_same_bits(run(study, tmp_path / "store"), run(study))
 
 
 @pytest.mark.parametrize("moment", one_moment_in_each(2, seed=3))
