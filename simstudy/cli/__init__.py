@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from simstudy._version import __version__
-from simstudy.cli import reading, replaying, running
+from simstudy.cli import reading, replaying, reproducing, running
 from simstudy.errors import IncompleteError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
     running.run,
-    running.reproduce,
+    reproducing.reproduce,
     reading.status,
     reading.summary,
     reading.tables,

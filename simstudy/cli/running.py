@@ -1,4 +1,4 @@
-"""The commands that compute."""
+"""The command that runs a study."""
 
 import contextlib
 import functools
@@ -51,12 +51,12 @@ def run(
     if world and not world.is_client:
         world.serve()
         return
-    with world.leading() if world else contextlib.nullcontext(), _resumable():
+    with world.leading() if world else contextlib.nullcontext(), resumable():
         _refuse_rivals(workers=workers, scheduler=scheduler, cluster=cluster, mpi=world)
         if interface is not None and not mpi:
             raise InputError("--interface is for --mpi. A cluster file has its own interface key.")
         number, total = (0, 1) if shard is None else _parse_shard(shard)
-        study = _read_study(spec, replications=replications)
+        study = read_study(spec, replications=replications)
         if dry_run:
             print(_forecast(study, out, (number, total), cluster))
             return
@@ -70,32 +70,6 @@ def run(
         _log.info("Shard %d/%d is done. To see the whole: simstudy status %s", number, total, out)
     else:
         _log.info("The results are in %s.", out)
-
-
-def reproduce(
-    name: Annotated[
-        str, Argument(help="A bundled paper, such as jayathilaka-han.", metavar="NAME")
-    ],
-    out: Annotated[Path, Option(help="Where the store and tables go.", metavar="DIR")],
-    replications: Replications = None,
-    resamples: Annotated[
-        int | None, Option(help="Replace the spec's resamples.", metavar="B")
-    ] = None,
-    workers: Workers = None,
-) -> None:
-    """Run a paper's study, write its tables, and compare them with the printed ones."""
-    with _resumable():
-        from simstudy import analysis, papers
-        from simstudy.execution.running import run as run_study
-
-        folder = papers.folder_of(name)
-        study = _read_study(folder / "spec.toml", replications=replications, resamples=resamples)
-        summary = analysis.summarize(run_study(study, out / "store.zarr", workers=workers))
-        analysis.write_tables(summary, analysis.read_layout(folder / "tables.toml"), out)
-        comparison = analysis.compare(summary, analysis.read_published(folder / "published.csv"))
-        analysis.write_comparison(comparison, out)
-        analysis.write_files(out, {"summary.csv": analysis.summary_csv(summary)})
-    _log.info("See %s and %s.", out / "tables.md", out / "comparison.md")
 
 
 def _refuse_rivals(**options: object) -> None:
@@ -134,14 +108,14 @@ def _launcher(workers: int | None, scheduler: str | None, cluster: Path | None) 
     return functools.partial(clusters.embedded, workers)
 
 
-def _read_study(spec: Path, **changes: Any) -> Any:
+def read_study(spec: Path, **changes: Any) -> Any:
     from simstudy.study.spec import Study
 
     return Study.from_toml(spec, **{k: value for k, value in changes.items() if value is not None})
 
 
 @contextlib.contextmanager
-def _resumable() -> Iterator[None]:
+def resumable() -> Iterator[None]:
     """Treat a batch scheduler's warning like Ctrl-C, and say how to go on."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
