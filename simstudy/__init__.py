@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from simstudy.execution.dataset import open_results
     from simstudy.execution.replaying import replay
     from simstudy.execution.running import run
+    from simstudy.planning.planner import plan
     from simstudy.study.spec import Study
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Study",
     "__version__",
     "open_results",
+    "plan",
     "replay",
     "run",
     "summarize",
@@ -28,6 +30,7 @@ __all__ = [
 _MODULES = {
     "Study": "study.spec",
     "open_results": "execution.dataset",
+    "plan": "planning.planner",
     "replay": "execution.replaying",
     "run": "execution.running",
     "summarize": "analysis.summary",

@@ -1,0 +1,95 @@
+"""The command that plans a test."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from simstudy.errors import InputError
+
+
+class Format(StrEnum):
+    text = "text"
+    json = "json"
+
+
+def plan(
+    spec: Annotated[
+        Path, Argument(help="Its true parameters are the planning values.", metavar="SPEC")
+    ],
+    criterion: Annotated[str, Option(help="What to minimise.", metavar="D|A|quantile")] = "D",
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            help="change_times, allocation, tau, lowest_stress or none; may be repeated."
+            " By default, whichever of the first two the model has.",
+            metavar="NAME",
+        ),
+    ] = None,
+    use_stress: Annotated[
+        float | None, Option(help="The stress in use; by default the spec's.", metavar="X")
+    ] = None,
+    probability: Annotated[
+        float | None, Option(help="Which quantile; by default the spec's, or 0.1.", metavar="P")
+    ] = None,
+    min_stress: Annotated[
+        float | None, Option(help="Limits lowest_stress; by default the use stress.", metavar="X")
+    ] = None,
+    max_tau: Annotated[
+        float | None, Option(help="Limits tau; by default the spec's.", metavar="T")
+    ] = None,
+    min_estimable: Annotated[
+        float | None, Option(help="A floor on the chance of failures at two stresses.", metavar="P")
+    ] = None,
+    target_se: Annotated[
+        list[str] | None,
+        Option(
+            help="Find the n that gives this standard error; may be repeated.", metavar="NAME=SE"
+        ),
+    ] = None,
+    confirm: Annotated[
+        int | None, Option(help="Simulate each plan this many times.", metavar="R")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the criterion in a PNG, SVG or PDF file.", metavar="FILE")
+    ] = None,
+    style: Annotated[Format, Option("--format", help="How to print it.")] = Format.text,
+) -> None:
+    """Find the best test plan for each cell of a spec."""
+    from simstudy.planning import output, planner
+
+    if plot and (plot.suffix.lower() not in (".png", ".svg", ".pdf") or plot.is_dir()):
+        raise InputError(f"--plot {plot}: name a file that ends in .png, .svg or .pdf.")
+    names = [name for listed in vary or () for name in listed.split(",")]
+    plans = planner.plan(
+        spec,
+        criterion=criterion,
+        vary=[] if names == ["none"] else names or None,
+        use_stress=use_stress,
+        probability=probability,
+        min_stress=min_stress,
+        max_tau=max_tau,
+        min_estimable=min_estimable,
+        target_se=dict(map(_target, target_se or ())),
+    )
+    tables = [None if confirm is None else each.confirm(confirm) for each in plans]
+    if style is Format.json:
+        print(output.as_json(plans, tables))
+    else:
+        print("\n\n".join(map(output.text, plans, tables)))
+    if plot:
+        from simstudy.planning.plotting import figure_of
+
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        figure_of(plans).savefig(plot)
+
+
+def _target(text: str) -> tuple[str, float]:
+    name, _, error = text.rpartition("=")
+    try:
+        if name.strip():
+            return name.strip(), float(error)
+    except ValueError:
+        pass
+    raise InputError(f"--target-se {text}: write it as NAME=SE, such as beta=0.2.")

@@ -1,0 +1,1 @@
+"""Optimal test plans, from expected information at a study's true parameters."""

@@ -1,0 +1,52 @@
+"""What a plan is wanted for, checked."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from simstudy.errors import InputError
+from simstudy.lifetest.settings import ESTIMAND
+from simstudy.study.settings import Setting, choice, number, plain, show
+
+VARIABLE = choice(["lowest_stress", "tau", "change_times", "allocation"])
+_STRESS, _POSITIVE = ESTIMAND["stress"], ESTIMAND["time"]
+_OPTIONAL = {
+    "use_stress": _STRESS,
+    "probability": ESTIMAND["probability"],
+    "min_stress": _STRESS,
+    "max_tau": _POSITIVE,
+    "min_estimable": Setting(number(ge=0, lt=1), "a probability from 0 to below 1, such as 0.99"),
+}
+
+
+class Goal(NamedTuple):
+    criterion: str
+    vary: frozenset[str] | None  # None for the design's own choice
+    target_se: dict[str, float]
+    use_stress: float | None = None
+    probability: float | None = None
+    min_stress: float | None = None
+    max_tau: float | None = None
+    min_estimable: float = 0.0
+
+
+def parse_goal(criterion: Any, vary: Any, target_se: Any, **optional: Any) -> Goal:
+    if vary is not None:
+        listed = plain(list(vary) if isinstance(vary, set | frozenset) else vary)
+        names = listed if isinstance(listed, tuple) else [listed]
+        vary = frozenset(VARIABLE.parse("vary", name) for name in names)
+    if not isinstance(target_se, Mapping | None):
+        raise InputError(
+            f'target_se = {show(target_se)}: say what it is the error of, as in {{"beta": 0.2}}.'
+        )
+    goal = Goal(
+        choice(["D", "A", "quantile"]).parse("criterion", criterion),
+        vary,
+        {name: _POSITIVE.parse(f"target_se.{name}", se) for name, se in (target_se or {}).items()},
+        **{key: _OPTIONAL[key].parse(key, v) for key, v in optional.items() if v is not None},
+    )
+    for limit, name in (("min_stress", "lowest_stress"), ("max_tau", "tau")):
+        if getattr(goal, limit) is not None and name not in (vary or ()):
+            raise InputError(
+                f"{limit} limits {name}, which is not varied. Vary it, or drop {limit}."
+            )
+    return goal

@@ -1,0 +1,89 @@
+"""Draw a plan's criterion."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simstudy.errors import InputError
+from simstudy.planning.goals import VARIABLE
+from simstudy.planning.output import title
+from simstudy.planning.results import Assessment, assess
+from simstudy.planning.variables import cell_at
+
+if TYPE_CHECKING:
+    from simstudy.planning.results import OptimalPlan
+
+_BLUE, _ORANGE, _BLACK = "#0072B2", "#E69F00", "#000000"  # of Okabe and Ito
+_POINTS = 80
+_LABELS = {
+    "lowest_stress": "lowest stress",
+    "tau": "tau",
+    "change_times": "change time {}",
+    "allocation": "units in group {}",
+}
+
+
+def plot(plan: "OptimalPlan", ax: Axes | None, along: str | None, index: int) -> Axes:
+    problem, (cell, variables, best) = plan._problem, plan._optimum
+    along, axis = _coordinate(plan, along, index)
+    least, curve = problem.loss(problem.plan(cell)), []
+    # Denser at the ends, where a little probability is a long time.
+    shares = np.sin(np.linspace(0.02, np.pi / 2 - 0.02, _POINTS)) ** 2
+    for share in np.union1d(shares, [best[axis]] + [0, 1] * (along != "change_times")):
+        moved = cell_at(variables, cell, np.where(np.arange(len(best)) == axis, share, best))
+        test = problem.plan(moved)
+        place = _place(assess(problem, moved), along, index)
+        if along == "allocation":
+            place = test.units[test.fresh][index]
+        curve.append((place, math.exp(least - problem.loss(test)), 1 - problem.risk(test)))
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    places, efficiency, estimable = np.transpose(curve)
+    ax.plot(places, efficiency, color=_BLUE, label="efficiency against the optimum")
+    ax.plot(places, estimable, "--", color=_ORANGE, label="probability of being estimable")
+    if floor := problem.goal.min_estimable:
+        ax.axhline(floor, color=_ORANGE, linestyle=":", linewidth=1, label="its floor")
+    ax.plot(_place(plan, along, index), 1, "o", color=_BLUE, label="optimal plan")
+    if plan.own and plan.efficiency:
+        own = _place(plan.own, along, index)
+        ax.plot(own, 1 / plan.efficiency, "s", color=_BLACK, label="your own plan")
+    ax.set(xlabel=_LABELS[along].format(index + 1), ylabel="efficiency, probability")
+    ax.set_ylim(bottom=0)
+    ax.set_title(title(plan), fontsize="medium", wrap=True, parse_math=False)
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def figure_of(plans: Sequence["OptimalPlan"]) -> Figure:
+    """A panel for each plan."""
+    columns = math.ceil(math.sqrt(len(plans)))
+    rows = math.ceil(len(plans) / columns)
+    figure = Figure(figsize=(6 * columns, 4 * rows), layout="constrained")
+    for i, plan in enumerate(plans):
+        plan.plot(figure.add_subplot(rows, columns, i + 1))
+    return figure
+
+
+def _coordinate(plan: "OptimalPlan", along: str | None, index: int) -> tuple[str, int]:
+    sizes = {each.name: each.size for each in plan._optimum.variables}
+    if not sizes:
+        raise InputError("Nothing was varied, so there is nothing to plot. Vary something.")
+    names = list(sizes)
+    along = names[-1] if along is None else VARIABLE.parse("along", along)
+    if along not in sizes:
+        raise InputError(f"{along} was not varied. Plot along {' or '.join(sizes)}.")
+    if not isinstance(index, int | np.integer) or not 0 <= index < sizes[along]:
+        raise InputError(f"index = {index}: for {along} it must be from 0 to {sizes[along] - 1}.")
+    return along, sum(sizes[name] for name in names[: names.index(along)]) + index
+
+
+def _place(plan: Assessment, along: str, index: int) -> float:
+    if along == "lowest_stress":
+        return min(plan.stresses)
+    return float(np.max(plan.tau) if along == "tau" else getattr(plan, along)[index])
