@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from simstudy.execution.dataset import open_results
     from simstudy.execution.replaying import replay
     from simstudy.execution.running import run
+    from simstudy.fitting.estimation import fit
     from simstudy.planning.planner import plan
     from simstudy.study.spec import Study
 
@@ -19,6 +20,7 @@ __all__ = [
     "InputError",
     "Study",
     "__version__",
+    "fit",
     "open_results",
     "plan",
     "replay",
@@ -29,6 +31,7 @@ __all__ = [
 # Imported on first use, so that `simstudy --help` does not wait for Dask and Numba.
 _MODULES = {
     "Study": "study.spec",
+    "fit": "fitting.estimation",
     "open_results": "execution.dataset",
     "plan": "planning.planner",
     "replay": "execution.replaying",

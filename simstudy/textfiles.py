@@ -1,11 +1,14 @@
 """Read users' text files, however their editor saved them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError
+
+_STRAY = re.compile(r"[\udc80-\udcff]")  # a byte that is not UTF-8
 
 
 def read_bytes(path: Path) -> bytes:
@@ -16,14 +19,22 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The file's text, without a byte-order mark and with plain newlines."""
-    content = read_bytes(path)
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        # Legacy code pages agree on ASCII, in which keys and numbers are written.
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return decode(read_bytes(path))
+
+
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """The text, without a byte-order mark and with plain newlines."""
+    if encoding := _wide_encoding(content) or encoding:
+        try:
+            text = content.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace")
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"encoding = {encoding!r} is unknown. Give one such as cp1251 or shift-jis."
+            ) from None
+    else:
+        text = _utf8_or_legacy(content)
+    # DOS programs end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -38,14 +49,29 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _encoding(content: bytes) -> str:
+def _wide_encoding(content: bytes) -> str | None:
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    if b"\0" in content[:2]:
-        return "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
+    even, odd = content[:1000:2], content[1:1000:2]
+    if 2 * max(even.count(0), odd.count(0)) > len(even):
+        return "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
+    return None
+
+
+def _utf8_or_legacy(content: bytes) -> str:
+    """Legacy code pages agree on ASCII, in which keys and numbers are written."""
+    text = content.decode(errors="surrogateescape")
+    if text.isascii() or not (strays := len(_STRAY.findall(text))):
+        return text
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - strays
+    # Now and then, two bytes of a code page happen to be valid UTF-8.
+    if strays > 3 * sound and not content.startswith(codecs.BOM_UTF8):
+        return content.decode("cp1252", errors="replace")
+    return _STRAY.sub(
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def _quoted_line(text: str, message: str) -> str:

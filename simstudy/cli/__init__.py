@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from simstudy._version import __version__
-from simstudy.cli import planning, reading, replaying, reproducing, running
+from simstudy.cli import fitting, planning, reading, replaying, reproducing, running
 from simstudy.errors import IncompleteError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -20,6 +20,7 @@ for command in (
     reading.tables,
     reading.compare,
     replaying.replay,
+    fitting.fit,
     planning.plan,
 ):
     app.command()(command)

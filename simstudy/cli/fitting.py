@@ -1,0 +1,109 @@
+"""The command that fits real data."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from simstudy.errors import InputError
+
+
+class Format(StrEnum):
+    text = "text"
+    json = "json"
+
+
+def _option(metavar: str, text: str, panel: str | None = None) -> Any:
+    return Option(help=text, metavar=metavar, rich_help_panel=panel)
+
+
+_RESULTS, _FILES = "Predictions and intervals", "Reading files"
+
+
+def fit(
+    data: Annotated[
+        Path, Argument(help="CSV, TSV or xlsx: time, event, count, stress.", metavar="DATA")
+    ],
+    steps: Annotated[Path | None, _option("FILE", "For step-stress: start, end, stress.")] = None,
+    distribution: Annotated[
+        list[str] | None, _option("D", "One, or several to rank; by default four are ranked.")
+    ] = None,
+    relationship: Annotated[
+        str | None, _option("R", "linear (default), power, arrhenius, inverse-power or none.")
+    ] = None,
+    acceleration: Annotated[
+        str | None, _option("A", "time or hazard, for a partially accelerated test.")
+    ] = None,
+    style: Annotated[Format, Option("--format", help="How to print it.")] = Format.text,
+    use_stress: Annotated[
+        float | None, _option("X", "Predict life at this stress.", panel=_RESULTS)
+    ] = None,
+    quantiles: Annotated[
+        list[str] | None, _option("P,...", "By default 0.1,0.5.", panel=_RESULTS)
+    ] = None,
+    times: Annotated[
+        list[str] | None, _option("T,...", "Predict reliability at these.", panel=_RESULTS)
+    ] = None,
+    intervals: Annotated[
+        list[str] | None, _option("M,...", "By default all that apply.", panel=_RESULTS)
+    ] = None,
+    level: Annotated[float, _option("L", "Of the intervals.", panel=_RESULTS)] = 0.95,
+    resamples: Annotated[int, _option("B", "For the bootstrap.", panel=_RESULTS)] = 1000,
+    seed: Annotated[int, _option("S", "For the bootstrap.", panel=_RESULTS)] = 1,
+    column: Annotated[
+        list[str] | None, _option("ROLE=NAME", "Name a column, as in time=Hours.", panel=_FILES)
+    ] = None,
+    sheet: Annotated[
+        str | None, _option("NAME", "The data's sheet in a workbook.", panel=_FILES)
+    ] = None,
+    decimal: Annotated[
+        str | None, _option("MARK", "The decimal mark, if the file is unclear.", panel=_FILES)
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("NAME", "A code page, such as cp1251.", panel=_FILES)
+    ] = None,
+) -> None:
+    """Fit a life test's data, and predict life at the use stress."""
+    from simstudy.fitting import estimation
+
+    fitted = estimation.fit(
+        data,
+        steps,
+        distribution=_listed(distribution),
+        relationship=relationship,
+        acceleration=acceleration,
+        use_stress=use_stress,
+        quantiles=_numbers("--quantiles", quantiles),
+        times=_numbers("--times", times) or (),
+        intervals=_listed(intervals),
+        level=level,
+        resamples=resamples,
+        seed=seed,
+        columns=dict(map(_pair, column or ())),
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    print(json.dumps(fitted.to_dict(), indent=2) if style is Format.json else fitted)
+
+
+def _listed(given: list[str] | None) -> list[str] | None:
+    """An option may be repeated, or hold a list."""
+    return [item.strip() for text in given for item in text.split(",")] if given else None
+
+
+def _numbers(option: str, given: list[str] | None) -> list[float] | None:
+    items = _listed(given) or []
+    try:
+        return [float(item) for item in items] or None
+    except ValueError:
+        raise InputError(f"{option} {','.join(items)}: write numbers, as in 0.1,0.5.") from None
+
+
+def _pair(text: str) -> tuple[str, str]:
+    role, _, name = (part.strip() for part in text.partition("="))
+    if not name:
+        raise InputError(f"--column {text}: write it as ROLE=NAME, such as time=Hours.")
+    return role.lower(), name

@@ -1,0 +1,1 @@
+"""Fit life-test models to real data."""

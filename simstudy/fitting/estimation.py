@@ -1,0 +1,199 @@
+"""Fit real data: `simstudy.fit`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import InputError
+from simstudy.fitting import intervals as bounds
+from simstudy.fitting.observations import Reading, read_observations
+from simstudy.fitting.problem import Problem, as_partial
+from simstudy.fitting.result import Fit
+from simstudy.inference.fits import Status
+from simstudy.inference.methods import METHODS
+from simstudy.inference.replication import Analysis
+from simstudy.lifetest.cells import law_for
+from simstudy.lifetest.relationships import RELATIONSHIPS
+from simstudy.lifetest.samples import Samples
+from simstudy.lifetest.settings import ESTIMAND, SETTINGS
+from simstudy.study.grid import Cell
+from simstudy.study.settings import Setting, choice, number, plain, whole
+from simstudy.study.spec import MOST_RESAMPLES
+from simstudy.study.streams import replication_seeds
+
+RANKED = ("weibull", "lognormal", "loglogistic", "exponential")
+_OPTIONS = SETTINGS | {
+    "relationship": choice([*RELATIONSHIPS, "none"]),
+    "quantiles": ESTIMAND["probability"],
+    "times": ESTIMAND["time"],
+    "intervals": choice(METHODS),
+    "level": Setting(number(gt=0, lt=1), "above 0 and below 1, such as 0.95"),
+    "resamples": Setting(whole(2, MOST_RESAMPLES), f"a whole number from 2 to {MOST_RESAMPLES:,}"),
+    "seed": Setting(whole(0, 2**128), "a whole number, 0 or more"),
+}
+
+
+def fit(
+    data: Any,
+    steps: Any = None,
+    *,
+    distribution: Any = None,
+    relationship: str | None = None,
+    acceleration: str | None = None,
+    use_stress: float | None = None,
+    quantiles: float | Sequence[float] | None = None,
+    times: float | Sequence[float] = (),
+    intervals: str | Sequence[str] | None = None,
+    level: float = 0.95,
+    resamples: int = 1000,
+    seed: int = 1,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Fit:
+    """Fit a life test by maximum likelihood; see docs/fitting.md.
+
+    `data` and `steps` are files or DataFrames. Of several distributions, by default four, the one
+    with the lowest AIC is returned. `quantiles` (by default 0.1 and 0.5), the mean life and the
+    reliability at `times` are predicted at `use_stress`. By default every interval that applies is
+    computed.
+
+    Raises InputError if a row cannot be read, or if the data cannot identify the model.
+    """
+    candidates = _each("distribution", RANKED if distribution is None else distribution)
+    if not candidates:
+        raise InputError("distribution is an empty list. Name one, or leave it out.")
+    given = {"relationship": relationship, "acceleration": acceleration, "use_stress": use_stress}
+    settings = {name: _parse(name, value) for name, value in given.items() if value is not None}
+    asked = None if intervals is None else _each("intervals", intervals)
+    level, resamples = _parse("level", level), _parse("resamples", resamples)
+    seeds = replication_seeds(_parse("seed", seed), {}, {}, 0, 1)
+    if steps is None and isinstance(data, pd.DataFrame):
+        steps = data.attrs.get("steps")
+    reading = read_observations(
+        data,
+        steps,
+        columns or {},
+        pooled=settings.get("relationship") == "none",
+        whole_line=all(law_for("single-sample", {}, c).distribution.whole_line for c in candidates),
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    problem = _problem(reading, steps is not None, settings, quantiles, times)
+    problem.check_identifiable()
+    samples = problem.samples()
+    best, ranking = _rank(problem, samples, candidates)
+    methods, omissions = bounds.choose(problem, asked)
+    test, analysis = problem.test(best), Analysis(methods, [level], resamples)
+    evidence = analysis.evidence(test, samples, seeds)
+    results = analysis.results(evidence)
+    names, size = test.law.parameters, len(test.law.parameters)
+    found = pd.DataFrame({key: results[key][0] for key in ("estimate", "se")}, test.names)
+    table = bounds.tabulate(results, test.names, methods)
+    flags = test.at_bound(evidence.parameters)[0]
+    notes = [
+        *reading.notes,
+        *(
+            f"{name} has no maximum likelihood estimate."
+            for name in ranking.index[ranking["aic"].isna()]
+        ),
+        *(
+            f"{name} is at its bound, 0, where standard errors mislead."
+            for name in found.index[flags == 1]
+        ),
+        *(
+            f"{name} is infinite under the fitted model."
+            for name in found.index[np.isinf(found["estimate"])]
+        ),
+        *omissions,
+        *bounds.remarks(results, table, resamples),
+    ]
+    return Fit(
+        distribution=best,
+        estimate=found["estimate"].iloc[:size],
+        se=found["se"].iloc[:size],
+        covariance=pd.DataFrame(evidence.fits.covariance[0], names, names),
+        loglik=float(evidence.fits.loglik[0]),
+        predictions=found.iloc[size:],
+        intervals=table,
+        level=level,
+        ranking=ranking,
+        notes=tuple(notes),
+        _problem=problem,
+    )
+
+
+def _parse(name: str, value: Any) -> Any:
+    return _OPTIONS[name].parse(name, value)
+
+
+def _each(name: str, values: Any) -> list[Any]:
+    listed = plain(values)
+    parsed = [_parse(name, each) for each in (listed if isinstance(listed, tuple) else [listed])]
+    return list(dict.fromkeys(parsed))
+
+
+def _problem(
+    reading: Reading, stepped: bool, settings: Cell, quantiles: Any, times: Any
+) -> Problem:
+    data, estimands = reading.observations, _estimands(quantiles, times)
+    if settings.get("relationship") == "none":
+        if stepped:
+            raise InputError("Steps of stress need a relationship. Leave out one or the other.")
+        settings = {name: value for name, value in settings.items() if name != "relationship"}
+    if not reading.has_stress:
+        if settings:
+            raise InputError(
+                f"{min(settings)} needs stresses, and the fit has none. Give --steps or a stress"
+                " column (to name it, --column stress=NAME), or leave it out for a single sample."
+            )
+        return Problem(data, "single-sample", {}, estimands)
+    if "acceleration" in settings:
+        if "relationship" in settings:
+            raise InputError("Give a relationship or an acceleration, not both.")
+        design = "partial-step" if stepped else "partial-constant"
+        data = as_partial(data, settings.get("use_stress"))
+        return Problem(data, design, {"acceleration": settings["acceleration"]}, estimands)
+    if "use_stress" not in settings:
+        if quantiles is not None or _each("times", times):
+            raise InputError("Quantiles and reliability hold at one stress. Give use_stress.")
+        estimands = {}
+    design = "step-stress" if stepped else "constant-stress"
+    return Problem(data, design, {"relationship": "linear", **settings}, estimands)
+
+
+def _estimands(quantiles: Any, times: Any) -> dict[str, Cell]:
+    estimands: dict[str, Cell] = {
+        f"B{100 * p:.12g}": {"function": "quantile", "probability": p}
+        for p in _each("quantiles", (0.1, 0.5) if quantiles is None else quantiles)
+    }
+    estimands["mean"] = {"function": "mean"}
+    for time in _each("times", times):
+        estimands[f"R({time:.12g})"] = {"function": "reliability", "time": time}
+    return estimands
+
+
+def _rank(problem: Problem, samples: Samples, candidates: list[Any]) -> tuple[Any, pd.DataFrame]:
+    """The distribution with the lowest AIC, and the table of all."""
+    rows = []
+    for each in candidates:
+        test = problem.test(each)
+        fits = test.fit(samples, 1)
+        loglik = fits.loglik[0] if fits.status[0] == Status.OK else np.nan
+        rows.append((str(each), len(test.law.parameters), loglik))
+    ranking = pd.DataFrame(rows, columns=["distribution", "parameters", "loglik"])
+    ranking["aic"] = 2 * ranking["parameters"] - 2 * ranking["loglik"]
+    if ranking["aic"].isna().all():
+        raise InputError(
+            f"Under {' or '.join(ranking['distribution'])} the likelihood of these data has no"
+            " finite maximum, so there is no estimate. That happens when the failures are too few"
+            " or too alike to show their scatter (a curve passes through them all), or when the"
+            " data favour a limit of the distribution. Try one with fewer parameters, or add data."
+        )
+    ranking = ranking.sort_values("aic", kind="stable")
+    ranking["delta_aic"] = ranking["aic"] - ranking["aic"].min()
+    return candidates[ranking.index[0]], ranking.set_index("distribution")

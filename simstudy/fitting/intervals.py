@@ -1,0 +1,71 @@
+"""Choose the intervals that suit the data, and compute them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import InputError
+from simstudy.fitting.problem import Problem
+from simstudy.inference.methods import METHODS
+from simstudy.inference.replication import LEFT_OUT
+from simstudy.study.model import Results
+
+# Past these sizes a method takes seconds or more, and is computed only if asked for.
+MOST_UNITS_RESAMPLED = 5_000
+MOST_ROWS_REFITTED = 50_000
+_LEFT_OUT = dict(zip(LEFT_OUT.values(), ("an estimate", "a standard error"), strict=True))
+
+
+def choose(problem: Problem, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
+    """The methods, and notes on those that are left out."""
+    methods = list(METHODS if asked is None else asked)
+    notes, planned = [], [name for name in methods if _needs_plan(name)]
+    if planned and not problem.conduct.groups:
+        reason = (
+            f"The intervals {', '.join(planned)} do not apply: they need the test's plan, but"
+            f" {problem.conduct.description}."
+        )
+        if asked is not None:
+            raise InputError(f"{reason} Choose others.")
+        notes.append(reason)
+        methods = [name for name in methods if name not in planned]
+    if asked is None and (slow := [name for name in methods if _is_slow(name, problem)]):
+        notes.append(
+            f"The intervals {', '.join(slow)} are slow for so much data, and were not computed."
+            " Name them under intervals to get them."
+        )
+        methods = [name for name in methods if name not in slow]
+    return methods, notes
+
+
+def tabulate(results: Results, names: Sequence[str], methods: Sequence[str]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([names, methods], names=["parameter", "method"])
+    sides = {s: results[s][0, 0].T.ravel() if methods else np.zeros(0) for s in ("lower", "upper")}
+    return pd.DataFrame(sides, index)
+
+
+def remarks(results: Results, bounds: pd.DataFrame, resamples: int) -> list[str]:
+    notes, counted = [], 0
+    for name, lacking in _LEFT_OUT.items():
+        if name in results and (count := int(results[name][0])) > counted:
+            notes.append(f"{count:,} of {resamples:,} resamples lack {lacking}, and are left out.")
+            counted = count
+    for flagged, remark in (
+        (bounds.isna(), "could not be computed"),
+        (np.isinf(bounds), "are open-ended: the data set no limit on one side"),
+    ):
+        found = bounds.index[flagged.any(axis=1)].to_frame(index=False)
+        for name, methods in found.groupby("parameter", sort=False)["method"]:
+            notes.append(f"For {name}, the intervals {', '.join(methods)} {remark}.")
+    return notes
+
+
+def _needs_plan(method: str) -> bool:
+    return bool(METHODS[method].needs) or method == "wald-expected"
+
+
+def _is_slow(method: str, problem: Problem) -> bool:
+    if METHODS[method].needs:
+        return bool(problem.data.units.sum() > MOST_UNITS_RESAMPLED)
+    return not method.startswith("wald") and len(problem.data.time) > MOST_ROWS_REFITTED

@@ -1,0 +1,166 @@
+"""The probability plot and the life-stress plot of a fit."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from simstudy.errors import InputError
+from simstudy.fitting.curves import Curves, plotting_positions
+from simstudy.fitting.profiles import steps_at
+from simstudy.inference.fits import Array
+from simstudy.lifetest.distributions import DISTRIBUTIONS
+from simstudy.lifetest.distributions.base import LogLocationScale
+from simstudy.lifetest.settings import ESTIMAND
+
+# Okabe and Ito's colours, without the yellow that is faint on white.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "osD^vPX"
+_PROBABILITIES = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.9, 0.99, 0.9999)
+_MOST_POINTS = 2000
+
+
+def probability_plot(curves: Curves, ax: Axes | None) -> Axes:
+    ax, data = ax or _new_axes(), curves.problem.data
+    if not curves.law.distribution.whole_line:
+        _log_axis(ax, "x")
+    ax.set_yscale("function", functions=_paper(curves))
+    ax.set(xlabel="Time", ylabel="Share failed")
+    if data.profiles.groups <= len(_COLOURS):
+        shares = [_draw_group(ax, curves, group) for group in range(data.profiles.groups)]
+    else:
+        shares = [_draw_pooled(ax, curves)]
+    seen = np.concatenate(shares)
+    ax.set_ylim(seen.min() / 2, 1 - (1 - seen.max()) / 2)
+    ax.yaxis.set_major_locator(ticker.FixedLocator(_PROBABILITIES))
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    return _finished(ax, curves)
+
+
+def life_stress_plot(curves: Curves, quantiles: Sequence[float], ax: Axes | None) -> Axes:
+    problem, data = curves.problem, curves.problem.data
+    if "relationship" not in problem.settings:
+        raise InputError("A life-stress plot needs a fit with a relationship; this one has none.")
+    probabilities = [ESTIMAND["probability"].parse("quantiles", p) for p in np.ravel(quantiles)]
+    ax, use = ax or _new_axes(), problem.settings.get("use_stress")
+    shown = np.r_[data.profiles.level, [] if use is None else use]
+    levels = np.linspace(shown.min(), shown.max(), 200)
+    for i, probability in enumerate(probabilities):
+        life, lower, upper = curves.quantile(probability, levels)
+        colour, dashes = _COLOURS[i % len(_COLOURS)], ("--", "-", "-.", ":")[i % 4]
+        ax.plot(levels, life, dashes, color=colour, label=f"B{100 * probability:g} life")
+        ax.fill_between(levels, lower, upper, color=colour, alpha=0.15, linewidth=0)
+    times = curves.equivalent_times(problem.steps.stress[data.step])
+    for chosen, label, marker in ((data.failed, "failed", "x"), (~data.failed, "censored", "^")):
+        if len(rows := _thinned(np.flatnonzero(chosen))):
+            stress = data.profiles.level[data.step[rows]]
+            ax.plot(stress, times[rows], marker, color="black", fillstyle="none", ms=5, label=label)
+    if use is not None:
+        ax.axvline(use, color="grey", linestyle=":", label="use stress")
+    if not curves.law.distribution.whole_line:
+        _log_axis(ax, "y")
+    _stress_axis(ax, problem.settings["relationship"])
+    stepped = problem.design == "step-stress"
+    ax.set_ylabel("Life (data as equivalent time at their last stress)" if stepped else "Life")
+    return _finished(ax, curves)
+
+
+def _draw_group(ax: Axes, curves: Curves, group: int) -> Array:
+    data, profiles = curves.problem.data, curves.problem.data.profiles
+    rows, ends = data.group == group, profiles.end[profiles.group == group]
+    time, share = plotting_positions(data.time[rows], data.failed[rows], data.units[rows])
+    first, last = data.time[data.failed].min(), min(data.time.max(), ends[-1])
+    grid = np.union1d(_span(curves, min(first, last), last, ends[-1]), ends[ends < last])
+    step, grid = steps_at(profiles, np.full(len(grid), group), grid)
+    band = curves.failed_by(step, grid - profiles.start[step])
+    label = profiles.label(group) + " (no failures)" * (not len(time))
+    _draw(ax, group, label, (time, share), (grid, *band))
+    return share
+
+
+def _draw_pooled(ax: Axes, curves: Curves) -> Array:
+    """Too many groups to tell apart: move every unit to the first stress."""
+    problem, data = curves.problem, curves.problem.data
+    moved = curves.equivalent_times(problem.steps.stress[:1])
+    time, share = plotting_positions(moved, data.failed, data.units)
+    grid = _span(curves, time[0], time[-1], np.inf)
+    band = curves.failed_by(np.zeros(len(grid), int), grid)
+    _draw(ax, 0, "all units", (time, share), (grid, *band))
+    ax.set_xlabel(f"Equivalent time at stress {data.profiles.level[0]:g}")
+    return share
+
+
+def _draw(ax: Axes, i: int, label: str, points: tuple[Array, Array], fit: Sequence[Array]) -> None:
+    grid, fitted, lower, upper = fit
+    ax.plot(*map(_thinned, points), _MARKERS[i], color=_COLOURS[i], markersize=4, label=label)
+    ax.plot(grid, fitted, color=_COLOURS[i])
+    ax.fill_between(grid, lower, upper, color=_COLOURS[i], alpha=0.15, linewidth=0)
+
+
+def _span(curves: Curves, first: float, last: float, end: float) -> Array:
+    if curves.law.distribution.whole_line:
+        return np.linspace(first, last, 200)
+    return np.geomspace(first / 1.3, min(last * 1.3, end), 200)
+
+
+def _thinned(values: Array) -> Array:
+    """Evenly by rank, and more densely in the tails, which the paper stretches."""
+    if len(values) <= _MOST_POINTS:
+        return values
+    ranks = np.rint(np.geomspace(1, len(values), _MOST_POINTS // 4)).astype(int)
+    even = np.linspace(0, len(values) - 1, _MOST_POINTS // 2).astype(int)
+    return values.take(np.unique(np.r_[ranks - 1, len(values) - ranks, even]))
+
+
+def _paper(curves: Curves) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+    """The scale that makes the distribution a straight line; failing that, the Weibull's."""
+    life = curves.law.distribution
+    paper = life if isinstance(life, LogLocationScale) else DISTRIBUTIONS["weibull"]
+    assert isinstance(paper, LogLocationScale)
+
+    def forward(share: Any) -> Any:
+        return paper.standard_at(-np.log1p(-np.clip(np.asarray(share, float), 1e-15, 1 - 1e-15)))
+
+    def inverse(z: Any) -> Any:
+        return -np.expm1(paper.standard_log_survival(np.clip(np.asarray(z, float), -40, 40)))
+
+    return forward, inverse
+
+
+def _stress_axis(ax: Axes, relationship: str) -> None:
+    """On the scale that makes the lines straight."""
+    ax.set_xlabel("Stress")
+    if relationship == "arrhenius":
+        kelvin = 273.15
+        scale = (
+            lambda s: -1 / np.maximum(s + kelvin, 1e-9),
+            lambda x: -1 / np.minimum(x, -1e-9) - kelvin,
+        )
+        ax.set_xscale("function", functions=scale)
+        ax.set_xlabel("Temperature, °C (Arrhenius scale)")
+    elif relationship != "linear":
+        _log_axis(ax, "x")
+
+
+def _log_axis(ax: Axes, name: str) -> None:
+    ax.set(**{f"{name}scale": "log"})
+    axis = ax.xaxis if name == "x" else ax.yaxis
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(1.5, 0.4)))
+
+
+def _new_axes() -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _finished(ax: Axes, curves: Curves) -> Axes:
+    title = f"{curves.distribution} fit with {100 * curves.level:g}% pointwise bands"
+    ax.set_title(title, parse_math=False)
+    ax.grid(alpha=0.3)
+    for text in ax.legend(fontsize="small").get_texts():
+        text.set_parse_math(False)
+    return ax

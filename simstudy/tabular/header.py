@@ -1,0 +1,65 @@
+"""Find the header among the first rows, and the wanted columns in it."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from simstudy.errors import InputError
+
+ROWS_SEARCHED = 200
+_UNIT = re.compile(r"\(.*\)|\[.*\]|[/,].*", re.DOTALL)
+
+
+class Columns(NamedTuple):
+    """The columns to look for, by their roles."""
+
+    names: Mapping[str, Sequence[str]]  # that each role may have; the first is preferred
+    required: Sequence[str]
+    remedy: str = ""  # for a missing column; {role} stands for its role
+
+    def candidates(self, role: str, header: Sequence[Any]) -> list[int]:
+        """The places of the columns that suit a role best."""
+        preferred, *others = self.names[role]
+        written = [str(name).strip() for name in header]
+        whole = [spelling(name) for name in written]
+        bare = [spelling(_UNIT.sub("", name)) for name in written]
+        first, rest = {spelling(preferred)} - {""}, set(map(spelling, others))
+        for names, wanted in ((whole, first), (bare, first), (whole, rest), (bare, rest)):
+            if places := [i for i, name in enumerate(names) if name in wanted]:
+                return [i for i in places if written[i] == preferred] or places
+        return [i for i, name in enumerate(written) if name == preferred]
+
+    def score(self, row: Sequence[Any]) -> tuple[int, int]:
+        """How much a row looks like the header: its required columns, and all its known ones."""
+        found = [role for role in self.names if self.candidates(role, row)]
+        return sum(role in self.required for role in found), len(found)
+
+    def locate(self, header: Sequence[str], where: str) -> dict[str, int]:
+        places: dict[str, int] = {}
+        for role in self.names:
+            found = self.candidates(role, header)
+            remedy = self.remedy.format(role=role)
+            if len(found) > 1:
+                rivals = " and ".join(quoted(header[i]) for i in found)
+                raise InputError(f"{where}: {rivals} could each be {role}. Rename one.{remedy}")
+            if found:
+                places[role] = found[0]
+            elif role in self.required:
+                names = ", ".join(quoted(name) for name in header[:20] if name) or "nothing"
+                raise InputError(
+                    f"{where}: no column is called {quoted(self.names[role][0])}; the header has"
+                    f" {names}. It needs {', '.join(self.required)}.{remedy}"
+                )
+        return places
+
+
+def spelling(name: str) -> str:
+    """Without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def quoted(cell: Any) -> str:
+    """A user's text for a message, with control characters escaped."""
+    text = str(cell)
+    return repr(text if len(text) <= 60 else text[:60] + "...")

@@ -1,0 +1,123 @@
+"""A table's cells, with the rows that they came from."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError
+from simstudy.tabular import numerals
+from simstudy.tabular.header import quoted
+
+Array = NDArray[Any]
+Column = str | int  # a role, or a place in the header
+
+
+@dataclass
+class Table:
+    """Empty rows are left out. A cell is a number or trimmed text, which is "" if it is blank."""
+
+    source: str  # for messages
+    header: list[str]
+    places: dict[str, int]  # of the roles that were found
+    columns: Sequence[Array]
+    rows: Array  # the number, or label, by which the user knows each
+    title: list[str] = field(default_factory=list)  # the lines above the header
+    comments: list[int] = field(default_factory=list)  # rows below it that start with #
+    delimiter: str | None = None
+    decimal: str | None = None  # if the user gave it
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.places
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def name(self, column: Column) -> str:
+        return self.header[self._place(column)]
+
+    def others(self, roles: Iterable[str]) -> list[str]:
+        """The names of the columns that hold something, but none of these roles."""
+        used = {self.places.get(role) for role in roles}
+        return [
+            name
+            for i, name in enumerate(self.header)
+            if i not in used and (self.columns[i] != "").any()
+        ]
+
+    def text(self, column: Column) -> Array:
+        codes, cells = pd.factorize(self.columns[self._place(column)], use_na_sentinel=False)
+        return np.asarray(np.array([_as_text(cell) for cell in cells], object)[codes])
+
+    def numbers(self, column: Column, *, blank: float | None = None) -> Array:
+        """Finite numbers. If `blank` is given, an empty cell means it, and a cell may be it."""
+        cells = self.columns[self._place(column)]
+        values = cells.astype(float) if cells.dtype != object else self._parsed(column, cells)
+        wrong = ~np.isfinite(values)
+        if blank is not None:
+            values[self.text(column) == ""] = blank
+            wrong &= values != blank
+        self.refuse(wrong, column, "Write a number, without a unit and like the others.")
+        return values
+
+    def refuse(self, wrong: Array, column: Column, reason: str | Callable[[int], str]) -> None:
+        """Raise InputError if any row is wrong, naming the first, its cell and the others."""
+        if not len(found := np.flatnonzero(wrong)):
+            return
+        first, rest = int(found[0]), [str(row) for row in self.rows[found[1:6]]]
+        cell = _as_text(self.columns[self._place(column)][first])
+        message = (
+            f"{self.source}, row {self.rows[first]}: {quoted(self.name(column))} is"
+            f" {quoted(cell) if cell else 'missing'}."
+            f" {reason if isinstance(reason, str) else reason(first)}"
+        )
+        if rest:
+            more = f" and {len(found) - 6:,} more" if len(found) > 6 else ""
+            message += f" See also row{'s' * (len(rest) > 1)} {', '.join(rest)}{more}."
+        raise InputError(message)
+
+    def decimal_mark(self, column: Column) -> str:
+        """From the column's own numbers, else from the others', else from the delimiter."""
+        cells = self.columns[self._place(column)]
+        if mark := self.decimal or numerals.evident_decimal(cells):
+            return mark
+        unsure = np.fromiter(map(numerals.is_ambiguous, cells), bool, len(cells))
+        if not unsure.any():
+            return "."
+        known = (self.columns[i] for i in self.places.values())
+        if mark := numerals.evident_decimal(itertools.chain.from_iterable(known)):
+            return mark
+        # Semicolons go with decimal commas.
+        usual = "," if self.delimiter == ";" else "."
+        unsure[unsure] = [usual not in cell for cell in cells[unsure]]
+        self.refuse(
+            unsure,
+            column,
+            "That mark may set off decimals or thousands, and no other number shows which."
+            ' Give the decimal mark, "." or ",", as the option decimal.',
+        )
+        return usual
+
+    def _parsed(self, column: Column, cells: Array) -> Array:
+        mark = self.decimal_mark(column)
+        if mark == ".":
+            try:
+                return cells.astype(float)
+            except (TypeError, ValueError, OverflowError):
+                pass
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        values = [numerals.parse(str(c), mark if isinstance(c, str) else ".") for c in distinct]
+        return np.asarray(np.array(values, float)[codes])
+
+    def _place(self, column: Column) -> int:
+        return self.places[column] if isinstance(column, str) else column
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else str(cell).removesuffix(".0")
+    return str(cell)
