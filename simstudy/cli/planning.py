@@ -49,7 +49,7 @@ def plan(
         ),
     ] = None,
     confirm: Annotated[
-        int | None, Option(help="Simulate each plan this many times.", metavar="R")
+        int | None, Option(help="Simulate each plan this many times.", metavar="R", min=2)
     ] = None,
     plot: Annotated[
         Path | None, Option(help="Draw the criterion in a PNG, SVG or PDF file.", metavar="FILE")
@@ -81,8 +81,12 @@ def plan(
     if plot:
         from simstudy.planning.plotting import figure_of
 
-        plot.parent.mkdir(parents=True, exist_ok=True)
-        figure_of(plans).savefig(plot)
+        figure = figure_of(plans)
+        try:
+            plot.parent.mkdir(parents=True, exist_ok=True)
+            figure.savefig(plot)
+        except OSError as error:
+            raise InputError(f"Cannot write {plot}: {error.strerror}. Choose another.") from None
 
 
 def _target(text: str) -> tuple[str, float]:

@@ -15,7 +15,7 @@ from simstudy.planning.search import minimise
 from simstudy.planning.variables import Allocation, Variable, cell_at, parts, variables_for
 from simstudy.study.grid import Cell
 
-MOST_VARIED = 12
+_MOST_VARIED = 12
 
 
 class Optimum(NamedTuple):
@@ -43,9 +43,9 @@ def optimise(problem: Problem, cell: Cell) -> Optimum:
     """If no plan meets the floor on estimability, the one that comes nearest."""
     cell = in_units(problem, cell)
     variables = variables_for(problem, cell)
-    if (size := sum(each.size for each in variables)) > MOST_VARIED:
+    if (size := sum(each.size for each in variables)) > _MOST_VARIED:
         raise InputError(
-            f"The plan has {size} values to choose, and the limit is {MOST_VARIED}."
+            f"The plan has {size} values to choose, and the limit is {_MOST_VARIED}."
             " Use fewer stresses."
         )
     if not variables or not isinstance(allocation := variables[-1], Allocation):

@@ -13,21 +13,26 @@ if TYPE_CHECKING:
 
     from simstudy.planning.results import Assessment, OptimalPlan
 
-CRITERIA = {"D": "det covariance", "A": "sum of variances", "quantile": "quantile's variance"}
+_CRITERIA = {"D": "det covariance", "A": "sum of variances", "quantile": "quantile's variance"}
+
+
+def named(cell: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {show(value)}" for name, value in cell.items())
 
 
 def title(plan: "OptimalPlan") -> str:
-    cell = ", ".join(f"{name} = {show(value)}" for name, value in plan.cell.items())
-    return f"{plan.criterion}-optimal plan" + f" for {cell}" * bool(cell)
+    kind = f"{plan.criterion}-optimal plan" if plan._optimum.variables else "Your own plan"
+    return kind + f" for {named(plan.cell)}" * bool(plan.cell)
 
 
 def text(plan: "OptimalPlan", confirmation: "pd.DataFrame | None" = None) -> str:
-    lines = [title(plan), side_by_side({"optimal": plan} | ({"own": plan.own} if plan.own else {}))]
+    own = plan.own if plan._optimum.variables else None
+    lines = [title(plan), side_by_side({"optimal": plan, "own": own} if own else {"": plan})]
     if plan.quantile:
         stress = plan.quantile.get("stress")
         where = "in use" if stress is None else f"at stress {stress:g}"
         lines.append(f"The quantile is the {plan.quantile['probability']:g} quantile {where}.")
-    if plan.efficiency is not None:
+    if own:
         lines.append(f"Efficiency against your own plan: {plan.efficiency:.4g}.")
     if plan.at_bound:
         lines.append(f"The optimum is at a bound: {'; '.join(plan.at_bound)}.")
@@ -57,7 +62,7 @@ def _rows(plan: "Assessment") -> dict[str, str]:
         "expected failures": _numbers(plan.expected_failures, ".2f"),
         "estimable": f"{plan.estimable:.4f}",
         **{f"se of {name}": f"{se:.4g}" for name, se in plan.se.items()},
-        CRITERIA[plan.criterion]: f"{plan.value:.4g}",
+        _CRITERIA[plan.criterion]: f"{plan.value:.4g}",
     }
     return {label: row for label, row in rows.items() if row}
 

@@ -5,14 +5,17 @@ import os
 from collections.abc import Mapping, Sequence
 
 from simstudy.errors import InputError
+from simstudy.execution.progress import progress_bar
 from simstudy.planning.goals import Goal, parse_goal
 from simstudy.planning.optimum import in_units, meets_floor, optimise
+from simstudy.planning.output import named
 from simstudy.planning.problem import Problem
 from simstudy.planning.results import OptimalPlan, assess
 from simstudy.planning.sample_size import resized, smallest
 from simstudy.planning.specs import Draft, drafts_of
-from simstudy.study.settings import show
 from simstudy.study.spec import Study
+
+_CELLS_WORTH_A_BAR = 10
 
 
 def plan(
@@ -26,6 +29,7 @@ def plan(
     max_tau: float | None = None,
     min_estimable: float | None = None,
     target_se: Mapping[str, float] | None = None,
+    progress: bool = True,
 ) -> list[OptimalPlan]:
     """The best plan for each cell of a study or spec file, at its true parameters.
 
@@ -47,13 +51,17 @@ def plan(
         max_tau=max_tau,
         min_estimable=min_estimable,
     )
-    plans = []
-    for draft in drafts_of(study):
-        try:
-            plans.append(_plan_cell(draft, goal))
-        except InputError as error:
-            cell = ", ".join(f"{name} = {show(value)}" for name, value in draft.label.items())
-            raise InputError(f"For {cell}: {error}" if cell else str(error)) from None
+    plans, drafts = [], drafts_of(study)
+    shown = progress and len(drafts) >= _CELLS_WORTH_A_BAR
+    with progress_bar(len(drafts), f"{len(drafts):,} plans", shown=shown) as advance:
+        for draft in drafts:
+            try:
+                plans.append(_plan_cell(draft, goal))
+            except InputError as error:
+                raise InputError(
+                    f"For {named(draft.label)}: " * bool(draft.label) + str(error)
+                ) from None
+            advance(1, 1)
     return plans
 
 

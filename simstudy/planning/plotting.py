@@ -9,16 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.errors import InputError
+from simstudy.inference.fits import Array
 from simstudy.planning.goals import VARIABLE
 from simstudy.planning.output import title
 from simstudy.planning.results import Assessment, assess
-from simstudy.planning.variables import cell_at
+from simstudy.planning.variables import DECADES, cell_at
 
 if TYPE_CHECKING:
     from simstudy.planning.results import OptimalPlan
 
 _BLUE, _ORANGE, _BLACK = "#0072B2", "#E69F00", "#000000"  # of Okabe and Ito
 _POINTS = 80
+_MOST_PANELS = 144
 _LABELS = {
     "lowest_stress": "lowest stress",
     "tau": "tau",
@@ -31,9 +33,7 @@ def plot(plan: "OptimalPlan", ax: Axes | None, along: str | None, index: int) ->
     problem, (cell, variables, best) = plan._problem, plan._optimum
     along, axis = _coordinate(plan, along, index)
     least, curve = problem.loss(problem.plan(cell)), []
-    # Denser at the ends, where a little probability is a long time.
-    shares = np.sin(np.linspace(0.02, np.pi / 2 - 0.02, _POINTS)) ** 2
-    for share in np.union1d(shares, [best[axis]] + [0, 1] * (along != "change_times")):
+    for share in np.union1d(_shares(along), best[axis]):
         moved = cell_at(variables, cell, np.where(np.arange(len(best)) == axis, share, best))
         test = problem.plan(moved)
         place = _place(assess(problem, moved), along, index)
@@ -44,14 +44,16 @@ def plot(plan: "OptimalPlan", ax: Axes | None, along: str | None, index: int) ->
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    places, efficiency, estimable = np.transpose(curve)
+    points, own = np.array(curve), _place(plan.own or plan, along, index)
+    if along in ("tau", "change_times"):  # a long tail would squeeze the peak into a corner
+        points = points[points[:, 0] <= max(6 * points[points[:, 1] > 0.8, 0].max(), 2 * own)]
+    places, efficiency, estimable = points.T
     ax.plot(places, efficiency, color=_BLUE, label="efficiency against the optimum")
     ax.plot(places, estimable, "--", color=_ORANGE, label="probability of being estimable")
     if floor := problem.goal.min_estimable:
         ax.axhline(floor, color=_ORANGE, linestyle=":", linewidth=1, label="its floor")
     ax.plot(_place(plan, along, index), 1, "o", color=_BLUE, label="optimal plan")
     if plan.own and plan.efficiency:
-        own = _place(plan.own, along, index)
         ax.plot(own, 1 / plan.efficiency, "s", color=_BLACK, label="your own plan")
     ax.set(xlabel=_LABELS[along].format(index + 1), ylabel="efficiency, probability")
     ax.set_ylim(bottom=0)
@@ -62,6 +64,10 @@ def plot(plan: "OptimalPlan", ax: Axes | None, along: str | None, index: int) ->
 
 def figure_of(plans: Sequence["OptimalPlan"]) -> Figure:
     """A panel for each plan."""
+    if len(plans) > _MOST_PANELS:
+        raise InputError(
+            f"A plot holds {_MOST_PANELS} cells, not {len(plans):,}. Plan fewer at once."
+        )
     columns = math.ceil(math.sqrt(len(plans)))
     rows = math.ceil(len(plans) / columns)
     figure = Figure(figsize=(6 * columns, 4 * rows), layout="constrained")
@@ -81,6 +87,14 @@ def _coordinate(plan: "OptimalPlan", along: str | None, index: int) -> tuple[str
     if not isinstance(index, int | np.integer) or not 0 <= index < sizes[along]:
         raise InputError(f"index = {index}: for {along} it must be from 0 to {sizes[along] - 1}.")
     return along, sum(sizes[name] for name in names[: names.index(along)]) + index
+
+
+def _shares(along: str) -> Array:
+    # Denser at the ends, where a little probability is a long time.
+    inner = np.sin(np.linspace(0.02, np.pi / 2 - 0.01, _POINTS)) ** 2
+    if along == "tau":
+        return np.union1d(1 + np.log10(inner) / DECADES, np.linspace(0, 1, _POINTS))
+    return inner if along == "change_times" else np.union1d(inner, [0, 1])
 
 
 def _place(plan: Assessment, along: str, index: int) -> float:

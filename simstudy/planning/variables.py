@@ -14,7 +14,7 @@ from simstudy.planning.problem import Problem
 from simstudy.study.grid import Cell
 
 _MARGIN = 1e-8  # a step cannot have no length, nor two stresses be one
-_DECADES = 8  # of tau below its limit
+DECADES = 8  # of tau below its limit
 
 
 class Variable(ABC):
@@ -77,8 +77,9 @@ class Tau(Variable):
             )
 
     def applied(self, cell: Cell, point: Array) -> Cell:
-        shortfall = (self._most - self._least) * (1 - 10 ** (_DECADES * (point[0] - 1)))
-        return cell | {"tau": float(max(self._most - shortfall, np.nextafter(self._least, np.inf)))}
+        tau = self._least + (self._most - self._least) * 10 ** (DECADES * (point[0] - 1))
+        tau = max(float(tau), math.nextafter(self._least, math.inf))
+        return cell | {"tau": self._most if point[0] == 1 else tau}
 
     def limits_reached(self, cell: Cell, point: Array) -> list[str]:
         ends = {0: "tau is as short as it can be", 1: "tau is at its limit"}
