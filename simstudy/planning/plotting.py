@@ -94,7 +94,8 @@ def _shares(along: str) -> Array:
     inner = np.sin(np.linspace(0.02, np.pi / 2 - 0.01, _POINTS)) ** 2
     if along == "tau":
         return np.union1d(1 + np.log10(inner) / DECADES, np.linspace(0, 1, _POINTS))
-    return inner if along == "change_times" else np.union1d(inner, [0, 1])
+    ends = 1 - np.geomspace(1e-4, 0.03, _POINTS // 4) if along == "change_times" else [0, 1]
+    return np.union1d(inner, ends)
 
 
 def _place(plan: Assessment, along: str, index: int) -> float:
