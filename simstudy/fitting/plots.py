@@ -56,7 +56,9 @@ def life_stress_plot(curves: Curves, quantiles: Sequence[float], ax: Axes | None
     for chosen, label, marker in ((data.failed, "failed", "x"), (~data.failed, "censored", "^")):
         if len(rows := _thinned(np.flatnonzero(chosen))):
             stress = data.profiles.level[data.step[rows]]
-            ax.plot(stress, times[rows], marker, color="black", fillstyle="none", ms=5, label=label)
+            ax.plot(
+                stress, times[rows], marker, color="0.2", mfc="none", ms=5, zorder=1.5, label=label
+            )
     if use is not None:
         ax.axvline(use, color="grey", linestyle=":", label="use stress")
     if not curves.law.distribution.whole_line:
@@ -147,7 +149,7 @@ def _stress_axis(ax: Axes, relationship: str) -> None:
 def _log_axis(ax: Axes, name: str) -> None:
     ax.set(**{f"{name}scale": "log"})
     axis = ax.xaxis if name == "x" else ax.yaxis
-    axis.set_major_formatter("{x:g}")
+    axis.set_major_formatter("{x:,.9g}")
     axis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(1.5, 0.4)))
 
 

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import itertools
+import re
 from array import array
 from collections.abc import Iterator
 
@@ -15,7 +17,7 @@ _DELIMITERS = "\t;,| "
 
 
 def read_delimited(text: str, source: str, wanted: Columns) -> Table:
-    if "\0" in text:
+    if text.count("\0", 0, 1000) > 20 or "\0" in text[:20]:
         raise InputError(f"{source} is not a text file. Save the table as CSV or xlsx.")
     *head, _ = (text + "\n").split("\n", ROWS_SEARCHED)
     start, delimiter = _find_header(head, wanted)
@@ -46,40 +48,22 @@ def _find_header(lines: list[str], wanted: Columns) -> tuple[int, str]:
     """The line and delimiter that give most of the wanted columns; of equals, the first line."""
 
     def merit(choice: tuple[int, str]) -> tuple[object, ...]:
-        line, delimiter = lines[choice[0]], choice[1]
-        try:
-            fields = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            fields = []
-        if delimiter == " " and not _is_in_columns(lines[choice[0] :]):
-            fields = []
-        is_prose = line.startswith("#")
-        named = sum(bool(field.strip()) for field in fields)
-        required, known = wanted.score([f for f in fields if not _holds_delimiter(f, delimiter)])
-        return required, known, not is_prose, named > 1, -choice[0], delimiter != " ", len(fields)
+        row, delimiter = choice
+        fields = _split(lines[row], delimiter)
+        if delimiter == " ":
+            # Spaces separate fields only if the next line has as many.
+            below = next((line for line in lines[row + 1 :] if line.strip()), "")
+            fields *= len(fields) == len(_split(below, " "))
+        whole = [name for name in fields if not any(mark in name for mark in "\t;|")]
+        is_prose = lines[row].startswith("#")
+        return *wanted.score(whole), not is_prose, -row, delimiter != " ", len(fields)
 
-    choices = [
-        (i, each) for i, line in enumerate(lines) if _has_words(line) for each in _DELIMITERS
-    ]
-    return max(choices, key=merit, default=(0, ","))
+    worded = [row for row, line in enumerate(lines) if any(map(str.isalpha, line))]
+    return max(itertools.product(worded, _DELIMITERS), key=merit, default=(0, ","))
 
 
-def _has_words(line: str) -> bool:
-    return any(map(str.isalpha, line))
-
-
-def _holds_delimiter(field: str, delimiter: str) -> bool:
-    return any(other in field for other in "\t;|" if other != delimiter)
-
-
-def _is_in_columns(lines: list[str]) -> bool:
-    """Spaces separate fields only if the next line has as many as the header."""
-    filled = [line for line in lines[:10] if line.strip()][:2]
-    counts = {
-        len(next(csv.reader([s.strip()[:10_000]], delimiter=" ", skipinitialspace=True)))
-        for s in filled
-    }
-    return len(counts) == 1
+def _split(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line[:10_000].strip()], delimiter=delimiter, skipinitialspace=True))
 
 
 def _records(
@@ -105,10 +89,7 @@ def _is_comment(fields: list[str], width: int) -> bool:
 
 def _fitted(fields: list[str], width: int, delimiter: str, where: str) -> list[str]:
     inner_lines = [line for field in fields for line in field.split("\n")[1:]]
-    if any(
-        line.count(delimiter) >= width - 1 and line[:1].strip() and any(map(str.isdigit, line))
-        for line in inner_lines
-    ):
+    if any(line.count(delimiter) >= width - 1 and re.search(r"\d", line) for line in inner_lines):
         raise _open_quote(where)
     if "".join(fields[width:]).strip() or (delimiter == " " and len(fields) < width):
         hint = ' Put a decimal comma, or text with a comma, in "quotes".' * (delimiter == ",")

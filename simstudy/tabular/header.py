@@ -1,5 +1,6 @@
 """Find the header among the first rows, and the wanted columns in it."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,14 @@ from simstudy.errors import InputError
 
 ROWS_SEARCHED = 200
 _UNIT = re.compile(r"\(.*\)|\[.*\]|[/,].*", re.DOTALL)
+
+
+class Score(NamedTuple):
+    """How much a row looks like the header."""
+
+    required: int  # columns found
+    known: int
+    several: bool  # a title fills one cell
 
 
 class Columns(NamedTuple):
@@ -30,10 +39,14 @@ class Columns(NamedTuple):
                 return [i for i in places if written[i] == preferred] or places
         return [i for i, name in enumerate(written) if name == preferred]
 
-    def score(self, row: Sequence[Any]) -> tuple[int, int]:
-        """How much a row looks like the header: its required columns, and all its known ones."""
+    def score(self, row: Sequence[Any]) -> Score:
         found = [role for role in self.names if self.candidates(role, row)]
-        return sum(role in self.required for role in found), len(found)
+        required = sum(role in self.required for role in found)
+        cells = [text for cell in row if (text := str(cell).strip())]
+        # A row of data may hold a word, such as failed, that could also name a column.
+        if not required and any(text[0].isdigit() for text in cells):
+            return Score(0, 0, False)
+        return Score(required, len(found), len(cells) > 1)
 
     def locate(self, header: Sequence[str], where: str) -> dict[str, int]:
         places: dict[str, int] = {}
@@ -54,6 +67,7 @@ class Columns(NamedTuple):
         return places
 
 
+@functools.lru_cache(maxsize=1024)
 def spelling(name: str) -> str:
     """Without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())

@@ -1,5 +1,6 @@
 """From a path or a DataFrame to a table."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from simstudy.errors import InputError
 from simstudy.tabular.delimited import read_delimited
 from simstudy.tabular.header import Columns
-from simstudy.tabular.table import Array, Table
+from simstudy.tabular.table import Array, Table, as_cell
 from simstudy.tabular.workbook import read_workbook
 from simstudy.textfiles import decode, read_bytes
 
@@ -26,28 +27,40 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """Read a file, or anything that makes a DataFrame, which messages then call `name`.
+    """Read a path, an open file, or what makes a DataFrame. Messages call the last two `name`.
 
     A file's content decides how it is read, not its extension.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal = {decimal!r}: it must be "." or ",".')
-    if not isinstance(source, str | os.PathLike):
-        table = _from_frame(source, name, wanted)
-    elif (content := read_bytes(Path(source).expanduser())).startswith(_ZIP):
-        table = read_workbook(content, str(source), wanted, sheet)
-    elif content.startswith(_OLD_OFFICE):
-        raise InputError(
-            f"{source} is an old (xls) or password-protected workbook. Save it as xlsx or CSV."
-        )
-    elif text := decode(content, encoding).rstrip():
-        table = read_delimited(text, str(source), wanted)
+    if isinstance(source, str | os.PathLike):
+        content = read_bytes(Path(source).expanduser())
+        table = _from_bytes(content, str(source), wanted, sheet, encoding)
+    elif isinstance(source, io.IOBase):
+        content = source.read()
+        if isinstance(content, str):
+            content, encoding = content.encode(), None
+        table = _from_bytes(content, name, wanted, sheet, encoding)
     else:
-        raise InputError(f"{source} is empty. It needs a header, and rows below it.")
+        table = _from_frame(source, name, wanted)
     if not len(table):
         raise InputError(f"{table.source} has no rows below its header. Add some.")
     table.decimal = decimal
     return table
+
+
+def _from_bytes(
+    content: bytes, source: str, wanted: Columns, sheet: str | None, encoding: str | None
+) -> Table:
+    if content.startswith(_ZIP):
+        return read_workbook(content, source, wanted, sheet)
+    if content.startswith(_OLD_OFFICE):
+        raise InputError(
+            f"{source} is an old (xls) or password-protected workbook. Save it as xlsx or CSV."
+        )
+    if not (text := decode(content, encoding).rstrip()):
+        raise InputError(f"{source} is empty. It needs a header, and rows below it.")
+    return read_delimited(text, source, wanted)
 
 
 def _from_frame(source: Any, name: str, wanted: Columns) -> Table:
@@ -69,5 +82,4 @@ def _cells(column: pd.Series) -> Array:
     if column.dtype.kind in "iuf":
         return np.asarray(column.to_numpy(float, na_value=np.nan))
     cells = column.astype(object).where(column.notna(), "")
-    plain = (cell if isinstance(cell, int | float) else str(cell).strip() for cell in cells)
-    return np.fromiter(plain, object, len(cells))
+    return np.fromiter(map(as_cell, cells), object, len(cells))

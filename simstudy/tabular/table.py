@@ -15,6 +15,7 @@ from simstudy.tabular.header import quoted
 
 Array = NDArray[Any]
 Column = str | int  # a role, or a place in the header
+_NOT_A_NUMBER = "Write a plain number like the others, or remove a row that is not data."
 
 
 @dataclass
@@ -61,7 +62,7 @@ class Table:
         if blank is not None:
             values[self.text(column) == ""] = blank
             wrong &= values != blank
-        self.refuse(wrong, column, "Write a number, without a unit and like the others.")
+        self.refuse(wrong, column, _NOT_A_NUMBER)
         return values
 
     def refuse(self, wrong: Array, column: Column, reason: str | Callable[[int], str]) -> None:
@@ -85,17 +86,19 @@ class Table:
         cells = self.columns[self._place(column)]
         if mark := self.decimal or numerals.evident_decimal(cells):
             return mark
-        unsure = np.fromiter(map(numerals.is_ambiguous, cells), bool, len(cells))
-        if not unsure.any():
+        distinct = pd.unique(cells)
+        if not (marked := list(filter(numerals.is_ambiguous, distinct))):
             return "."
         known = (self.columns[i] for i in self.places.values())
         if mark := numerals.evident_decimal(itertools.chain.from_iterable(known)):
             return mark
         # Semicolons go with decimal commas.
         usual = "," if self.delimiter == ";" else "."
-        unsure[unsure] = [usual not in cell for cell in cells[unsure]]
+        # No format of decimals writes both 581 and 5.000, and every format of thousands does.
+        grouped = self.delimiter != "," and any(str(cell).isdigit() for cell in distinct)
+        unsure = [cell for cell in marked if usual not in cell or (grouped and cell[-1] == "0")]
         self.refuse(
-            unsure,
+            pd.Series(cells, dtype=object).isin(unsure).to_numpy(),
             column,
             "That mark may set off decimals or thousands, and no other number shows which."
             ' Give the decimal mark, "." or ",", as the option decimal.',
@@ -115,6 +118,12 @@ class Table:
 
     def _place(self, column: Column) -> int:
         return self.places[column] if isinstance(column, str) else column
+
+
+def as_cell(value: Any) -> Any:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    return "" if value is None else str(value).strip()
 
 
 def _as_text(cell: Any) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.tabular.header import ROWS_SEARCHED, Columns, quoted
-from simstudy.tabular.table import Table
+from simstudy.tabular.header import ROWS_SEARCHED, Columns, Score, quoted
+from simstudy.tabular.table import Table, as_cell
 
 
 def read_workbook(content: bytes, source: str, wanted: Columns, sheet: str | None) -> Table:
@@ -46,12 +46,14 @@ def _choose(sheets: list[Any], source: str, wanted: Columns, name: str | None) -
             if sheet.title.strip().casefold() == str(name).strip().casefold():
                 return sheet
         raise InputError(f"{source} has no sheet {quoted(name)}. It has {_titles(sheets)}.")
-    found = [
-        max((wanted.score(row)[0] for row in _rows(sheet, ROWS_SEARCHED)), default=-1)
+    scores = [
+        max(map(wanted.score, _rows(sheet, ROWS_SEARCHED)), default=Score(-1, 0, False))
         for sheet in sheets
     ]
-    best = [sheet for sheet, count in zip(sheets, found, strict=True) if count == max(found)]
-    if len(best) > 1 and max(found) == len(wanted.required):
+    # One known word may be a chance on a sheet of notes; two make a table.
+    merits = [(score.required, min(score.known, 2)) for score in scores]
+    best = [sheet for sheet, merit in zip(sheets, merits, strict=True) if merit == max(merits)]
+    if len(best) > 1 and max(merits)[0] == len(wanted.required):
         raise InputError(
             f"{source} has such a table on each of the sheets {_titles(best)}."
             " Choose one with the option sheet, or save it by itself."
@@ -62,13 +64,7 @@ def _choose(sheets: list[Any], source: str, wanted: Columns, name: str | None) -
 def _rows(sheet: Any, most: int | None) -> list[list[Any]]:
     sheet.reset_dimensions()  # some programs record too few rows
     rows = itertools.islice(sheet.iter_rows(values_only=True), most)
-    return [[_cell(value) for value in row] for row in rows]
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, int | float):
-        return value
-    return "" if value is None else str(value).strip()
+    return [[as_cell(value) for value in row] for row in rows]
 
 
 def _titles(sheets: list[Any]) -> str:
