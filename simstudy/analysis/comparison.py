@@ -1,16 +1,16 @@
 """Judge printed numbers against a summary, allowing for both sides' Monte Carlo error."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 import pandas as pd
 
-from simstudy.analysis.lookup import Entry, Lookup
+from simstudy.analysis.lookup import Entry, Lookup, spelled_as
 from simstudy.analysis.published import OPTIONAL, REQUIRED
 from simstudy.analysis.summary_output import partial_notice
-from simstudy.analysis.vocabulary import Quantity
+from simstudy.analysis.vocabulary import HEADINGS, Quantity
 from simstudy.errors import InputError
 
 Z_LIMIT = 3
@@ -22,19 +22,30 @@ _NOTHING = Entry(math.nan, math.nan, math.nan)
 
 
 def compare(
-    summary: pd.DataFrame, published: pd.DataFrame, *, replications: int = 1000
+    summary: pd.DataFrame | Sequence[pd.DataFrame],
+    published: pd.DataFrame,
+    *,
+    replications: int = 1000,
 ) -> pd.DataFrame:
     """Each printed number beside ours, with z = (ours - printed) / error and a verdict.
 
-    `replications` is the number behind each printed value.
+    Of several summaries, the first that has the number gives it. `replications` is the number
+    behind each printed value that does not state its own.
     """
     if replications < 1:
         raise InputError(f"The paper's replications must be 1 or more, not {replications}.")
     settings = [name for name in published if name not in (*REQUIRED, *OPTIONAL)]
     if clashes := [name for name in settings if name in _FINDINGS]:
-        raise InputError(f"The column {clashes[0]!r} is named like one of the comparison's own.")
-    lookup = Lookup(summary)
-    findings = [_judge(row, settings, lookup, replications) for row in published.to_dict("records")]
+        raise InputError(
+            f"The column {clashes[0]!r} is named like one of the comparison's own. Remove it."
+        )
+    summaries = [summary] if isinstance(summary, pd.DataFrame) else summary
+    lookups = [Lookup(each) for each in summaries]
+    rows = [
+        row | {"replications": int(float(row.get("replications") or replications))}
+        for row in published.to_dict("records")
+    ]
+    findings = [_judge(row, settings, lookups) for row in rows]
     labels = ["table", *settings, "level", "parameter", "method", "statistic"]
     comparison = pd.concat(
         [
@@ -46,19 +57,22 @@ def compare(
     comparison.attrs = {
         "settings": settings,
         "source": published.attrs.get("source", ""),
-        "published_replications": replications,
-        "replications": lookup.about["replications"],
-        "seed": lookup.about["seed"],
-        "partial": partial_notice(summary),
+        "published_replications": sorted({row["replications"] for row in rows}),
+        "replications": lookups[0].about["replications"],
+        "seed": lookups[0].about["seed"],
+        "partial": next(filter(None, map(partial_notice, summaries)), None),
     }
     return comparison
 
 
 def _judge(
-    row: Mapping[str, Any], settings: list[str], lookup: Lookup, replications: int
+    row: Mapping[str, Any], settings: list[str], lookups: list[Lookup]
 ) -> tuple[object, ...]:
-    entry, reason = _find(row, {name: row[name] for name in settings if row[name] != ""}, lookup)
-    z = math.nan if reason else _z_score(entry, row["value"], row["statistic"], replications)
+    given = {name: row[name] for name in settings if row[name] != ""}
+    found = (_find(row, given, lookup) for lookup in lookups)
+    entry, reason = min(found, key=lambda each: bool(each[1]))
+    statistic = spelled_as(row["statistic"], HEADINGS)
+    z = math.nan if reason else _z_score(entry, row["value"], statistic, row["replications"])
     if math.isnan(z):
         verdict = NOT_COMPUTED
         reason = reason or ("too few replications" if entry.n < 2 else "undefined in this cell")
@@ -67,20 +81,26 @@ def _judge(
     return row["value"], *entry, z, verdict, "; ".join(filter(None, (row.get("note"), reason)))
 
 
-def _find(row: Mapping[str, Any], where: dict[str, str], lookup: Lookup) -> tuple[Entry, str]:
+def _find(row: Mapping[str, Any], given: dict[str, str], lookup: Lookup) -> tuple[Entry, str]:
     """Our entry for a printed number, or the reason why there is none."""
-    cells = lookup.cells(where)
-    if not cells:
-        unknown = [name for name in where if name not in lookup.settings]
-        return _NOTHING, f"the study has no {f'setting {unknown[0]}' if unknown else 'such cell'}"
+    where = {spelled_as(name, lookup.settings): value for name, value in given.items()}
+    if unknown := [name for name in where if name not in lookup.settings]:
+        remedy = "if that column is no setting, remove it or call it note"
+        return _NOTHING, f"the study has no setting {unknown[0]} ({remedy})"
+    if not (cells := lookup.cells(where)):
+        return _NOTHING, "the study has no such cell"
     if len(cells) > 1:
         return _NOTHING, f"{len(cells)} cells of the study match"
     level = float(row["level"]) if row.get("level") else None
     if row["method"] and level is None and len(lookup.levels) > 1:
         return _NOTHING, "the study has several levels, and the printed one is not given"
-    entry = lookup.entry(
-        cells[0], Quantity(row["parameter"], row["method"], row["statistic"], level)
+    quantity = Quantity(
+        spelled_as(row["parameter"], lookup.about["parameters"]),
+        spelled_as(row["method"], lookup.about["methods"]),
+        spelled_as(row["statistic"], [*HEADINGS, *lookup.pairs]),
+        level,
     )
+    entry = lookup.entry(cells[0], quantity)
     return (entry, "") if entry else (_NOTHING, "the study does not measure this")
 
 

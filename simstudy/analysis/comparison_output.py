@@ -1,11 +1,12 @@
 """A comparison as text for a terminal, Markdown or CSV."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
 
-from simstudy.analysis.comparison import AGREES, DIFFERS, VERDICTS, Z_LIMIT
+from simstudy.analysis.comparison import AGREES, DIFFERS, NOT_COMPUTED, VERDICTS, Z_LIMIT
 from simstudy.analysis.formats import (
     csv_frame,
     markdown_table,
@@ -20,6 +21,7 @@ from simstudy.analysis.notation import MISSING, number_text, settings_text
 _Grid = tuple[list[list[str]], list[bool]]
 
 _NUMERIC = ("printed", "value", "mcse", "count", "z")
+_MOST_LISTED = 1000  # numbers in the Markdown report; more are easier to search as CSV
 
 
 def comparison_csv(comparison: pd.DataFrame) -> str:
@@ -28,8 +30,16 @@ def comparison_csv(comparison: pd.DataFrame) -> str:
 
 
 def comparison_text(comparison: pd.DataFrame) -> str:
-    """Every number, then the verdicts summed per table and overall."""
-    blocks = [f"{one_line(title)}\n{terminal_table(*grid)}" for title, grid in _numbers(comparison)]
+    """Every number that has a verdict, why the others have none, and the sums per table."""
+    missing = comparison["verdict"] == NOT_COMPUTED
+    numbers = _numbers(comparison[~missing])
+    blocks = [f"{one_line(title)}\n{terminal_table(*grid)}" for title, grid in numbers]
+    if missing.any():
+        reasons = comparison["note"][missing].value_counts().items()
+        rows = [[str(count), note] for note, count in reasons]
+        blocks.append(
+            f"Not computed (--format csv lists them):\n{terminal_table(rows, [True, False])}"
+        )
     blocks.append("\n".join(map(one_line, _explanation(comparison))))
     blocks.append(terminal_table(*_sums(comparison, ["table"])))
     return "\n\n".join(blocks) + "\n"
@@ -41,9 +51,14 @@ def write_comparison(comparison: pd.DataFrame, out_dir: Path | str) -> list[Path
     blocks.append("\n".join(map(markdown_text, _explanation(comparison))))
     blocks += ["## By table", markdown_table(*_sums(comparison, ["table"]))]
     blocks += ["## By statistic", markdown_table(*_sums(comparison, ["method", "statistic"]))]
+    if len(noted := comparison[comparison["note"] != ""]):
+        blocks += ["## Numbers with a note", markdown_table(*_sums(noted, ["note"]))]
     blocks.append("## Every number")
-    for title, grid in _numbers(comparison):
-        blocks += [f"### {markdown_text(title)}", markdown_table(*grid)]
+    if len(comparison) > _MOST_LISTED:
+        blocks.append("See [comparison.csv](comparison.csv).")
+    else:
+        for title, grid in _numbers(comparison):
+            blocks += [f"### {markdown_text(title)}", markdown_table(*grid)]
     files = {"comparison.csv": csv_frame(comparison), "comparison.md": "\n\n".join(blocks) + "\n"}
     return write_files(Path(out_dir), files)
 
@@ -53,11 +68,16 @@ def _explanation(comparison: pd.DataFrame) -> list[str]:
     lines = [
         about["partial"],
         about["source"] and f"Source: {about['source']}",
-        f"Replications per cell: {about['replications']} here (seed {about['seed']}),"
-        f" {about['published_replications']} in print.",
         "z is ours minus the printed value, divided by both sides' Monte Carlo and rounding error.",
         f"A number agrees when z is between -{Z_LIMIT} and {Z_LIMIT}.",
     ]
+    if comparison["count"].notna().any():
+        printed = " or ".join(map(str, about["published_replications"]))
+        lines += [
+            f"Replications per cell: {about['replications']} here (seed {about['seed']}),"
+            f" {printed} in print.",
+            "A shorter run agrees with more numbers, only because its errors are wider.",
+        ]
     return [line for line in lines if line]
 
 
@@ -78,7 +98,8 @@ def _sums(comparison: pd.DataFrame, by: list[str]) -> _Grid:
 def _numbers(comparison: pd.DataFrame) -> Iterator[tuple[str, _Grid]]:
     """Each table's numbers, under a title that holds the settings they share."""
     for table, group in comparison.groupby("table", sort=False):
-        texts = {name: [_text(name, value) for value in group[name]] for name in group}
+        digits = max(5, *(len(Decimal(text).as_tuple().digits) for text in group["printed"]))
+        texts = {name: [_text(name, value, digits) for value in group[name]] for name in group}
         texts = {name: column for name, column in texts.items() if any(column) and name != "table"}
         shared = {
             name: texts.pop(name)[0]
@@ -86,14 +107,15 @@ def _numbers(comparison: pd.DataFrame) -> Iterator[tuple[str, _Grid]]:
             if len(set(texts.get(name, ()))) == 1
         }
         rows = [list(texts), *map(list, zip(*texts.values(), strict=True))]
-        title = f"Table {table}: {settings_text(shared)}" if shared else f"Table {table}"
+        place = table if " " in table else f"Table {table}"  # such as "Section 4"
+        title = f"{place}: {settings_text(shared)}" if shared else place
         yield title, (rows, [name in _NUMERIC for name in texts])
 
 
-def _text(column: str, value: str | float) -> str:
+def _text(column: str, value: str | float, digits: int) -> str:
     if isinstance(value, str):
         return value
     if pd.isna(value):
         return ""
     decimals = {"count": 0, "z": 1}.get(column)
-    return number_text(value, decimals, digits=2 if column == "mcse" else 5)
+    return number_text(value, decimals, digits=2 if column == "mcse" else digits)

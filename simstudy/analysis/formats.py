@@ -63,11 +63,11 @@ def csv_frame(frame: pd.DataFrame) -> str:
     return str(guarded.to_csv(index=False, header=header, lineterminator="\n"))
 
 
-def write_files(folder: Path, contents: Mapping[str, str]) -> list[Path]:
+def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> list[Path]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, text in contents.items():
-            (folder / name).write_text(text, encoding="utf-8", newline="\n")
+        for name, content in contents.items():
+            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     except OSError as error:
         raise InputError(
             f"Cannot write to {error.filename or folder}: {error.strerror}. Choose another folder."

@@ -7,18 +7,18 @@ from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
-    field_validator,
     model_validator,
 )
 
 from simstudy.analysis.lookup import Lookup
 from simstudy.analysis.notation import settings_text
-from simstudy.analysis.vocabulary import COVARIANCE_PREFIX, HEADINGS, OF_CELLS, OF_INTERVALS
+from simstudy.analysis.vocabulary import HEADINGS, OF_CELLS, OF_INTERVALS, OF_PAIRS, names_a_pair
 from simstudy.errors import InputError
 from simstudy.textfiles import read_toml
 
@@ -27,7 +27,16 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
+def _known(names: list[str]) -> list[str]:
+    for name in names:
+        if name not in HEADINGS and not names_a_pair(name):
+            choices = get_close_matches(name, HEADINGS, 1) or [*HEADINGS, "or cov_A_B"]
+            raise ValueError(f"{name!r} is not a statistic; try {', '.join(choices)}")
+    return names
+
+
 _Texts = Annotated[list[str], BeforeValidator(_listed)]
+_Statistics = Annotated[_Texts, AfterValidator(_known)]
 _Where = dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]]
 _Decimals = Annotated[int, Field(ge=0, le=15)]
 
@@ -50,9 +59,12 @@ class Row(_Part):
 
 
 class Column(_Part):
-    """A statistic, or one for each of the shape's parameters with its name beside it."""
+    """A statistic, or one for each of the shape's parameters with its name beside it.
 
-    statistic: _Texts = Field(min_length=1)
+    Without a statistic, it holds the shape's, one to a row.
+    """
+
+    statistic: _Statistics = []
     parameter: str | None = None
     method: str = ""
     level: float | None = Field(default=None, gt=0, lt=1)
@@ -63,24 +75,6 @@ class Column(_Part):
     decimals: _Decimals | None = None
     percent: bool = False
 
-    @field_validator("statistic")
-    @classmethod
-    def _known(cls, names: list[str]) -> list[str]:
-        for name in names:
-            if name not in HEADINGS and not name.startswith(COVARIANCE_PREFIX):
-                choices = get_close_matches(name, HEADINGS, 1) or [*HEADINGS, "or cov_A_B"]
-                raise ValueError(f"{name!r} is not a statistic; try {', '.join(choices)}")
-        return names
-
-    @model_validator(mode="after")
-    def _method_suits(self) -> Self:
-        for name in self.statistic:
-            if name in OF_INTERVALS and not self.method:
-                raise ValueError(f'{name} needs a method, such as method = "wald"')
-            if name not in OF_INTERVALS and (self.method or self.level):
-                raise ValueError(f"{name} has no method or level; remove it")
-        return self
-
 
 class Shape(_Part):
     """The rows and columns that several tables can share."""
@@ -90,18 +84,33 @@ class Shape(_Part):
     rows: list[Row] = []
     parameters: list[str] = []
     parameter_label: str = "Parameter"
+    statistics: _Statistics = []
     columns: list[Column] = Field(min_length=1)
 
     @model_validator(mode="after")
-    def _columns_suit_parameters(self) -> Self:
+    def _columns_suit_rows(self) -> Self:
         for number, column in enumerate(self.columns, 1):
-            if len(column.statistic) not in (1, len(self.parameters)):
-                raise ValueError(f"columns[{number}] must list one statistic for each parameter")
-            name = column.statistic[0]
-            needs_one = name not in OF_CELLS and not name.startswith(COVARIANCE_PREFIX)
-            if needs_one and not (column.parameter or self.parameters):
-                raise ValueError(f"give columns[{number}] a parameter, or list parameters")
+            place = f"columns[{number}]"
+            if not (column.statistic or self.statistics):
+                raise ValueError(f"give {place} a statistic, or list statistics")
+            if len(column.statistic) not in (0, 1, len(self.parameters)):
+                raise ValueError(f"{place} must list one statistic for each parameter")
+            for name in column.statistic or self.statistics:
+                self._check(name, column, place)
         return self
+
+    def _check(self, statistic: str, column: Column, place: str) -> None:
+        if statistic in OF_INTERVALS and not column.method:
+            raise ValueError(f'{place}: {statistic} needs a method, such as method = "wald"')
+        if statistic not in OF_INTERVALS and (column.method or column.level):
+            raise ValueError(f"{place}: {statistic} has no method or level; remove it")
+        if statistic in OF_PAIRS and not (column.parameter and self.parameters):
+            raise ValueError(
+                f"{statistic} needs two: give {place} a parameter, and list parameters"
+            )
+        needs_one = statistic not in OF_CELLS and not names_a_pair(statistic)
+        if needs_one and not (column.parameter or self.parameters):
+            raise ValueError(f"give {place} a parameter, or list parameters")
 
 
 class Table(_Part):
@@ -166,7 +175,7 @@ def _explain(problem: dict[str, Any]) -> str:
 def _lacking(shape: Shape, lookup: Lookup) -> list[str]:
     columns = shape.columns
     parameters = [*shape.parameters, *(column.parameter for column in columns)]
-    statistics = [name for column in columns for name in column.statistic]
+    statistics = [name for column in columns for name in column.statistic or shape.statistics]
     needs: list[tuple[str, list[Any], Any]] = [
         ("setting", [row.setting for row in shape.rows], lookup.settings),
         ("parameter", parameters, lookup.about["parameters"]),

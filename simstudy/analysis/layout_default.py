@@ -1,19 +1,21 @@
 """The tables that a study gets when it brings no layout."""
 
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from simstudy.analysis.layout import Column, Layout, Row, Shape, Table
 from simstudy.analysis.notation import percent_text, settings_text
-from simstudy.analysis.vocabulary import covariance_name
+from simstudy.analysis.vocabulary import HEADINGS, OF_CELLS, OF_PAIRS
 
 
 def default_layout(summary: pd.DataFrame) -> Layout:
-    """A table of the estimates, one of their covariances, and one per interval and level."""
+    """A table of the estimates, one of their covariances, one per interval and level, and one of
+    any diagnostics.
+    """
     about = summary.attrs
-    parameters = about["parameters"]
+    parameters, measured = about["parameters"], set(summary["statistic"].unique())
     placeholders = {name: f"{{{name}}}" for name in about["fixed"]}
     fixed = f"Fixed settings: {settings_text(placeholders)}." if placeholders else ""
 
@@ -26,13 +28,20 @@ def default_layout(summary: pd.DataFrame) -> Layout:
             columns=[*columns, Column(statistic=["estimable_count"])],
         )
 
-    shapes = [shape("Performance of the estimates.", _estimate_columns(summary), parameters)]
-    if pairs := list(combinations(parameters, 2)):
-        columns = [Column(statistic=[covariance_name(*pair)]) for pair in pairs]
-        shapes.append(shape("Covariances of the estimates.", columns, []))
+    shapes = [shape("Performance of the estimates.", _estimate_columns(measured), parameters)]
+    if len(parameters) > 1:
+        columns = [
+            Column(statistic=[matrix], parameter=name, group=[HEADINGS[matrix]])
+            for matrix in OF_PAIRS
+            if matrix == "covariance" or "asymptotic_variance" in measured
+            for name in parameters
+        ]
+        shapes.append(shape("Covariances of the estimates.", columns, parameters))
     for level, method in product(np.atleast_1d(about["level"]).tolist(), about["methods"]):
         caption = f"Performance of {percent_text(level)} {method} intervals."
         shapes.append(shape(caption, _interval_columns(method, level), parameters))
+    if (shares := [name for name in OF_CELLS if name in measured]) != ["estimable"]:
+        shapes.append(shape("Diagnostics.", [Column(statistic=[name]) for name in shares], []))
     return Layout(
         title=f"Simulation results: {about['model']}",
         shapes={str(number): each for number, each in enumerate(shapes, 1)},
@@ -40,14 +49,12 @@ def default_layout(summary: pd.DataFrame) -> Layout:
     )
 
 
-def _estimate_columns(summary: pd.DataFrame) -> list[Column]:
-    spreads = ["rmse", "variance"]
-    if (summary["statistic"] == "asymptotic_variance").any():
-        spreads.append("asymptotic_variance")
+def _estimate_columns(measured: set[str]) -> list[Column]:
+    optional = [name for name in ("asymptotic_variance", "at_bound") if name in measured]
     return [
         *(Column(statistic=[name]) for name in ("mean", "median", "bias")),
         Column(statistic=["bias"], show="mcse"),
-        *(Column(statistic=[name]) for name in spreads),
+        *(Column(statistic=[name]) for name in ("rmse", "variance", *optional)),
     ]
 
 

@@ -1,15 +1,23 @@
 """Find a summary's numbers by settings and quantity, for tables and comparisons."""
 
 import math
+import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.analysis.vocabulary import OF_CELLS, Quantity, covariance_name, covariance_pairs
+from simstudy.analysis.vocabulary import (
+    OF_CELLS,
+    Quantity,
+    asymptotic_part,
+    covariance_name,
+    covariance_pairs,
+)
 
 
 class Entry(NamedTuple):
@@ -28,6 +36,19 @@ def setting_key(value: object) -> Hashable:
     except ValueError:
         return text.lower() if text in ("True", "False") else text
     return "" if math.isnan(number) else number
+
+
+def spelled_as(text: str, names: Collection[str]) -> str:
+    """The one name that the text spells, whatever its case and word breaks; or else the text."""
+    if text in names:
+        return text
+    alike = {name for name in names if _letters(name) == _letters(text)}
+    return alike.pop() if len(alike) == 1 else text
+
+
+@lru_cache(maxsize=4096)
+def _letters(text: str) -> str:
+    return re.sub(r"(?<=[^\W\d])[\s_-]+", "", text.casefold())
 
 
 class Lookup:
@@ -71,6 +92,8 @@ class Lookup:
         if quantity.statistic == "absolute_relative_bias":
             signed = self.entry(cell, quantity._replace(statistic="relative_bias"))
             return signed and signed._replace(value=abs(signed.value))
+        if quantity.statistic == "true_value":
+            return self._true_value(cell, quantity)
         if quantity.statistic == "estimable_count":
             share = self.entry(cell, quantity._replace(statistic="estimable"))
             return share and Entry(
@@ -82,6 +105,15 @@ class Lookup:
         value, mcse, count = self._numbers
         return Entry(value.item(row), mcse.item(row), count.item(row))
 
+    def _true_value(self, cell: int, quantity: Quantity) -> Entry | None:
+        names = ("mean", "bias", "relative_bias")
+        mean, bias, relative = (self.entry(cell, quantity._replace(statistic=s)) for s in names)
+        if not (mean and bias and relative):
+            return None
+        # The ratio keeps its digits when a few huge estimates swamp the mean.
+        value = bias.value / relative.value if abs(relative.value) > 1 else mean.value - bias.value
+        return Entry(value, math.nan, math.nan)
+
     def _stored(self, quantity: Quantity) -> Quantity:
         """The one spelling under which a quantity is indexed."""
         parameter, method, statistic, level = quantity
@@ -89,7 +121,7 @@ class Lookup:
             parameter = ""
         elif statistic in self.pairs:
             parameter, other = sorted(self.pairs[statistic], key=self.about["parameters"].index)
-            statistic = covariance_name(parameter, other)
+            statistic = asymptotic_part(statistic) + covariance_name(parameter, other)
         if not method:
             level = None
         elif level is None and len(self.levels) == 1:
@@ -101,10 +133,12 @@ class Lookup:
             self._cells_by_value[name] = defaultdict(set)
             for cell, value in enumerate(self.settings.get(name, ())):
                 self._cells_by_value[name][setting_key(value)].add(cell)
-        by_value = self._cells_by_value[name]
         if isinstance(wanted, list):
-            return set().union(*(by_value[setting_key(value)] for value in wanted))
-        return by_value[setting_key(wanted)]
+            return set().union(*(self._having(name, value) for value in wanted))
+        by_value, key = self._cells_by_value[name], setting_key(wanted)
+        if isinstance(key, str) and key not in by_value:
+            key = spelled_as(key, [each for each in by_value if isinstance(each, str)])
+        return by_value.get(key, set())
 
 
 def _distinct(frame: pd.DataFrame, names: list[str]) -> tuple[NDArray[np.int64], pd.DataFrame]:

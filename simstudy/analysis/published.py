@@ -1,63 +1,69 @@
 """Read the numbers that a paper printed."""
 
-import csv
-import io
 import math
-from itertools import takewhile
+import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from simstudy.analysis.notation import is_number
 from simstudy.errors import InputError
-from simstudy.textfiles import read_text
+from simstudy.tabular import Columns, Table, numerals, read_table
 
 REQUIRED = ("table", "parameter", "method", "statistic", "value")
-OPTIONAL = ("level", "note")
+OPTIONAL = ("level", "replications", "note")
+_COLUMNS = Columns({name: (name,) for name in (*REQUIRED, *OPTIONAL)}, REQUIRED)
+_MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 
 
 def read_published(path: Path | str) -> pd.DataFrame:
     """The file's rows, all as text so that `value` keeps its printed digits.
 
-    Columns other than table, level, parameter, method, statistic, value and note are settings.
-    Leading lines that start with # credit the source, and are kept in `attrs["source"]`.
+    Columns other than REQUIRED and OPTIONAL are settings. The lines above the header credit the
+    source, and are kept in `attrs["source"]`.
     """
-    lines = read_text(Path(path)).split("\n")
-    comments = list(takewhile(lambda line: line.startswith("#") or not line.strip(), lines))
-    reader = csv.reader(io.StringIO("\n".join(lines[len(comments) :])), skipinitialspace=True)
-    rows = []
-    try:
-        header = [name.strip() for name in next(reader, [])]
-        _check_header(header)
-        for fields in reader:
-            if any(row := [field.strip() for field in fields]):
-                _check_row(header, row)
-                rows.append(row)
-    except (csv.Error, InputError) as error:
-        raise InputError(f"{path}, line {len(comments) + reader.line_num}: {error}.") from None
-    if not rows:
-        raise InputError(f"{path} holds no numbers. Add a row for each printed one.")
-    published = pd.DataFrame(rows, columns=header, dtype=object)
-    published.attrs["source"] = " ".join(line.lstrip("# ") for line in comments).strip()
+    table = read_table(path, _COLUMNS)
+    _check_numbers(table)
+    roles = {place: role for role, place in table.places.items()}
+    mark, columns = table.decimal_mark("value"), {}
+    for place, written in enumerate(table.header):
+        name, cells = roles.get(place, written), table.text(place)
+        if not name and not any(cells):
+            continue
+        if not name or name in columns:
+            raise InputError(f"{path}: give column {place + 1} a name of its own.")
+        plain = {cell: cell if name == "note" else _plain(cell, mark) for cell in set(cells)}
+        columns[name] = [plain[cell] for cell in cells]
+    columns["table"] = [re.sub(r"^(\d+)\.0+$", r"\1", label) for label in columns["table"]]
+    published = pd.DataFrame(columns, dtype=object)
+    credits = (_unquoted(line).lstrip("# ") for line in table.title if not _names_separator(line))
+    published.attrs["source"] = " ".join(credits).strip()
     return published
 
 
-def _check_header(header: list[str]) -> None:
-    if missing := [name for name in REQUIRED if name not in header]:
-        raise InputError(f"the header lacks {', '.join(missing)}; it needs {', '.join(REQUIRED)}")
-    if "" in header or len(set(header)) < len(header):
-        raise InputError("give every column a name of its own")
+def _check_numbers(table: Table) -> None:
+    table.numbers("value")
+    if "level" in table:
+        level = table.numbers("level", blank=0.5)
+        table.refuse((level <= 0) | (level >= 1), "level", "Write a proportion such as 0.95.")
+    if "replications" in table:
+        count = table.numbers("replications", blank=1)
+        wrong = (count < 1) | (np.floor(count) != count)
+        table.refuse(wrong, "replications", "Write a whole number, 1 or more.")
 
 
-def _check_row(header: list[str], fields: list[str]) -> None:
-    if len(fields) != len(header):
-        raise InputError(
-            f"there are {len(fields)} fields for {len(header)} columns;"
-            ' put text that holds a comma in "quotes"'
-        )
-    row = dict(zip(header, fields, strict=True))
-    if not (is_number(row["value"]) and math.isfinite(float(row["value"]))):
-        raise InputError(f"value is {row['value']!r}; write a number such as -0.0320")
-    level = row.get("level")
-    if level and not (is_number(level) and 0 < float(level) < 1):
-        raise InputError(f"level is {level!r}; write a proportion such as 0.95")
+def _plain(cell: str, mark: str) -> str:
+    """A number as Python writes it, but with the digits that it had; other text as it is."""
+    if not math.isfinite(numerals.parse(cell, mark)):
+        return cell
+    return re.sub(rf"[^\deE+\-{mark}]", "", cell.translate(_MINUS_SIGNS)).replace(mark, ".")
+
+
+def _names_separator(line: str) -> bool:
+    return line.strip('"').lower().startswith("sep=")
+
+
+def _unquoted(line: str) -> str:
+    """A spreadsheet saves a line of prose as a quoted field, followed by empty ones."""
+    quoted = re.fullmatch(r'"(.*)"[,;\t]*', line.strip())
+    return quoted[1].replace('""', '"') if quoted else re.sub(r"[,;]{2,}$", "", line.strip())

@@ -16,23 +16,31 @@ from simstudy.errors import InputError
 
 def write_tables(summary: pd.DataFrame, layout: Layout, out_dir: Path | str) -> list[Path]:
     """Write table-NN.md, .tex and .csv for each table, then tables.md and tables.tex with all."""
+    return write_filled(layout.title, filled_tables(summary, layout), out_dir)
+
+
+def filled_tables(summary: pd.DataFrame, layout: Layout) -> list[FilledTable]:
     lookup = Lookup(summary)
     if reason := next(layout.misfits(lookup), None):
         raise InputError(f"The layout does not fit this study: {reason}.")
     notice = partial_notice(summary)
     source = f"Replications per cell: {lookup.about['replications']}; seed: {lookup.about['seed']}."
-    tables, pages, files = [], [], {}
-    for planned in layout.tables:
-        table = fill_table(layout, planned, lookup)
-        table = replace(table, notes=[*filter(None, [notice]), source, *table.notes])
-        tables.append(table)
+    return [
+        replace(table, notes=[*filter(None, [notice]), source, *table.notes], partial=notice)
+        for table in (fill_table(layout, planned, lookup) for planned in layout.tables)
+    ]
+
+
+def write_filled(title: str, tables: list[FilledTable], out_dir: Path | str) -> list[Path]:
+    pages, files = [], {}
+    for table in tables:
         pages.append(_markdown(table))
         stem = f"table-{table.number:02d}"
         files[f"{stem}.md"] = pages[-1]
         files[f"{stem}.tex"] = latex_table(table)
-        files[f"{stem}.csv"] = _csv(table, notice)
-    files["tables.md"] = "\n".join([f"# {markdown_text(layout.title)}\n", *pages])
-    files["tables.tex"] = latex_document(layout.title, tables)
+        files[f"{stem}.csv"] = _csv(table)
+    files["tables.md"] = "\n".join([f"# {markdown_text(title)}\n", *pages])
+    files["tables.tex"] = latex_document(title, tables)
     return write_files(Path(out_dir), files)
 
 
@@ -50,10 +58,10 @@ def _markdown(table: FilledTable) -> str:
     )
 
 
-def _csv(table: FilledTable, notice: str | None) -> str:
+def _csv(table: FilledTable) -> str:
     header = [" ".join([*heading.groups, heading.label.plain]) for heading in table.headings]
     rows = [[field.plain for field in row] for block in table.blocks for row in block]
-    if notice:
+    if notice := table.partial:
         # In a column, because a comment line would break CSV readers.
         header, rows = [*header, "note"], [[*row, notice] for row in rows]
     return csv_table([header, *rows])

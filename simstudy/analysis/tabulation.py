@@ -2,13 +2,29 @@
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby, product
 from typing import Any, NamedTuple
 
 from simstudy.analysis.layout import Column, Layout, Row, Table
 from simstudy.analysis.lookup import Lookup
-from simstudy.analysis.notation import MISSING, number_text, percent_text, setting_text, symbol
-from simstudy.analysis.vocabulary import HEADINGS, OF_CELLS, Quantity
+from simstudy.analysis.notation import (
+    MISSING,
+    is_number,
+    number_text,
+    percent_text,
+    setting_text,
+    symbol,
+)
+from simstudy.analysis.vocabulary import (
+    HEADINGS,
+    OF_CELLS,
+    OF_PAIRS,
+    Quantity,
+    asymptotic_part,
+    matrix_entry,
+)
 
 
 class Text(NamedTuple):
@@ -31,7 +47,8 @@ class FilledTable:
     notes: list[str]
     headings: list[Heading]
     blocks: list[list[list[Text]]]  # the rows that share their settings form a block
-    settings: int  # how many leading columns hold settings
+    settings: int  # how many leading columns say only what changes from the row above
+    partial: str | None = None  # the notice, if replications are still to be run
 
     def shown_rows(self, blocks: list[list[list[Text]]]) -> list[list[str]]:
         """These blocks' rows, without the leading settings that repeat the row above."""
@@ -44,6 +61,23 @@ class FilledTable:
             rows.append([""] * same + [field.shown for field in row[same:]])
             above = row
         return rows
+
+
+def listing(
+    number: int, caption: str, note: str, columns: Mapping[str, Sequence[str]], settings: int
+) -> FilledTable:
+    """A table of given text, whose first columns hold `settings`."""
+    headings = [
+        Heading((), _typeset(name), all(is_number(text) for text in texts if text))
+        for name, texts in columns.items()
+    ]
+    rows = [list(map(_typeset, row)) for row in zip(*columns.values(), strict=True)]
+    blocks = [list(block) for _, block in groupby(rows, key=lambda row: row[:settings])]
+    return FilledTable(number, caption, [note] if note else [], headings, blocks, settings)
+
+
+def _typeset(text: str) -> Text:
+    return Text(" ".join(map(symbol, text.split(" "))), text)
 
 
 def fill_table(layout: Layout, table: Table, lookup: Lookup) -> FilledTable:
@@ -76,7 +110,7 @@ class _Filler:
             blocks=[
                 self._block(key, [found.get(key) for found in cells_by_column]) for key in keys
             ],
-            settings=len(names),
+            settings=len(names) + bool(shape.parameters and shape.statistics),
         )
 
     def _with_values(self, text: str, cells: list[int]) -> str:
@@ -98,6 +132,8 @@ class _Filler:
         labels = [Text(row.label or self._name(row.setting), row.setting) for row in shape.rows]
         if shape.parameters:
             labels.append(Text(shape.parameter_label, "parameter"))
+        if shape.statistics:
+            labels.append(Text("Statistic", "statistic"))
         headings = [Heading((), label, numeric=False) for label in labels]
         for column in shape.columns:
             label = self._column_label(column)
@@ -114,6 +150,9 @@ class _Filler:
         if len(column.statistic) > 1:
             return Text("Statistic", "Statistic")
         suffix = {"value": "", "mcse": " MCSE", "count": " count"}[column.show]
+        if not column.statistic or column.statistic[0] in OF_PAIRS:
+            name = column.parameter or column.method or "Value"
+            return Text(self._name(name, hat=True) + suffix, name + suffix)
         shown, plain = self._statistic(column.statistic[0])
         if column.parameter:
             shown, plain = (
@@ -124,21 +163,23 @@ class _Filler:
 
     def _block(self, key: tuple[Any, ...], cells: list[int | None]) -> list[list[Text]]:
         settings = [self._setting(*pair) for pair in zip(self.shape.rows, key, strict=True)]
+        parameters = self._parameters({cell for cell in cells if cell is not None})
         rows: list[list[Text]] = []
-        for index, parameter in self._parameters({cell for cell in cells if cell is not None}):
+        for (index, parameter), own in product(parameters, self.shape.statistics or [""]):
             row = list(settings)
             if parameter:
                 row.append(Text(self._name(parameter, hat=True), parameter))
+            if own:
+                row.append(self._statistic(own))
             for column, cell in zip(self.shape.columns, cells, strict=True):
                 listed = len(column.statistic) > 1
-                statistic = column.statistic[index if listed else 0]
+                statistic = (column.statistic or [own])[index if listed else 0]
                 if listed:
                     row.append(self._statistic(statistic))
-                quantity = Quantity(
-                    column.parameter or parameter, column.method, statistic, column.level
+                number = self._number(column, cell, _quantity(column, parameter, statistic))
+                said_above = (
+                    bool(rows) and column.statistic == [statistic] and statistic in OF_CELLS
                 )
-                number = self._number(column, cell, quantity)
-                said_above = bool(rows) and statistic in OF_CELLS and not listed
                 row.append(number._replace(shown="") if said_above else number)
             rows.append(row)
         return rows
@@ -175,12 +216,20 @@ class _Filler:
 
     def _statistic(self, name: str) -> Text:
         if name in HEADINGS:
-            return Text(HEADINGS[name], HEADINGS[name])
+            heading = self.layout.labels.get(name, HEADINGS[name])
+            return Text(heading, heading)
         first, second = self.lookup.pairs[name]
-        return Text(f"cov({self._name(first)}, {self._name(second)})", name)
+        kind = asymptotic_part(name).replace("_", " ")
+        return Text(f"{kind}cov({self._name(first)}, {self._name(second)})", name)
 
     def _name(self, name: str, *, hat: bool = False) -> str:
         return self.layout.labels.get(name) or symbol(name, hat=hat)
+
+
+def _quantity(column: Column, parameter: str, statistic: str) -> Quantity:
+    if statistic in OF_PAIRS:
+        return matrix_entry(statistic, parameter, column.parameter or "")
+    return Quantity(column.parameter or parameter, column.method, statistic, column.level)
 
 
 def _nested(keys: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 # Each statistic, with its default heading.
 OF_ESTIMATES = {
+    "true_value": "True",
     "mean": "Mean",
     "median": "Median",
     "bias": "Bias",
@@ -30,9 +31,12 @@ OF_CELLS = {
     "resamples_with_se": "Resamples with a standard error",
     "negative_lifetimes": "Share of negative lifetimes",
 }
-HEADINGS = OF_ESTIMATES | OF_INTERVALS | OF_CELLS
+# Of a row's parameter with a column's.
+OF_PAIRS = {"covariance": "Covariance", "asymptotic_covariance": "Asymptotic covariance"}
+HEADINGS = OF_ESTIMATES | OF_INTERVALS | OF_CELLS | OF_PAIRS
 COVARIANCE_PREFIX = "cov_"
 ASYMPTOTIC_PREFIX = "asymptotic_"
+_PAIR_PREFIXES = (COVARIANCE_PREFIX, ASYMPTOTIC_PREFIX + COVARIANCE_PREFIX)
 
 
 class Quantity(NamedTuple):
@@ -50,4 +54,23 @@ def covariance_name(first: str, second: str) -> str:
 
 def covariance_pairs(parameters: Iterable[str]) -> dict[str, tuple[str, str]]:
     """The pair behind each covariance's name, which cannot be split: names hold underscores."""
-    return {covariance_name(*pair): (pair[0], pair[1]) for pair in permutations(parameters, 2)}
+    return {
+        f"{prefix}{first}_{second}": (first, second)
+        for first, second in permutations(parameters, 2)
+        for prefix in _PAIR_PREFIXES
+    }
+
+
+def names_a_pair(statistic: str) -> bool:
+    return statistic.startswith(_PAIR_PREFIXES)
+
+
+def asymptotic_part(statistic: str) -> str:
+    """The prefix of an asymptotic statistic, and nothing for an empirical one."""
+    return ASYMPTOTIC_PREFIX if statistic.startswith(ASYMPTOTIC_PREFIX) else ""
+
+
+def matrix_entry(statistic: str, first: str, second: str) -> Quantity:
+    """What stands at that row and column of one of OF_PAIRS."""
+    name = "variance" if first == second else covariance_name(first, second)
+    return Quantity(first, "", asymptotic_part(statistic) + name)

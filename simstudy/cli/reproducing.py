@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from simstudy.cli.running import Replications, Workers, read_study, resumable
+from simstudy.cli.running import Replications, Workers, resumable
 
 _log = logging.getLogger(__name__)
 
@@ -24,14 +24,7 @@ def reproduce(
 ) -> None:
     """Run a paper's study, write its tables, and compare them with the printed ones."""
     with resumable():
-        from simstudy import analysis, papers
-        from simstudy.execution.running import run as run_study
+        from simstudy.papers.reproduction import reproduce
 
-        folder = papers.folder_of(name)
-        study = read_study(folder / "spec.toml", replications=replications, resamples=resamples)
-        summary = analysis.summarize(run_study(study, out / "store.zarr", workers=workers))
-        analysis.write_tables(summary, analysis.read_layout(folder / "tables.toml"), out)
-        comparison = analysis.compare(summary, analysis.read_published(folder / "published.csv"))
-        analysis.write_comparison(comparison, out)
-        analysis.write_files(out, {"summary.csv": analysis.summary_csv(summary)})
+        reproduce(name, out, workers, replications=replications, resamples=resamples)
     _log.info("See %s and %s.", out / "tables.md", out / "comparison.md")

@@ -98,12 +98,13 @@ def test_numbers_that_we_lack_are_kept_with_the_reason(published):
 @pytest.mark.parametrize(
     ("header", "row", "message"),
     [
-        ("table,n,parameter,statistic,value", "", "line 2: the header lacks method"),
-        (f"{HEADER},n", "", "name of its own"),
-        (HEADER, "1,20,alpha,,mean,n/a", "line 3: value is 'n/a'"),
-        (HEADER, "1,20,alpha,,mean,2,5", "7 fields for 6 columns"),
-        (f"{HEADER},level", "1,20,alpha,wald,width,2,95", "level is '95'"),
-        (HEADER, "", "holds no numbers"),
+        ("table,n,parameter,statistic,value", "", "row 2: no column is called 'method'"),
+        (f"{HEADER},n", "1,20,alpha,,mean,2,20", "name of its own"),
+        (HEADER, "1,20,alpha,,mean,n/a", "row 3: 'value' is 'n/a'"),
+        (HEADER, "1,20,alpha,,mean,2,5", "7 fields, but the header has 6"),
+        (f"{HEADER},level", "1,20,alpha,wald,width,2,95", "'level' is '95'"),
+        (f"{HEADER},replications", "1,20,alpha,,mean,2,0", "'replications' is '0'"),
+        (HEADER, "", "has no rows"),
     ],
 )
 def test_a_bad_file_is_refused_naming_the_line(published, header, row, message):
@@ -125,4 +126,73 @@ def test_every_number_of_the_paper_is_compared_and_reported(tmp_path):
     assert table == comparison_csv(comparison)
     read = pd.read_csv(io.StringIO(table), dtype={"printed": str})
     assert read.printed.tolist()[:3] == ["0.7680", "0.7530", "-0.0320"]
-    assert report.count("### Table") == 24 and "Jayathilaka" in report
+    assert "(comparison.csv)" in report and "Jayathilaka" in report and "shorter run" in report
+
+
+CLEAN = """# A paper, 2020
+table,law,pi,level,parameter,method,statistic,value
+1,weibull,0.1,,beta,,mean,-1.0200
+1,loglogistic,0.1,0.95,alpha,wald,coverage,1.000
+"""
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"weibull": "WEIBULL", "loglogistic": "Log-Logistic"},
+        {"beta,,mean": "Beta,,MEAN", "wald,coverage": "Wald,Coverage"},
+        {",": ";", "paper;": "paper,"},
+        {",": ";", "paper;": "paper,", ".": ","},
+        {",": "\t", "paper\t": "paper,"},
+        {",": ";", "paper;": "paper,", "#": "sep=;\n#"},
+        {"# A paper, 2020": '"# A paper, 2020",,,,,,,'},
+        {"table,law,pi,level": " Table , LAW,Pi ,Level", "value": "Value "},
+        {"value\n": "value,\n", "00\n": "00,\n"},
+        {"-1.02": "\N{MINUS SIGN}1.02"},
+        {"\n1,": "\n1.0,"},
+    ],
+    ids=str,
+)
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, changes):
+    summary = summarize(make_results({"law": ["weibull", "loglogistic"], "pi": [0.0, 0.1]}))
+
+    def compared(text):
+        (tmp_path / "published.csv").write_text(text, encoding="utf-8")
+        comparison = compare(summary, read_published(tmp_path / "published.csv"))
+        return comparison[["table", "printed", "z"]].values.tolist(), comparison.attrs["source"]
+
+    text = CLEAN
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    assert compared(text) == compared(CLEAN)
+    assert [row[1] for row in compared(CLEAN)[0]] == ["-1.0200", "1.000"]
+
+
+def test_values_that_differ_only_in_case_stay_apart(published):
+    summary = summarize(make_results({"n": ["Ab", "aB"]}))
+    comparison = compare(summary, published(*(f"1,{n},alpha,,mean,2" for n in ("Ab", "aB", "ab"))))
+    assert comparison.value[0] != comparison.value[1]
+    assert comparison.verdict.tolist() == ["agrees", "agrees", "not computed"]
+
+
+def test_the_text_counts_what_is_not_computed_and_names_the_remedy(published):
+    rows = [f"1,20,alpha,,mean,2.0,{page}" for page in ["", *range(500)]]
+    paper = published(*rows, header=f"{HEADER},page")
+    text = comparison_text(compare(summarize(make_results({"n": [20]})), paper))
+    assert "500  the study has no setting page (if that column is no setting, remove it" in text
+    assert len(text.splitlines()) < 20
+
+
+def test_a_row_may_say_how_many_replications_it_rests_on(published):
+    summary = summarize(make_results({"n": [20]}))
+    rows = [f"1,20,alpha,,mean,2.500000,{count}" for count in ("1", "")]
+    z = compare(summary, published(*rows, header=f"{HEADER},replications")).z
+    assert z[1] / z[0] == pytest.approx(np.sqrt((1 + 50 / 1) / (1 + 50 / 1000)))
+
+
+def test_of_several_summaries_the_one_with_the_cell_is_used(published, tmp_path):
+    summaries = [summarize(make_results({"n": [n]}, replications=n)) for n in (20, 30)]
+    comparison = compare(summaries, published("1,30,alpha,,mean,2.0", "2,20,alpha,,mean,2.0"))
+    assert comparison["count"].tolist() == [30, 20]
+    assert write_comparison(comparison, tmp_path)[1].read_text("utf-8").count("### Table") == 2

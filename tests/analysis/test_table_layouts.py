@@ -28,6 +28,8 @@ def layout_from(text, folder):
         ('"wald"', '"wald", level = 95', r"columns\[2\].level"),
         ('"mean"', '["mean", "bias", "mse"]', "one statistic for each parameter"),
         ('parameters = ["alpha", "beta"]', "", r"give columns\[1\] a parameter"),
+        ('statistic = "mean"', 'label = "x"', r"give columns\[1\] a statistic"),
+        ('"mean"', '"covariance"', "covariance needs two"),
         ('shape = "main"', 'shape = "other"', r"tables\[1\].shape"),
         ("number = 1, ", "", r"tables\[1\].number: missing"),
         ("tables = [", 'tables = [{ number = 1, shape = "main" }, ', "1 is taken"),

@@ -88,7 +88,7 @@ def test_long_wide_tables_of_awkward_text_compile_and_fit(tmp_path):
     truth = {"a_1": 1.0, "mean life": 1e9, "Gamma_u": -1e-9}
     grid = {"odd_name%": AWKWARD, "tau": [1, 2, 3, 4, np.inf]}
     write_default(make_results(grid, truth=truth, fixed={"x": AWKWARD[0]}), tmp_path)
-    assert csv_rows(tmp_path / "table-02.csv")[15]["odd_name%"] == "'=1+1"
+    assert csv_rows(tmp_path / "table-02.csv")[15 * 3]["odd_name%"] == "'=1+1"
     assert (tmp_path / "table-02.md").read_text("utf-8").endswith(f"{markdown_text(AWKWARD[0])}.\n")
     assert compiled_pages(tmp_path) > 3
 
@@ -164,3 +164,40 @@ def test_a_markdown_parser_reads_any_text_back(text):
 )
 def test_plain_names_become_symbols(name, latex):
     assert latex_text(symbol(name, hat=True)) == latex
+
+
+def test_statistics_can_be_rows(tmp_path):
+    (tmp_path / "layout.toml").write_text("""
+        decimals = 3
+        labels.rmse = "Error"
+        tables = [{ number = 1, shape = "stacked" }]
+        [shapes.stacked]
+        statistics = ["true_value", "rmse"]
+        columns = [{ parameter = "alpha" }, { parameter = "beta" }]""")
+    results = make_results({"n": [10]})
+    results.estimate.loc[10, 0, "beta"] = 1e30
+    write_tables(summarize(results), read_layout(tmp_path / "layout.toml"), tmp_path)
+    rmse = np.sqrt(((results.estimate.sel(parameter="alpha") - 2) ** 2).mean())
+    assert csv_rows(tmp_path / "table-01.csv") == [
+        {"statistic": "True", "alpha": "2.000", "beta": "-1.000"},
+        {"statistic": "Error", "alpha": f"{rmse:.3f}", "beta": f"{1e30 / np.sqrt(50):.3e}"},
+    ]
+
+
+def test_the_default_tables_hold_covariance_matrices_and_diagnostics(tmp_path):
+    results = make_results({"n": [10]})
+    results.asymptotic_covariance[0, 0, 2] = results.asymptotic_covariance[0, 2, 0] = 0.01
+    results["negative_lifetimes"] = results.status + 0.25
+    results["at_bound"] = (results.estimate > 1.4).astype(np.int8)
+    write_default(results, tmp_path)
+    expected = {
+        "Covariance": np.cov(results.estimate.values[0].T),
+        "Asymptotic covariance": results.asymptotic_covariance.values[0],
+    }
+    rows = csv_rows(tmp_path / "table-02.csv")
+    for title, matrix in expected.items():
+        shown = [[float(row[f"{title} {other['parameter']}"]) for other in rows] for row in rows]
+        np.testing.assert_allclose(shown, matrix, rtol=1e-3)
+    shares = [float(row["Share at bound"]) for row in csv_rows(tmp_path / "table-01.csv")]
+    assert shares == pytest.approx(results.at_bound.values[0].mean(axis=0))
+    assert csv_rows(tmp_path / "table-04.csv")[0]["Share of negative lifetimes"] == "0.2500"
