@@ -9,7 +9,7 @@ from simstudy.inference.fits import Array
 from simstudy.lifetest.plan import Group
 from simstudy.lifetest.settings import MOST_STEPS, MOST_UNITS
 
-_MOST_WITHDRAWAL_TIMES = 20  # in a group, besides its changes of stress
+_MOST_CENSORING_TIMES = 20  # in a planned test, besides the ends of its steps
 _MOST_LISTED = 8
 
 
@@ -41,13 +41,10 @@ def infer(data: Observations) -> Conduct:
         steps, rows = profiles.group == group, slice(edges[group], edges[group + 1])
         observed = data.time[rows], data.failed[rows], data.units[rows]
         seen.append(_Seen(profiles.level[steps], profiles.end[steps], *observed))
-    unplanned = [np.setdiff1d(each.censoring_times, each.ends) for each in seen]
-    if any(map(len, unplanned)) and all(map(_censored_at_failures, seen)):
+    unplanned = np.unique(np.concatenate([np.setdiff1d(s.censoring_times, s.ends) for s in seen]))
+    if len(unplanned) and all(map(_censored_at_failures, seen)):
         kind, groups = "Type-II censoring, at failures", [_type_ii(each) for each in seen]
-    elif (
-        max(map(len, unplanned)) > _MOST_WITHDRAWAL_TIMES
-        or min(data.time[~data.failed], default=1) <= 0
-    ):
+    elif len(unplanned) > _MOST_CENSORING_TIMES or (unplanned <= 0).any():
         return Conduct([], "units were censored at scattered times, which follow no plan")
     else:
         stops = {each.time[-1] for each in seen if not each.failed[-1]}

@@ -1,5 +1,6 @@
 """A table's cells, with the rows that they came from."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -84,9 +85,11 @@ class Table:
     def decimal_mark(self, column: Column) -> str:
         """From the column's own numbers, else from the others', else from the delimiter."""
         cells = self.columns[self._place(column)]
-        if mark := self.decimal or numerals.evident_decimal(cells):
+        if mark := self.decimal or numerals.evident_decimal(cells[:100]):
             return mark
         distinct = pd.unique(cells)
+        if mark := numerals.evident_decimal(distinct):
+            return mark
         if not (marked := list(filter(numerals.is_ambiguous, distinct))):
             return "."
         known = (self.columns[i] for i in self.places.values())
@@ -107,11 +110,12 @@ class Table:
 
     def _parsed(self, column: Column, cells: Array) -> Array:
         mark = self.decimal_mark(column)
-        if mark == ".":
-            try:
+        # Most columns are plain, and need no checking cell by cell.
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if mark == ".":
                 return cells.astype(float)
-            except (TypeError, ValueError, OverflowError):
-                pass
+            if "." not in "".join(cells):
+                return np.array([float(cell.replace(",", ".")) for cell in cells])
         codes, distinct = pd.factorize(cells, use_na_sentinel=False)
         values = [numerals.parse(str(c), mark if isinstance(c, str) else ".") for c in distinct]
         return np.asarray(np.array(values, float)[codes])

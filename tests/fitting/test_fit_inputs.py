@@ -57,6 +57,19 @@ def test_columns_can_be_named():
     _same(quick(STEPPED, steps, columns={"end": "b", "stress": "kV"}), quick(STEPPED, STEPS))
 
 
+def test_a_frame_may_carry_its_steps():
+    data = STEPPED.copy()
+    data.attrs["steps"] = STEPS.to_dict("list")
+    _same(quick(data), quick(STEPPED, STEPS))
+
+
+def test_data_and_steps_may_share_a_workbook(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "test.xlsx") as book:
+        STEPS.to_excel(book, sheet_name="steps", index=False)
+        STEPPED.to_excel(book, sheet_name="data", index=False)
+    _same(quick(path, path), quick(STEPPED, STEPS))
+
+
 def test_whatever_is_not_used_is_noted():
     idle = pd.DataFrame([(0, 0, 3, 60), (5, 1, 0, 120)], [20, 21], CONSTANT.columns)
     fitted = quick(pd.concat([CONSTANT, idle]).assign(operator="me"))

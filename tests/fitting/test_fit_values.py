@@ -132,10 +132,14 @@ def test_the_bootstrap_reruns_the_inferred_test():
     assert "withdraw 3 at failure 1, stop at failure 5" in fitted.plan
 
 
+def test_a_group_that_failed_out_takes_the_end_that_the_others_share():
+    data = CONSTANT[(CONSTANT["event"] == 1) | (CONSTANT["stress"] == 60)]
+    assert quick(data).to_study().to_dict()["fixed"]["tau"] == 2000
+
+
 def test_scattered_censoring_has_no_plan():
     life, leaving = np.random.default_rng(1).exponential(size=(2, 80))
-    data = {"time": np.minimum(life, leaving), "event": life < leaving}
-    data = pd.DataFrame(data).assign(stress=np.where(np.arange(80) < 70, 1, 2))
+    data = {"time": np.minimum(life, leaving), "event": life < leaving, "stress": range(80)}
     fitted = quick(data, intervals=None)
     assert fitted.plan is None
     assert {"bca", "wald-expected"}.isdisjoint(fitted.intervals.loc["beta"].index)
