@@ -7,6 +7,7 @@ import pandas as pd
 
 from simstudy.errors import InputError
 from simstudy.fitting.problem import Problem
+from simstudy.inference.evidence import Statistic
 from simstudy.inference.methods import METHODS
 from simstudy.inference.replication import LEFT_OUT
 from simstudy.study.model import Results
@@ -14,7 +15,7 @@ from simstudy.study.model import Results
 # Past these sizes a method takes seconds or more, and is computed only if asked for.
 MOST_UNITS_RESAMPLED = 5_000
 MOST_ROWS_REFITTED = 50_000
-_LEFT_OUT = dict(zip(LEFT_OUT.values(), ("an estimate", "a standard error"), strict=True))
+_LACKING = {Statistic.ESTIMATE: "an estimate", Statistic.STUDENTIZED: "a standard error"}
 
 
 def choose(problem: Problem, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
@@ -46,11 +47,15 @@ def tabulate(results: Results, names: Sequence[str], methods: Sequence[str]) -> 
 
 
 def remarks(results: Results, bounds: pd.DataFrame, resamples: int) -> list[str]:
-    notes, counted = [], 0
-    for name, lacking in _LEFT_OUT.items():
-        if name in results and (count := int(results[name][0])) > counted:
+    notes = []
+    for statistic, name in LEFT_OUT.items():
+        count = int(results[name][0]) if name in results else 0
+        # A resample with no estimate lacks everything else too.
+        if count and (
+            statistic is Statistic.ESTIMATE or count > results[LEFT_OUT[Statistic.ESTIMATE]][0]
+        ):
+            lacking = _LACKING.get(statistic, f"a {statistic.name.lower()}")
             notes.append(f"{count:,} of {resamples:,} resamples lack {lacking}, and are left out.")
-            counted = count
     for flagged, remark in (
         (bounds.isna(), "could not be computed"),
         (np.isinf(bounds), "are open-ended: the data set no limit on one side"),
