@@ -80,7 +80,7 @@ def test_optimal_change_times_and_their_information(shared, out):
         (0.8, 0.4, 0.7, 0.7, 10): 5.772e-5,
     }.items():
         assert ours.loc[cell].tolist()[-3:] == [0, gav, "step 1 shrinks to nothing"]
-        same = (theirs[[*PARAMETERS, "tau"]] == cell).all(axis=1)
+        same = (theirs[[*PARAMETERS, "tau"]] == list(cell)).all(axis=1)
         assert gav < theirs[same & (theirs["statistic"] == "gav_N30")]["value"].item()
         theirs = theirs[~same]
     best = theirs.query("statistic == 'd_optimum'").join(ours, on=[*PARAMETERS, "tau"])
