@@ -22,6 +22,7 @@ _NEED_TRUTH = ("bias", "relative_bias", "mse", "rmse", "coverage")
 _USABLE_RESAMPLES = {
     "failed_resamples": "estimable_resamples",
     "resamples_without_se": "resamples_with_se",
+    "resamples_without_profile": "resamples_with_profile",
 }
 _OWN_COLUMNS = ("level", "parameter", "method", "statistic", "value", "mcse", "count")
 

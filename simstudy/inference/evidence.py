@@ -18,6 +18,7 @@ class Statistic(Enum):
 
     ESTIMATE = auto()
     STUDENTIZED = auto()  # (estimate - parent's estimate) / se
+    DEVIANCE = auto()  # of the profile likelihood, at the parent's estimate
 
 
 class Resampled(NamedTuple):
@@ -89,6 +90,9 @@ class Evidence:
             se = delta.standard_errors(experiment.functions, fits.estimate, fits.covariance)
             with np.errstate(all="ignore"):
                 found[Statistic.STUDENTIZED] = (estimate - self.estimate.take(parent, 0)) / se
+        if Statistic.DEVIANCE in self.statistics:
+            values = self.estimate.take(parent, 0)
+            found[Statistic.DEVIANCE] = experiment.deviance(drawn, fits.estimate, values)
         return found
 
     @cached_property

@@ -42,3 +42,9 @@ class Experiment(Protocol):
     ) -> Fits: ...
 
     def expected_information(self, parameters: Array) -> Array: ...
+
+    def deviance(self, samples: Any, estimate: Array, values: Array) -> Array:
+        """Of each estimand's profile likelihood, at its column of `values`."""
+
+    def profile_bounds(self, samples: Any, estimate: Array, cutoffs: Array) -> tuple[Array, Array]:
+        """Where each estimand's deviance reaches its column of `cutoffs`."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from simstudy.inference import bootstrap, wald
+from simstudy.inference import bootstrap, profile, wald
 from simstudy.inference.evidence import Evidence, Statistic
 
 
@@ -21,6 +21,8 @@ METHODS = {
     "bootstrap-t": Method(bootstrap.bootstrap_t, Statistic.STUDENTIZED),
     "bootstrap-t-shortest": Method(bootstrap.bootstrap_t_shortest, Statistic.STUDENTIZED),
     "bca": Method(bootstrap.bca, Statistic.ESTIMATE),
+    "profile": Method(profile.profile),
+    "profile-calibrated": Method(profile.profile_calibrated, Statistic.DEVIANCE),
 }
 
 

@@ -31,15 +31,25 @@ class Region(Static):
 
     nonnegative: tuple[int, ...] = ()
     # Logarithms along which the likelihood may rise for ever, too slowly for rounding to tell.
+    # The search stops them far out, which a fit does not count as a maximum.
     escaping: tuple[int, ...] = ()
 
+    def limits(self, coordinate: int) -> tuple[float, float] | None:
+        if coordinate in self.escaping:
+            return -_FARTHEST_LOGARITHM, _FARTHEST_LOGARITHM
+        return (0.0, math.inf) if coordinate in self.nonnegative else None
+
     def at_bound(self, point: Point) -> list[Any]:
-        return [i in self.nonnegative and x <= 0.0 for i, x in enumerate(point)]
+        return [
+            (x <= ends[0]) | (x >= ends[1]) if (ends := self.limits(i)) else False
+            for i, x in enumerate(point)
+        ]
 
     def movable(self, point: Point, slope: Any) -> tuple[Any, ...]:
         """Which coordinates can follow their slope without leaving the region."""
         return tuple(
-            i not in self.nonnegative or (x > 0.0) | (slope[i] > 0.0) for i, x in enumerate(point)
+            where(slope[i] > 0.0, x < ends[1], x > ends[0]) if (ends := self.limits(i)) else True
+            for i, x in enumerate(point)
         )
 
     def within_reach(self, point: Point) -> Any:
@@ -90,7 +100,10 @@ def as_variables(point: Point) -> tuple[Jet, ...]:
 
 @formula
 def clip(region: Region, point: Point) -> Point:
-    return tuple(maximum(x, 0.0) if i in region.nonnegative else x for i, x in enumerate(point))
+    return tuple(
+        minimum(maximum(x, ends[0]), ends[1]) if (ends := region.limits(i)) else x
+        for i, x in enumerate(point)
+    )
 
 
 @formula
@@ -155,6 +168,6 @@ def _advance(
         where(converged, clip(region, tuple(map(operator.add, point, step))), point),
         where(accepted, loglik + gain, search.loglik),
         step,
-        search.running & ~converged & (largest(step) > _SHORTEST_STEP) & region.within_reach(point),
+        search.running & ~converged & (largest(step) > _SHORTEST_STEP),
         search.converged | converged,
     )

@@ -13,7 +13,11 @@ from simstudy.inference.methods import METHODS, statistics_for
 
 _RESAMPLES_AT_ONCE = 64_000
 # The variables that count each statistic's unusable resamples.
-LEFT_OUT = {Statistic.ESTIMATE: "failed_resamples", Statistic.STUDENTIZED: "resamples_without_se"}
+LEFT_OUT = {
+    Statistic.ESTIMATE: "failed_resamples",
+    Statistic.STUDENTIZED: "resamples_without_se",
+    Statistic.DEVIANCE: "resamples_without_profile",
+}
 
 
 class Analysis(NamedTuple):
@@ -31,7 +35,9 @@ class Analysis(NamedTuple):
 
     def fits(self, units: int) -> int:
         """Roughly how many one sample costs."""
-        return 2 + self.resamples * bool(self.statistics) + units * ("bca" in self.methods)
+        per_resample = bool(self.statistics) + 3 * (Statistic.DEVIANCE in self.statistics)
+        profiles = 20 * len(self.levels) * sum("profile" in method for method in self.methods)
+        return 2 + self.resamples * per_resample + profiles + units * ("bca" in self.methods)
 
     def batch_size(self, experiment: Experiment) -> int:
         if not self.statistics:
@@ -60,7 +66,8 @@ class Analysis(NamedTuple):
                 bounds = METHODS[method].bounds(evidence, level)
                 results["lower"][usable, i, j], results["upper"][usable, i, j] = bounds
         for statistic, name in counted.items():
-            results[name][usable] = self.resamples - evidence.bootstrap[statistic].usable[:, 0]
+            counts = evidence.bootstrap[statistic].usable[:, : evidence.parameters.shape[1]]
+            results[name][usable] = self.resamples - counts.min(axis=1)
         if self.bias_corrected:
             estimate[usable] = bias_corrected(evidence)
             lost = results[LEFT_OUT[Statistic.ESTIMATE]] == self.resamples

@@ -11,9 +11,9 @@ from simstudy.compiled import WIDTH
 from simstudy.inference.coordinate import Coordinate
 from simstudy.inference.experiment import Function
 from simstudy.inference.fits import Array, Fits
-from simstudy.inference.links import IDENTITY, LOG, Link
+from simstudy.inference.links import Link
 from simstudy.inference.newton import Newton
-from simstudy.lifetest import fitting, generation, information
+from simstudy.lifetest import fitting, generation, information, profiling
 from simstudy.lifetest.distributions.own_parameters import InOwnParameters
 from simstudy.lifetest.estimands import Estimand
 from simstudy.lifetest.law import Law
@@ -41,7 +41,7 @@ class LifeTest:
     @property
     def links(self) -> list[Link]:
         return [
-            *(LOG if name in self.law.positive else IDENTITY for name in self.law.parameters),
+            *self.law.links,
             *(each.function.link(self.law.distribution) for each in self.estimands.values()),
         ]
 
@@ -62,11 +62,24 @@ class LifeTest:
 
     def at_bound(self, parameters: Array) -> Array:
         """For each estimand: 1 if it is at its bound, 0 if not, and -1 if it has none."""
-        life = self.law.distribution
         flags = np.full((len(parameters), len(self.names)), -1, np.int8)
-        for i in (self.names.index(life.parameters[j]) for j in life.region.nonnegative):
+        for i in self.law.nonnegative:
             flags[:, i] = parameters[:, i] == 0
         return flags
 
     def expected_information(self, parameters: Array) -> Array:
         return information.expected_information(self.law, self.plan, parameters)
+
+    @np.errstate(all="ignore")
+    def deviance(self, samples: Samples, estimate: Array, values: Array) -> Array:
+        linked = np.column_stack([link.apply(values[:, i]) for i, link in enumerate(self.links)])
+        return profiling.deviances(self.law, self.estimands.values(), samples, estimate, linked)
+
+    @np.errstate(all="ignore")
+    def profile_bounds(
+        self, samples: Samples, estimate: Array, cutoffs: Array
+    ) -> tuple[Array, Array]:
+        linked = profiling.bounds(self.law, self.estimands.values(), samples, estimate, cutoffs)
+        bounds = np.stack([link.invert(linked[:, i]) for i, link in enumerate(self.links)], axis=1)
+        bounds[:, self.law.nonnegative] = np.maximum(bounds[:, self.law.nonnegative], 0.0)
+        return bounds[..., 0], bounds[..., 1]

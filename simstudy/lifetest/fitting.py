@@ -55,7 +55,7 @@ def fit_blocks(
         frame, identifiable = frame_of(law, samples, block)
         likelihood = Likelihood(law, region, samples, block, frame)
         search = solver.maximise(likelihood, start_of(likelihood, starts), identifiable, tolerance)
-        parameters = _parameters(likelihood, search)
+        search, parameters = _outcome(likelihood, search)
         record_fit(fits, block, search, parameters, identifiable)
         if len(fits.covariance):
             loglik = _with_own_curvature(likelihood, search, parameters)
@@ -70,8 +70,9 @@ def start_of(of: Likelihood, starts: Array) -> Any:
 
 
 @formula
-def _parameters(of: Likelihood, search: Search) -> Parameters:
-    return of.law.from_working(of.frame, variables(search.point))
+def _outcome(of: Likelihood, search: Search) -> tuple[Search, Parameters]:
+    found = search._replace(converged=search.converged & of.region.within_reach(search.point))
+    return found, of.law.from_working(of.frame, variables(search.point))
 
 
 @formula

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from simstudy.compiled import Real, Static
 from simstudy.compiled.jet import zero_in
 from simstudy.compiled.maths import exp, log
+from simstudy.inference.links import IDENTITY, LOG, Link
 from simstudy.inference.newton import Region
 from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
 
@@ -60,6 +61,16 @@ class Law(Static):
     @property
     def positive(self) -> tuple[str | None, ...]:
         return (*self.distribution.positive, *([self.effect] if self.is_factor else []))
+
+    @property
+    def links(self) -> list[Link]:
+        return [LOG if name in self.positive else IDENTITY for name in self.parameters]
+
+    @property
+    def nonnegative(self) -> list[int]:
+        """The places of the parameters that may be 0, and no less."""
+        names, region = self.distribution.parameters, self.distribution.region
+        return [self.parameters.index(names[i]) for i in region.nonnegative]
 
     @property
     def region(self) -> Region:

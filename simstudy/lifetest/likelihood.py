@@ -25,6 +25,10 @@ class Likelihood(NamedTuple):
     block: int
     frame: Frame
 
+    def linked(self, target: tuple[Any, Real, Real], theta: Parameters) -> Real:
+        function, argument, stress = target
+        return function.of(self.law, self.frame, theta, argument, stress)
+
     @kernel_method
     def admit(self, point: Parameters) -> Any:
         return clip(self.region, point)

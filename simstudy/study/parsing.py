@@ -29,6 +29,7 @@ _RESERVED = [
     "other_parameter",
     "parameter",
     "replication",
+    "resamples_without_profile",
     "resamples_without_se",
     "se",
     "statistic",
