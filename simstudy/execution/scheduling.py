@@ -34,6 +34,9 @@ def execute(
     running: dict[Any, Task] = {}
     finished = distributed.as_completed(loop=client.loop)
     failed: list[tuple[Job, str]] = []
+    # Dask blames a worker's death on all the tasks that it held, so each is tried alone at the end.
+    suspects: list[Task] = []
+    is_alone = False
 
     def submit(task: Task) -> None:
         # Wrapped so that Dask does not search the task's settings for keys and collections.
@@ -48,9 +51,16 @@ def execute(
             for task in itertools.islice(tasks, max(0, room)):
                 submit(task)
             if not running:
-                return failed
+                if not suspects:
+                    return failed
+                submit(suspects.pop())
+                is_alone = True
             future = next(finished)
             task = running.pop(future)
+            if len(task.jobs) == 1 and not is_alone and _lost_its_workers(future):
+                suspects.append(task)
+                future.release()
+                continue
             rest, failures = _settle(task, future)
             future.release()
             failed += failures
@@ -75,6 +85,10 @@ class _Call:
 
 def _threads(client: distributed.Client) -> int:
     return sum(client.nthreads().values())
+
+
+def _lost_its_workers(future: Any) -> bool:
+    return future.status == "error" and isinstance(future.exception(), distributed.KilledWorker)
 
 
 def _settle(task: Task, future: Any) -> tuple[list[Task], list[tuple[Job, str]]]:

@@ -152,7 +152,7 @@ def test_a_cell_that_kills_its_worker_is_recorded(fork, cli, run, tmp_path):
     assert cli("run", spec, "--out", tmp_path / "store", "--scheduler", address).returncode == 1
     found = survey(Store.open(tmp_path / "store"))
     assert "KilledWorker" in found.failures["n = 10"]
-    assert len(found.failures) + found.complete_cells == 2
+    assert (list(found.failures), found.complete_cells) == (["n = 10"], 1)
     study = simstudy.Study.from_toml(spec)
     assert_same_bits(run(study, tmp_path / "store"), run(study))
 
