@@ -127,6 +127,11 @@ def information(loglik: Jet, free: tuple[Any, ...]) -> Factors:
     )
 
 
+def only(chosen: Any, numbers: Any) -> list[Real]:
+    """With 0 in place of the others."""
+    return [where(each, number, 0.0) for each, number in zip(chosen, numbers, strict=True)]
+
+
 def largest(numbers: Any) -> Real:
     return functools.reduce(maximum, map(abs, numbers))
 
@@ -143,7 +148,7 @@ def _advance(
     """Accept the trial and plan a Newton step from it, or else halve the step."""
     score = gradient(loglik, len(trial))
     free = tuple(map(operator.and_, free, region.movable(trial, score)))
-    score = [where(is_free, slope, 0.0) for is_free, slope in zip(free, score, strict=True)]
+    score = only(free, score)
     factors = information(loglik, free)
     direction = factors.solve(score)
     size = largest(direction)
@@ -167,7 +172,7 @@ def _advance(
     return Search(
         where(converged, clip(region, tuple(map(operator.add, point, step))), point),
         where(accepted, loglik + gain, search.loglik),
-        step,
+        where(search.running, step, search.step),
         search.running & ~converged & (largest(step) > _SHORTEST_STEP),
         search.converged | converged,
     )

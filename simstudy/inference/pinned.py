@@ -12,7 +12,7 @@ from simstudy.compiled import Jet, Real, formula, kernel_method
 from simstudy.compiled.jet import value_of, variables
 from simstudy.compiled.maths import any_lane, minimum, where
 from simstudy.inference.linear import dot
-from simstudy.inference.newton import Point, Region, clip, gradient, largest
+from simstudy.inference.newton import Point, Region, clip, gradient, largest, only
 
 _MOST_PROJECTIONS = 40
 _ON_SURFACE = 1e-10
@@ -64,10 +64,17 @@ def _lagrangian(pinned: Pinned, theta: tuple[Jet, ...], loglik: Jet) -> Any:
     return loglik - gap * multiplier - penalty + where(on_surface, 0.0, math.nan)
 
 
+def movers(region: Region, point: Point, slopes: list[Real]) -> tuple[Any, ...]:
+    """The coordinates by which to change g: those off their bounds, if they can do it."""
+    held = region.at_bound(point)
+    inside = [where(at_bound, 0.0, slope) for at_bound, slope in zip(held, slopes, strict=True)]
+    enough = dot(inside, inside) > 1e-12 * dot(slopes, slopes)
+    return tuple(where(at_bound, ~enough, enough) for at_bound in held)
+
+
 def _normal(region: Region, point: Point, g: Jet) -> list[Real]:
-    """The shortest move that raises g by 1. If it can, it leaves coordinates at a bound alone."""
+    """The shortest move that raises g by 1."""
     slopes = gradient(g, len(point))
-    free = [where(held, 0.0, s) for held, s in zip(region.at_bound(point), slopes, strict=True)]
-    free = list(where(dot(free, free) > 1e-12 * dot(slopes, slopes), tuple(free), tuple(slopes)))
-    scale = 1.0 / dot(free, free)
-    return [slope * scale for slope in free]
+    slopes = only(movers(region, point, slopes), slopes)
+    scale = 1.0 / dot(slopes, slopes)
+    return [slope * scale for slope in slopes]

@@ -12,8 +12,8 @@ from simstudy.compiled import Jet, Real, formula, kernel
 from simstudy.compiled.jet import variables
 from simstudy.compiled.maths import any_lane, maximum, minimum, sqrt, where
 from simstudy.inference.linear import dot
-from simstudy.inference.newton import Point, Search, climb, gradient, information
-from simstudy.inference.pinned import Pinned
+from simstudy.inference.newton import Point, Search, climb, gradient, information, only
+from simstudy.inference.pinned import Pinned, movers
 
 _MOST_POINTS = 120
 _FARTHEST = 1000.0  # standard errors
@@ -45,7 +45,8 @@ class _Path(NamedTuple):
 def peak_of(pinned: Pinned, estimate: Point, loglik: Jet) -> Peak:
     g = pinned.problem.linked(pinned.target, variables(estimate, order=1))
     slopes = gradient(g, len(estimate))
-    direction = information(loglik, (True,) * len(estimate)).solve(slopes)
+    free = movers(pinned.region, estimate, slopes)
+    direction = information(loglik, free).solve(only(free, slopes))
     se = sqrt(dot(slopes, direction))
     return Peak((*estimate, g.value), (*(each / se for each in direction), se), loglik.value)
 
@@ -148,7 +149,7 @@ def _arrive(path: _Path, search: Search, pinned: Pinned) -> tuple[_Path, Real]:
     last, unit, lagrangian = len(path.point) - 1, path.tangent[-1], search.loglik
     movable = pinned.region.movable(search.point, gradient(lagrangian, last + 1))
     free = tuple(map(operator.and_, movable, _free(path)))
-    coupling = [where(free[i], lagrangian.derivative(i, last), 0.0) for i in range(last + 1)]
+    coupling = only(free, [lagrangian.derivative(i, last) for i in range(last + 1)])
     direction = information(lagrangian, free).solve(coupling)[:last]
     slope = lagrangian.derivative(last) + dot(coupling, search.step)
     tangent = (*(each * unit for each in direction), unit)

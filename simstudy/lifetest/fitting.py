@@ -10,7 +10,7 @@ from simstudy.compiled.jet import value_of, variables
 from simstudy.compiled.maths import where
 from simstudy.inference.fits import Array, Fits, from_lanes, record_covariance, record_fit, to_lanes
 from simstudy.inference.linear import dot
-from simstudy.inference.newton import Region, Search, gradient
+from simstudy.inference.newton import Region, Search, gradient, only
 from simstudy.lifetest.distributions.base import Parameters
 from simstudy.lifetest.framing import frame_of
 from simstudy.lifetest.law import Law
@@ -85,11 +85,6 @@ def _with_own_curvature(of: Likelihood, search: Search, parameters: tuple[Jet, .
         return search.loglik
     size = len(parameters)
     working = of.law.to_working(of.frame, variables(map(value_of, parameters), order=1))
-    held = [
-        where(at_bound, slope, 0.0)
-        for at_bound, slope in zip(
-            of.region.at_bound(search.point), gradient(search.loglik, size), strict=True
-        )
-    ]
+    held = only(of.region.at_bound(search.point), gradient(search.loglik, size))
     own_score = [dot(held, [each.derivative(i) for each in working]) for i in range(size)]
     return search.loglik - dot(parameters, own_score)

@@ -135,7 +135,11 @@ class LifeTestModel:
         }
         if test.plan.fresh[1:].any():
             columns["stress"] = test.plan.level[step]
-        return pd.DataFrame(columns), self.replicate(cell, options, seeds)
+        data, plan = pd.DataFrame(columns), test.plan
+        if "change_times" in DESIGNS[self.design].settings:
+            steps = {"start": plan.start, "end": plan.start + plan.duration, "stress": plan.level}
+            data.attrs["steps"] = {name: column.tolist() for name, column in steps.items()}
+        return data, self.replicate(cell, options, seeds)
 
     def scenario(self, cell: Cell, options: Options) -> Scenario:
         return scenario_for(self.design, cell, options.estimands)

@@ -4,7 +4,7 @@ import numpy as np
 import oracle
 import pytest
 from life_tests import composed, draw
-from scipy import integrate, optimize
+from scipy import integrate, optimize, stats
 from studies import run, study
 from test_compositions import DISTRIBUTIONS
 
@@ -158,15 +158,23 @@ def test_several_levels_and_an_estimand_in_one_run():
 
 def test_estimators_and_fitted_distributions_see_the_same_data():
     grid = {"estimator": ["mle", "bias-corrected"], "fit_distribution": ["weibull", "exponential"]}
-    results = run(study(grid, {"n": 12, "tau": 30}, replications=1500, resamples=60))
-    plain = run(study({}, {"n": 12, "tau": 30}, replications=1500))
+    results = run(study(grid, {"n": 12, "tau": 30}, resamples=60))
+    plain = run(study({}, {"n": 12, "tau": 30}))
     mle = results.sel(estimator="mle", fit_distribution="weibull")
     np.testing.assert_array_equal(mle["estimate"], plain["estimate"])
     np.testing.assert_array_equal(results["se"][0], results["se"][1])
     assert results["estimate"].sel(fit_distribution="exponential", parameter="sigma").isnull().all()
-    bias = simstudy.summarize(results).query("statistic == 'bias' and parameter == 'sigma'")
-    (before, _), (after, error) = bias[["value", "mcse"]].to_numpy()
-    assert abs(after) + 3 * error < abs(before)
+
+
+def test_bias_correction_against_its_closed_form_for_a_normal_sample():
+    fixed = {"distribution": "lognormal", "alpha": 0, "sigma": 1, "n": 5, "tau": np.inf}
+    grid = {"estimator": ["mle", "bias-corrected"]}
+    spec = simstudy.Study(model="single-sample", resamples=40, grid=grid, fixed=fixed)
+    means = simstudy.summarize(run(spec)).query("statistic == 'mean' and parameter == 'sigma'")
+    shrinkage = stats.chi.mean(4) / np.sqrt(5)
+    assert (
+        abs(means["value"] - [shrinkage, (2 - shrinkage) * shrinkage]) < 4 * means["mcse"]
+    ).all()
 
 
 def test_a_fitted_parameter_with_no_true_value_has_no_bias_or_coverage():
