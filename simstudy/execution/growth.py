@@ -26,6 +26,7 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
         for key in stored.spec | wanted.spec
         if key not in _MAY_DIFFER and not _same(key, stored.spec.get(key), wanted.spec.get(key))
     ]
+    differences += edits(stored, wanted)
     stored = dataclasses.replace(stored, defaults=wanted.defaults | stored.defaults)
     shared = np.count_nonzero(stored.positions(wanted.grid) >= 0)
     if shared not in (stored.grid.size, wanted.grid.size):
@@ -47,6 +48,8 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
     larger = wanted if shared == stored.grid.size else stored
     spec = larger.spec | {"replications": max(stored.replications, wanted.replications)}
     entry = wanted.history[-1] | {"spec": spec}
+    if code := stored.code | wanted.code:
+        entry["code"] = code
     before = stored.history[-1]["versions"]["simstudy"]
     if before != entry["versions"]["simstudy"]:
         _log.warning("simstudy %s wrote this store; new results may differ in rounding.", before)
@@ -54,6 +57,21 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
         return stored
     schema = dataclasses.replace(stored.schema, spare=larger.schema.spare)
     return dataclasses.replace(stored, history=[*stored.history, entry], schema=schema)
+
+
+def edits(stored: Manifest, wanted: Manifest) -> list[str]:
+    """The user's objects that are not as they were when the store was written."""
+    old, new = (m.history[-1]["versions"]["python"].rpartition(".")[0] for m in (stored, wanted))
+    cause = (
+        "its code, or a function or value that it uses, was edited after the store was written"
+        if old == new
+        else f"Python {old} wrote the store, and Python {new} cannot tell if the code is the same"
+    )
+    return [
+        f"{key}: {cause}"
+        for key, code in wanted.code.items()
+        if stored.code.get(key, code)["fingerprint"] != code["fingerprint"]
+    ]
 
 
 def _grid_differences(stored: Manifest, wanted: Manifest) -> list[str]:

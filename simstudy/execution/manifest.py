@@ -17,6 +17,7 @@ from simstudy._version import __version__
 from simstudy.execution.chunking import ChunkShape, chunk_shape
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.model import Schema, Variable
+from simstudy.study.objects import code_of, with_labels
 from simstudy.study.settings import plain
 from simstudy.study.spec import Study
 
@@ -37,7 +38,10 @@ class Manifest:
     def of(cls, study: Study) -> "Manifest":
         settings = study._model.settings
         defaults = {name: s.default for name, s in settings.items() if s.default is not None}
-        entry = {"spec": study.to_dict(), "versions": _versions()}
+        spec = study.to_dict()
+        entry = {"spec": with_labels(spec), "versions": _versions()}
+        if code := code_of(spec):
+            entry["code"] = code
         schema = study._model.schema(study._grid, study._options)
         unnamed = cls([entry], defaults, schema, chunk_shape(study), "").to_json()
         identity = hashlib.sha256(unnamed.encode()).hexdigest()[:16]
@@ -64,6 +68,11 @@ class Manifest:
     def spec(self) -> dict[str, Any]:
         spec: dict[str, Any] = self.history[-1]["spec"]
         return spec
+
+    @property
+    def code(self) -> dict[str, dict[str, Any]]:
+        """The fingerprint and whereabouts of each of the user's objects."""
+        return dict(self.history[-1].get("code", {}))
 
     @property
     def replications(self) -> int:

@@ -2,13 +2,18 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from simstudy.errors import InputError
+from simstudy.execution.growth import edits
+from simstudy.execution.manifest import Manifest
 from simstudy.execution.store import Store, StorePath
 from simstudy.study.grid import Cell, labels
+from simstudy.study.importing import looking_in
+from simstudy.study.objects import restored
 from simstudy.study.settings import Setting, show, unknown_key, whole
 from simstudy.study.spec import Study
 from simstudy.study.streams import replication_seeds
@@ -26,7 +31,7 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
     The settings must pick out one cell.
     """
     if isinstance(study, str | os.PathLike):
-        study = Study(**Store.open(study).manifest.spec)
+        study = _study_of(Store.open(study))
     last = study._replications - 1
     index = Setting(whole(0, last), f"from 0 to {last}").parse("replication", replication)
     model, cell = study._model, _find_cell(study, settings)
@@ -41,12 +46,28 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
     return Replay(cell, data, found.drop_sel({a: list(v) for a, v in schema.spare.items() if v}))
 
 
+def _study_of(store: Store) -> Study:
+    """The user's objects are imported from where they were, or else from nearby."""
+    manifest = store.manifest
+    folders = [Path(code["folder"]) for code in manifest.code.values() if code["folder"]]
+    with looking_in(*folders, store.path.parent):
+        study = Study(**restored(manifest.spec, manifest.code))
+    if manifest.code and (edited := edits(manifest, Manifest.of(study))):
+        raise InputError(
+            f"A replay would not be what the store {store.path} holds:\n  "
+            + "\n  ".join(edited)
+            + "\nTo try the present code, give simstudy.replay the Study in place of the store."
+        )
+    return study
+
+
 def _find_cell(study: Study, settings: Mapping[str, Any]) -> Cell:
     grid, wanted = study._grid, {}
     for name, value in settings.items():
         if name not in grid.settings:
             raise unknown_key(name, grid.settings, "among the cell's settings")
-        wanted[name] = study._model.settings[name].parse(name, value)
+        is_label = isinstance(value, str) and value in grid.values(name)
+        wanted[name] = value if is_label else study._model.settings[name].parse(name, value)
         if wanted[name] not in grid.values(name):
             raise InputError(f"{name} = {show(value)}: the study has {show(grid.values(name))}.")
     cell = dict(grid.fixed)

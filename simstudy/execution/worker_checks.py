@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import distributed
-from distributed.protocol.pickle import dumps
 
 from simstudy._version import __version__
 from simstudy.errors import InputError
 from simstudy.execution import worker_side
 from simstudy.execution.files import LEDGER, replace
+from simstudy.study.shipping import dumps
 
 _WORKERS_NAMED = 5
 

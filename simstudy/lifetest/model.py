@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -36,6 +36,9 @@ class LifeTestModel:
     settings = SETTINGS
     estimand_keys = ESTIMAND
     intervals = tuple(METHODS)
+
+    def extended(self, written: Mapping[str, Sequence[Any]]) -> Self:
+        return self
 
     def prepare(self, grid: Grid, options: Options) -> Self:
         self._refuse_foreign_settings(grid)

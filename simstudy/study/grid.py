@@ -107,7 +107,7 @@ def labels(values: Sequence[Any]) -> NDArray[Any]:
     if all(isinstance(value, int | float) for value in values):
         return np.array(values)
     texts = {
-        value: value if isinstance(value, str) else show(value, sys.maxsize)
+        value: str(value) if isinstance(value, str) else show(value, sys.maxsize)
         for value in set(values)
     }
     return np.array([texts[value] for value in values], dtype=object)

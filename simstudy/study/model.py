@@ -73,6 +73,12 @@ class Model(Protocol):
     def estimand_keys(self) -> Mapping[str, Setting]:
         """What an entry under [estimands] may say; empty if the model has no such entries."""
 
+    def extended(self, written: Mapping[str, Sequence[Any]]) -> "Model":
+        """The model with any further `settings` that this spec brings.
+
+        `written` has the values of each name under [grid] and [fixed], not yet checked.
+        """
+
     def prepare(self, grid: Grid, options: Options) -> "Model":
         """The model as it serves this study, which answers all that follows.
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.study.grid import Cell, Factor, Grid
-from simstudy.study.settings import Setting, plain, show, unknown_key
+from simstudy.study.objects import UserObject
+from simstudy.study.settings import Setting, show, unknown_key
 
 MOST_CELLS = 1_000_000
 # The names that results and summaries use for themselves.
@@ -44,7 +45,7 @@ def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys:
     for place, table in (("grid", grid), ("fixed", fixed)):
         if not isinstance(table, Mapping):
             raise InputError(f"{place} = {show(table)}: write it as a [{place}] table of settings.")
-        if misplaced := [key for key in table if key in top_keys]:
+        if misplaced := [key for key in table if key in top_keys and key not in settings]:
             raise InputError(
                 f"{misplaced[0]} is under [{place}]. Move it to the top, above every [table]."
             )
@@ -53,7 +54,24 @@ def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys:
     parsed = Grid(factors, _parse_settings(fixed, settings, "fixed"))
     if repeated := [name for name in parsed.settings if parsed.settings.count(name) > 1]:
         raise InputError(f"{repeated[0]} is set twice. Keep it in one place, [grid] or [fixed].")
+    for name in parsed.varying:
+        labels = [str(value) for value in parsed.values(name) if isinstance(value, UserObject)]
+        if len(set(labels)) < len(labels):
+            raise InputError(f"grid.{name} has different objects of one name. Name each its own.")
     return parsed
+
+
+def written_values(grid: Any, fixed: Any) -> dict[str, list[Any]]:
+    """The values of each setting as written. What is malformed is left for `parse_grid`."""
+    tables = [fixed] if isinstance(fixed, Mapping) else []
+    for name, values in grid.items() if isinstance(grid, Mapping) else ():
+        if _is_list(values):
+            tables += [v if isinstance(v, Mapping) else {name: v} for v in values[:MOST_CELLS]]
+    written: dict[str, list[Any]] = {}
+    for table in tables:
+        for name, value in table.items():
+            written.setdefault(name, []).append(value)
+    return written
 
 
 def parse_estimands(tables: Any, keys: Mapping[str, Setting]) -> dict[str, Cell]:
@@ -69,12 +87,13 @@ def parse_estimands(tables: Any, keys: Mapping[str, Setting]) -> dict[str, Cell]
     return {name: _parse_settings(t, keys, f"estimands.{name}") for name, t in tables.items()}
 
 
+def _is_list(values: Any) -> bool:
+    return isinstance(values, list | tuple | range | np.ndarray) and getattr(values, "ndim", 1) > 0
+
+
 def _check_shape(grid: Mapping[str, Any]) -> None:
     for name, values in grid.items():
-        if (
-            not isinstance(values, list | tuple | range | np.ndarray)
-            or getattr(values, "ndim", 1) == 0
-        ):
+        if not _is_list(values):
             raise InputError(
                 f"grid.{name} = {show(values)} is not a list."
                 f" Write {name} = [{show(values)}], or move it to [fixed]."
@@ -89,7 +108,6 @@ def _check_shape(grid: Mapping[str, Any]) -> None:
 
 
 def _factor(name: str, values: Any, settings: Mapping[str, Setting]) -> Factor:
-    values = plain(values)
     if name in settings or not all(isinstance(value, Mapping) for value in values):
         levels = [_parse_settings({name: value}, settings, "grid") for value in values]
     else:

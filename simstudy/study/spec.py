@@ -5,9 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import tomli_w
+
 from simstudy.errors import InputError
+from simstudy.study.importing import looking_in
 from simstudy.study.model import BUILT_IN, Model, Options, load_model
-from simstudy.study.parsing import parse_estimands, parse_grid
+from simstudy.study.objects import with_references
+from simstudy.study.parsing import parse_estimands, parse_grid, written_values
 from simstudy.study.settings import (
     Setting,
     choice,
@@ -63,7 +67,7 @@ class Study:
         **unknown: Any,
     ) -> None:
         self._model_name: str = _parse("model", model)
-        self._model = load_model(self._model_name)
+        self._model = load_model(self._model_name).extended(written_values(grid, fixed))
         for key in unknown:
             if key in self._model.settings:
                 raise InputError(f"{key} is a setting. Move it under [grid] or [fixed].")
@@ -96,9 +100,24 @@ class Study:
         try:
             if "self" in spec:
                 raise unknown_key("self", _KEYS, "at the top of the spec")
-            return cls(**spec)
+            with looking_in(Path(path).parent):
+                return cls(**spec)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+
+    def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The spec as TOML, which is also written to `path` if one is given.
+
+        Your own functions and objects are written as "module:object", so they must be importable.
+        """
+        spec = {key: value for key, value in self.to_dict().items() if value != {}}
+        text = tomli_w.dumps(with_references(spec))
+        if path is not None:
+            try:
+                Path(path).write_text(text, encoding="utf-8")
+            except OSError as error:
+                raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+        return text
 
     def to_dict(self) -> dict[str, Any]:
         """The spec, with defaults filled in and names spelled one way: `Study(**it)` is a copy."""
