@@ -2,6 +2,8 @@ PYTHON ?= python3
 PAPERS ?= $(notdir $(patsubst %/spec.toml,%,$(wildcard experiments/*/spec.toml)))
 BIN := .venv/bin
 READY := .venv/.ready
+# The benchmark's rivals get an environment of their own, so that no test can come to need them.
+RIVALS ?= .venv/rivals
 
 .PHONY: install reproduce test test-cluster lint benchmark
 
@@ -22,11 +24,17 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(READY)
+benchmark: $(READY) $(RIVALS)/.ready
 	$(BIN)/python benchmarks/instructions.py
 	$(BIN)/python benchmarks/resample.py
+	$(RIVALS)/bin/python benchmarks/peers.py
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+$(RIVALS)/.ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(RIVALS)
+	$(RIVALS)/bin/pip install --quiet --constraint constraints.txt --editable ".[benchmark]"
 	touch $@
