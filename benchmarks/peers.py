@@ -39,7 +39,7 @@ CONTENDERS = [
     Contender("simstudy, in batches", "with_simstudy", (STEP, CONSTANT), 1000, compiled=True),
     Contender("Scalar Numba yardstick", "with_scalar", (STEP,), 1000, compiled=True),
     Contender("JAX, jit and vmap", "with_jax", (STEP,), 1000, compiled=True),
-    Contender("`scipy.optimize`, L-BFGS-B", "with_scipy", (STEP,), 100),
+    Contender("`scipy.optimize`, SLSQP", "with_scipy", (STEP,), 100),
     Contender("`simstudy.fit`", "with_simstudy_fit", (STEP, CONSTANT), 5),
     Contender("surpyval `WeibullAFT.fit_tvc`", "with_surpyval", (STEP,), 5),
     Contender("lifelines `WeibullAFTFitter`", "with_lifelines", (CONSTANT,), 5),

@@ -14,7 +14,7 @@ jax.config.update("jax_enable_x64", True)
 TOLERANCE = 1e-6
 MOST_EVALUATIONS = 100
 # Under vmap a loop runs until its slowest sample is done, so small groups beat one large one.
-GROUP = 20
+GROUP = 40
 
 
 def derivatives(theta, x, spent, failures, units):

@@ -34,8 +34,8 @@ def fit(stress, spent, step, failures, units):
         return value / count, np.array(gradient) / count
 
     start = [math.log(units @ spent.sum(axis=1) / count), 0.0, 0.0]
-    options = {"ftol": 1e-12, "gtol": 1e-6}
-    alpha, beta, log_sigma = minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+    # At this accuracy SLSQP is quicker here than L-BFGS-B, BFGS or TNC.
+    alpha, beta, log_sigma = minimize(loss, start, jac=True, method="SLSQP", tol=1e-12).x
     return alpha - beta * centre, beta, math.exp(log_sigma)
 
 
