@@ -7,6 +7,7 @@ from simstudy._version import __version__
 from simstudy.errors import IncompleteError, InputError
 
 if TYPE_CHECKING:
+    from simstudy import plots
     from simstudy.analysis.summary import summarize
     from simstudy.execution.dataset import open_results
     from simstudy.execution.replaying import replay
@@ -23,6 +24,7 @@ __all__ = [
     "fit",
     "open_results",
     "plan",
+    "plots",
     "replay",
     "run",
     "summarize",
@@ -41,6 +43,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("simstudy.plots")
     if name not in _MODULES:
         raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
     return getattr(importlib.import_module(f"simstudy.{_MODULES[name]}"), name)

@@ -33,6 +33,12 @@ def factor_dims(results: xr.Dataset) -> list[str]:
     return [str(dim) for dim in results["status"].dims if dim != "replication"]
 
 
+def setting_by_cell(results: xr.Dataset, name: str) -> NDArray[Any]:
+    """A varying setting's value in each cell, in row-major order."""
+    sizes = {dim: results.sizes[dim] for dim in factor_dims(results)}
+    return np.ravel(results[name].variable.set_dims(sizes).values)  # type: ignore[no-untyped-call]
+
+
 def batches(results: xr.Dataset) -> Iterator[Batch]:
     dims = factor_dims(results)
     if not dims:

@@ -55,6 +55,7 @@ class Lookup:
     """An index of a summary. Cells are numbered in order of appearance."""
 
     def __init__(self, summary: pd.DataFrame) -> None:
+        self.summary = summary
         self.about: dict[str, Any] = summary.attrs
         self.levels: list[float] = np.atleast_1d(self.about["level"]).tolist()
         self.pairs = covariance_pairs(self.about["parameters"])

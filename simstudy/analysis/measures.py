@@ -13,7 +13,7 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 NO_COUNT = -1
-_NORMAL_975 = 1.959963984540054
+NORMAL_975 = 1.959963984540054
 
 
 class Measure(NamedTuple):
@@ -58,7 +58,7 @@ def median(sample: Floats) -> Measure:
     def at(rank: NDArray[np.int64]) -> Floats:
         return np.take_along_axis(ordered, np.maximum(rank - 1, 0)[..., None], axis=-1)[..., 0]
 
-    low = np.maximum(np.rint((n + 1 - _NORMAL_975 * np.sqrt(n)) / 2), 1).astype(np.int64)
+    low = np.maximum(np.rint((n + 1 - NORMAL_975 * np.sqrt(n)) / 2), 1).astype(np.int64)
     high = n + 1 - low
     inverse_density = (at(high) - at(low)) * (n + 1) / (high - low)
     return Measure((at((n + 1) // 2) + at(n // 2 + 1)) / 2, inverse_density / (2 * np.sqrt(n)), n)

@@ -1,6 +1,5 @@
 """Reduce a results Dataset to a tidy frame of performance measures."""
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -11,12 +10,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from simstudy.analysis import measures
-from simstudy.analysis.batches import Batch, batches, factor_dims
+from simstudy.analysis.batches import Batch, batches, setting_by_cell
 from simstudy.analysis.measures import Flags, Measure
 from simstudy.analysis.vocabulary import ASYMPTOTIC_PREFIX, Quantity, covariance_name
 from simstudy.errors import InputError
 
-_ESTIMATED = 0
+ESTIMATED = 0
 _PENDING = -1
 _NEED_TRUTH = ("bias", "relative_bias", "mse", "rmse", "coverage")
 _USABLE_RESAMPLES = {
@@ -47,9 +46,7 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     statistic, value, mcse, count`. `attrs` describes the run, and counts its `finished` and
     `planned` replications.
     """
-    if "replication" not in results["status"].dims or results["status"].size == 0:
-        raise InputError("These results hold no replications to summarize. Select a wider range.")
-    about = _describe(results)
+    about = describe(results)
     parts: dict[str, list[NDArray[Any]]] = {"exists": [], "value": [], "mcse": [], "n": []}
     finished = pending = 0
     for batch in batches(results):
@@ -71,7 +68,10 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     return summary
 
 
-def _describe(results: xr.Dataset) -> dict[str, Any]:
+def describe(results: xr.Dataset) -> dict[str, Any]:
+    """The settings, parameters, intervals and size of the run."""
+    if "replication" not in results["status"].dims or results["status"].size == 0:
+        raise InputError("These results hold no replications to summarize. Select a wider range.")
     # A factor that the caller has selected one level of is now a fixed setting.
     varying = [name for name in results.attrs["varying"] if results[name].ndim]
     if clashes := [name for name in varying if name in _OWN_COLUMNS]:
@@ -96,7 +96,7 @@ def _labels(results: xr.Dataset, name: str) -> list[str]:
 
 
 def _measure(batch: Batch, status: NDArray[Any], about: dict[str, Any]) -> Iterator[_Measured]:
-    estimated = status == _ESTIMATED
+    estimated = status == ESTIMATED
     everywhere = np.ones(len(status), dtype=bool)
     yield Quantity("", "", "estimable"), measures.share(estimated, status >= 0), everywhere
     for variable, statistic in _USABLE_RESAMPLES.items():
@@ -175,10 +175,9 @@ def _label_columns(
     results: xr.Dataset, about: dict[str, Any], quantities: Sequence[Quantity], exists: Flags
 ) -> dict[str, Any]:
     cell, quantity = np.nonzero(exists)
-    sizes = {dim: results.sizes[dim] for dim in factor_dims(results)}
     columns = {}
     for name in about["varying"]:
-        by_cell = results[name].variable.set_dims(sizes).values.reshape(math.prod(sizes.values()))
+        by_cell = setting_by_cell(results, name)
         columns[name] = (by_cell if by_cell.dtype.kind in "biuf" else _categories(by_cell))[cell]
     if np.size(about["level"]) > 1:
         columns["level"] = np.array([each.level for each in quantities], dtype=float)[quantity]

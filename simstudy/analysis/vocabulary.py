@@ -29,6 +29,7 @@ OF_CELLS = {
     "estimable_count": "Estimable",
     "estimable_resamples": "Estimable resamples",
     "resamples_with_se": "Resamples with a standard error",
+    "resamples_with_profile": "Resamples with a profile",
     "negative_lifetimes": "Share of negative lifetimes",
 }
 # Of a row's parameter with a column's.

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from simstudy.analysis.pictures import style
 from simstudy.errors import InputError
 from simstudy.fitting.curves import Curves, plotting_positions
 from simstudy.fitting.profiles import steps_at
@@ -15,20 +16,17 @@ from simstudy.lifetest.distributions import DISTRIBUTIONS
 from simstudy.lifetest.distributions.base import LogLocationScale
 from simstudy.lifetest.settings import ESTIMAND
 
-# Okabe and Ito's colours, without the yellow that is faint on white.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS = "osD^vPX"
 _PROBABILITIES = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.9, 0.99, 0.9999)
 _MOST_POINTS = 2000
 
 
 def probability_plot(curves: Curves, ax: Axes | None) -> Axes:
-    ax, data = ax or _new_axes(), curves.problem.data
+    ax, data = ax or style.new_figure().subplots(), curves.problem.data
     if not curves.law.distribution.whole_line:
         _log_axis(ax, "x")
     ax.set_yscale("function", functions=_paper(curves))
     ax.set(xlabel="Time", ylabel="Share failed")
-    if data.profiles.groups <= len(_COLOURS):
+    if data.profiles.groups <= len(style.COLOURS):
         shares = [_draw_group(ax, curves, group) for group in range(data.profiles.groups)]
     else:
         shares = [_draw_pooled(ax, curves)]
@@ -44,23 +42,30 @@ def life_stress_plot(curves: Curves, quantiles: Sequence[float], ax: Axes | None
     if "relationship" not in problem.settings:
         raise InputError("A life-stress plot needs a fit with a relationship; this one has none.")
     probabilities = [ESTIMAND["probability"].parse("quantiles", p) for p in np.ravel(quantiles)]
-    ax, use = ax or _new_axes(), problem.settings.get("use_stress")
+    ax, use = ax or style.new_figure().subplots(), problem.settings.get("use_stress")
     shown = np.r_[data.profiles.level, [] if use is None else use]
     levels = np.linspace(shown.min(), shown.max(), 200)
     for i, probability in enumerate(probabilities):
         life, lower, upper = curves.quantile(probability, levels)
-        colour, dashes = _COLOURS[i % len(_COLOURS)], ("--", "-", "-.", ":")[i % 4]
-        ax.plot(levels, life, dashes, color=colour, label=f"B{100 * probability:g} life")
-        ax.fill_between(levels, lower, upper, color=colour, alpha=0.15, linewidth=0)
+        look = style.series(i, marker="")
+        ax.plot(levels, life, label=f"B{100 * probability:g} life", **look)
+        ax.fill_between(levels, lower, upper, color=look["color"], **style.BAND)
     times = curves.equivalent_times(problem.steps.stress[data.step])
     for chosen, label, marker in ((data.failed, "failed", "x"), (~data.failed, "censored", "^")):
         if len(rows := _thinned(np.flatnonzero(chosen))):
             stress = data.profiles.level[data.step[rows]]
             ax.plot(
-                stress, times[rows], marker, color="0.2", mfc="none", ms=5, zorder=1.5, label=label
+                stress,
+                times[rows],
+                marker,
+                color=style.INK,
+                mfc="none",
+                ms=5,
+                zorder=1.5,
+                label=label,
             )
     if use is not None:
-        ax.axvline(use, color="grey", linestyle=":", label="use stress")
+        ax.axvline(use, label="use stress", **style.REFERENCE)
     if not curves.law.distribution.whole_line:
         _log_axis(ax, "y")
     _stress_axis(ax, problem.settings["relationship"])
@@ -96,9 +101,10 @@ def _draw_pooled(ax: Axes, curves: Curves) -> Array:
 
 def _draw(ax: Axes, i: int, label: str, points: tuple[Array, Array], fit: Sequence[Array]) -> None:
     grid, fitted, lower, upper = fit
-    ax.plot(*map(_thinned, points), _MARKERS[i], color=_COLOURS[i], markersize=4, label=label)
-    ax.plot(grid, fitted, color=_COLOURS[i])
-    ax.fill_between(grid, lower, upper, color=_COLOURS[i], alpha=0.15, linewidth=0)
+    look = style.series(i, marker="")
+    ax.plot(*map(_thinned, points), markersize=4, label=label, **style.series(i, linestyle=""))
+    ax.plot(grid, fitted, **look)
+    ax.fill_between(grid, lower, upper, color=look["color"], **style.BAND)
 
 
 def _span(curves: Curves, first: float, last: float, end: float) -> Array:
@@ -148,21 +154,12 @@ def _stress_axis(ax: Axes, relationship: str) -> None:
 
 def _log_axis(ax: Axes, name: str) -> None:
     ax.set(**{f"{name}scale": "log"})
-    axis = ax.xaxis if name == "x" else ax.yaxis
-    axis.set_major_formatter("{x:,.9g}")
-    axis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(1.5, 0.4)))
-
-
-def _new_axes() -> Axes:
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
+    style.plain_log_labels(ax.xaxis if name == "x" else ax.yaxis)
 
 
 def _finished(ax: Axes, curves: Curves) -> Axes:
     title = f"{curves.distribution} fit with {100 * curves.level:g}% pointwise bands"
-    ax.set_title(title, parse_math=False)
-    ax.grid(alpha=0.3)
-    for text in ax.legend(fontsize="small").get_texts():
-        text.set_parse_math(False)
+    ax.set_title(title, fontsize="medium", **style.LITERAL)
+    style.dress(ax)
+    style.legend(ax)
     return ax

@@ -1,6 +1,5 @@
 """A paper's worked example: its data, their fits, and the exponential's likelihood equation."""
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ from matplotlib.figure import Figure
 
 from simstudy.analysis.formats import write_files
 from simstudy.analysis.notation import number_text, setting_text
+from simstudy.analysis.pictures import style
 from simstudy.analysis.tabulation import FilledTable, listing
 from simstudy.fitting.estimation import fit
 from simstudy.fitting.observations import Observations
@@ -16,8 +16,6 @@ from simstudy.fitting.result import Fit
 from simstudy.lifetest.time_on_test import TimeOnTest
 from simstudy.papers.findings import Findings, exact_summary
 from simstudy.textfiles import read_toml
-
-_BLUE, _ORANGE = "#0072B2", "#D55E00"  # of Okabe and Ito
 
 
 def work_example(path: Path, out: Path) -> Findings:
@@ -85,13 +83,14 @@ def _equation_plot(totals: TimeOnTest, root: float) -> bytes:
     beta = root + np.linspace(-10, 10, 200) / np.ptp(totals.stress)
     figure = Figure(figsize=(6, 4), layout="constrained")
     ax = figure.subplots()
-    ax.plot(beta, totals.exposed_stress(beta), color=_BLUE, label="H(β): weighted by exposure")
-    ax.axhline(totals.failure_stress, color=_ORANGE, linestyle="--", label="weighted by failures")
+    ax.plot(beta, totals.exposed_stress(beta), color=style.BLUE, label="H(β): weighted by exposure")
+    ax.axhline(
+        totals.failure_stress, color=style.VERMILION, linestyle="--", label="weighted by failures"
+    )
     point = (root, totals.failure_stress)
     ax.plot(*point, "ko")
     ax.annotate(rf"$\hat\beta = {root:.6f}$", point, xytext=(8, 8), textcoords="offset points")
     ax.set(xlabel="β", ylabel="mean stress")
-    ax.legend(frameon=False)
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
-    return image.getvalue()
+    style.dress(ax)
+    style.legend(ax)
+    return style.png(figure)

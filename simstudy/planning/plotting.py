@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.analysis.pictures import style
 from simstudy.errors import InputError
 from simstudy.inference.fits import Array
 from simstudy.planning.goals import VARIABLE
@@ -18,7 +19,6 @@ from simstudy.planning.variables import DECADES, cell_at
 if TYPE_CHECKING:
     from simstudy.planning.results import OptimalPlan
 
-_BLUE, _ORANGE, _BLACK = "#0072B2", "#E69F00", "#000000"  # of Okabe and Ito
 _POINTS = 80
 _MOST_PANELS = 144
 _LABELS = {
@@ -40,25 +40,23 @@ def plot(plan: "OptimalPlan", ax: Axes | None, along: str | None, index: int) ->
         if along == "allocation":
             place = test.units[test.fresh][index]
         curve.append((place, math.exp(least - problem.loss(test)), 1 - problem.risk(test)))
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
+    ax = ax or style.new_figure().subplots()
     points, own = np.array(curve), _place(plan.own or plan, along, index)
     if along in ("tau", "change_times"):  # a long tail would squeeze the peak into a corner
         points = points[points[:, 0] <= max(6 * points[points[:, 1] > 0.8, 0].max(), 2 * own)]
     places, efficiency, estimable = points.T
-    ax.plot(places, efficiency, color=_BLUE, label="efficiency against the optimum")
-    ax.plot(places, estimable, "--", color=_ORANGE, label="probability of being estimable")
+    ax.plot(places, efficiency, color=style.BLUE, label="efficiency against the optimum")
+    ax.plot(places, estimable, "--", color=style.VERMILION, label="probability of being estimable")
     if floor := problem.goal.min_estimable:
-        ax.axhline(floor, color=_ORANGE, linestyle=":", linewidth=1, label="its floor")
-    ax.plot(_place(plan, along, index), 1, "o", color=_BLUE, label="optimal plan")
+        ax.axhline(floor, color=style.VERMILION, linestyle=":", linewidth=1, label="its floor")
+    ax.plot(_place(plan, along, index), 1, "o", color=style.BLUE, label="optimal plan")
     if plan.own and plan.efficiency:
-        ax.plot(own, 1 / plan.efficiency, "s", color=_BLACK, label="your own plan")
+        ax.plot(own, 1 / plan.efficiency, "s", color=style.INK, label="your own plan")
     ax.set(xlabel=_LABELS[along].format(index + 1), ylabel="efficiency, probability")
     ax.set_ylim(bottom=0)
-    ax.set_title(title(plan), fontsize="medium", wrap=True, parse_math=False)
-    ax.legend(frameon=False, fontsize="small")
+    ax.set_title(title(plan), fontsize="medium", wrap=True, **style.LITERAL)
+    style.dress(ax)
+    style.legend(ax)
     return ax
 
 

@@ -1,0 +1,1 @@
+"""Plots of results and summaries. `simstudy.plots` is their public face."""
