@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from simstudy.execution.running import run
     from simstudy.fitting.estimation import fit
     from simstudy.planning.planner import plan
+    from simstudy.reporting import report
     from simstudy.study.spec import Study
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "plan",
     "plots",
     "replay",
+    "report",
     "run",
     "summarize",
 ]
@@ -37,6 +39,7 @@ _MODULES = {
     "open_results": "execution.dataset",
     "plan": "planning.planner",
     "replay": "execution.replaying",
+    "report": "reporting",
     "run": "execution.running",
     "summarize": "analysis.summary",
 }

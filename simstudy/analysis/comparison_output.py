@@ -18,7 +18,7 @@ from simstudy.analysis.formats import (
 from simstudy.analysis.notation import MISSING, number_text, settings_text
 
 # Rows of text under a header, and which columns align right.
-_Grid = tuple[list[list[str]], list[bool]]
+Grid = tuple[list[list[str]], list[bool]]
 
 _NUMERIC = ("printed", "value", "mcse", "count", "z")
 _MOST_LISTED = 1000  # numbers in the Markdown report; more are easier to search as CSV
@@ -32,7 +32,7 @@ def comparison_csv(comparison: pd.DataFrame) -> str:
 def comparison_text(comparison: pd.DataFrame) -> str:
     """Every number that has a verdict, why the others have none, and the sums per table."""
     missing = comparison["verdict"] == NOT_COMPUTED
-    numbers = _numbers(comparison[~missing])
+    numbers = numbers_by_table(comparison[~missing])
     blocks = [f"{one_line(title)}\n{terminal_table(*grid)}" for title, grid in numbers]
     if missing.any():
         reasons = comparison["note"][missing].value_counts().items()
@@ -40,30 +40,30 @@ def comparison_text(comparison: pd.DataFrame) -> str:
         blocks.append(
             f"Not computed (--format csv lists them):\n{terminal_table(rows, [True, False])}"
         )
-    blocks.append("\n".join(map(one_line, _explanation(comparison))))
-    blocks.append(terminal_table(*_sums(comparison, ["table"])))
+    blocks.append("\n".join(map(one_line, explanation(comparison))))
+    blocks.append(terminal_table(*sums(comparison, ["table"])))
     return "\n\n".join(blocks) + "\n"
 
 
 def write_comparison(comparison: pd.DataFrame, out_dir: Path | str) -> list[Path]:
     """Write comparison.csv with every number, and comparison.md with sums before the numbers."""
     blocks = ["# Comparison with the published numbers"]
-    blocks.append("\n".join(map(markdown_text, _explanation(comparison))))
-    blocks += ["## By table", markdown_table(*_sums(comparison, ["table"]))]
-    blocks += ["## By statistic", markdown_table(*_sums(comparison, ["method", "statistic"]))]
+    blocks.append("\n".join(map(markdown_text, explanation(comparison))))
+    blocks += ["## By table", markdown_table(*sums(comparison, ["table"]))]
+    blocks += ["## By statistic", markdown_table(*sums(comparison, ["method", "statistic"]))]
     if len(noted := comparison[comparison["note"] != ""]):
-        blocks += ["## Numbers with a note", markdown_table(*_sums(noted, ["note"]))]
+        blocks += ["## Numbers with a note", markdown_table(*sums(noted, ["note"]))]
     blocks.append("## Every number")
     if len(comparison) > _MOST_LISTED:
         blocks.append("See [comparison.csv](comparison.csv).")
     else:
-        for title, grid in _numbers(comparison):
+        for title, grid in numbers_by_table(comparison):
             blocks += [f"### {markdown_text(title)}", markdown_table(*grid)]
     files = {"comparison.csv": csv_frame(comparison), "comparison.md": "\n\n".join(blocks) + "\n"}
     return write_files(Path(out_dir), files)
 
 
-def _explanation(comparison: pd.DataFrame) -> list[str]:
+def explanation(comparison: pd.DataFrame) -> list[str]:
     about = comparison.attrs
     lines = [
         about["partial"],
@@ -81,7 +81,7 @@ def _explanation(comparison: pd.DataFrame) -> list[str]:
     return [line for line in lines if line]
 
 
-def _sums(comparison: pd.DataFrame, by: list[str]) -> _Grid:
+def sums(comparison: pd.DataFrame, by: list[str]) -> Grid:
     def tally(verdicts: pd.Series) -> list[str]:
         counts = {verdict: int((verdicts == verdict).sum()) for verdict in VERDICTS}
         judged = counts[AGREES] + counts[DIFFERS]
@@ -95,7 +95,7 @@ def _sums(comparison: pd.DataFrame, by: list[str]) -> _Grid:
     return rows, [False] + [True] * (len(rows[0]) - 1)
 
 
-def _numbers(comparison: pd.DataFrame) -> Iterator[tuple[str, _Grid]]:
+def numbers_by_table(comparison: pd.DataFrame) -> Iterator[tuple[str, Grid]]:
     """Each table's numbers, under a title that holds the settings they share."""
     for table, group in comparison.groupby("table", sort=False):
         digits = max(5, *(len(Decimal(text).as_tuple().digits) for text in group["printed"]))

@@ -1,6 +1,5 @@
 """Layouts: which of a summary's numbers go where in which table, as plain data."""
 
-from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -16,8 +15,9 @@ from pydantic import (
     model_validator,
 )
 
+from simstudy.analysis.layout_fit import misfits
 from simstudy.analysis.lookup import Lookup
-from simstudy.analysis.notation import settings_text
+from simstudy.analysis.pictures.points import ROLES, Points, points_of
 from simstudy.analysis.vocabulary import HEADINGS, OF_CELLS, OF_INTERVALS, OF_PAIRS, names_a_pair
 from simstudy.errors import InputError
 from simstudy.textfiles import read_toml
@@ -122,35 +122,62 @@ class Table(_Part):
     caption: str | None = None
 
 
+class Figure(_Part):
+    """A plot of the summary. Its keys are the options of that function in `simstudy.plots`."""
+
+    number: int = Field(ge=0)
+    plot: Literal["measure", "nested_loop", "heat_map"]
+    statistic: str
+    caption: str = ""
+    where: dict[str, Any] = {}
+    scale: Literal["linear", "log"] = "linear"
+    x: _Texts = []
+    y: _Texts = []
+    loops: _Texts = []
+    by: _Texts = []
+    row: _Texts = []
+    column: _Texts = []
+
+    @model_validator(mode="after")
+    def _roles_suit_plot(self) -> Self:
+        _known([self.statistic])
+        for role in ("x", "y", "loops", "by"):
+            if getattr(self, role) and role not in ROLES[self.plot]:
+                raise ValueError(f"{self.plot} has no {role}; use {', '.join(ROLES[self.plot])}")
+            if role in ("x", "y") and role in ROLES[self.plot] and not getattr(self, role):
+                raise ValueError(f"{self.plot} needs {role}; add it")
+        return self
+
+    def points(self, lookup: Lookup) -> Points:
+        roles = {role: getattr(self, role) for role in ROLES[self.plot]}
+        return points_of(lookup, self.plot, self.statistic, self.where, roles)
+
+
 class Layout(_Part):
-    """A set of numbered tables. docs/tables.md describes the TOML form."""
+    """A set of numbered tables and figures. docs/tables.md describes the TOML form."""
 
     title: str = "Simulation results"
     decimals: _Decimals | None = None
     labels: dict[str, str] = {}
     shapes: dict[str, Shape]
     tables: list[Table] = Field(min_length=1)
+    figures: list[Figure] = []
 
     @model_validator(mode="after")
     def _tables_are_sound(self) -> Self:
-        numbers = [table.number for table in self.tables]
         for place, table in enumerate(self.tables, 1):
             if table.shape not in self.shapes:
                 raise ValueError(f"tables[{place}].shape: add [shapes.{table.shape}] or correct it")
-            if table.number in numbers[: place - 1]:
-                raise ValueError(f"tables[{place}].number: {table.number} is taken; use another")
+        for key in ("tables", "figures"):
+            numbers = [each.number for each in getattr(self, key)]
+            for place, number in enumerate(numbers, 1):
+                if number in numbers[: place - 1]:
+                    raise ValueError(f"{key}[{place}].number: {number} is taken; use another")
         return self
 
     def fits(self, summary: pd.DataFrame) -> bool:
-        """Whether the summary has all that the tables need, and one cell for each entry."""
-        return not any(self.misfits(Lookup(summary)))
-
-    def misfits(self, lookup: Lookup) -> Iterator[str]:
-        """Each reason why the layout does not fit."""
-        for table in self.tables:
-            shape = self.shapes[table.shape]
-            for reason in _lacking(shape, lookup) or _selection_problem(table, shape, lookup):
-                yield f"table {table.number} {reason}"
+        """Whether the summary has all that the layout needs, and one cell for each entry."""
+        return not any(misfits(self, Lookup(summary)))
 
 
 def read_layout(path: Path | str) -> Layout:
@@ -170,41 +197,3 @@ def _explain(problem: dict[str, Any]) -> str:
     }
     message = remedies.get(problem["type"], problem["msg"].removeprefix("Value error, "))
     return f"{key}: {message}" if key else str(message)
-
-
-def _lacking(shape: Shape, lookup: Lookup) -> list[str]:
-    columns = shape.columns
-    parameters = [*shape.parameters, *(column.parameter for column in columns)]
-    statistics = [name for column in columns for name in column.statistic or shape.statistics]
-    needs: list[tuple[str, list[Any], Any]] = [
-        ("setting", [row.setting for row in shape.rows], lookup.settings),
-        ("parameter", parameters, lookup.about["parameters"]),
-        ("method", [column.method for column in columns], lookup.about["methods"]),
-        ("level", [column.level for column in columns], lookup.levels),
-        ("statistic", statistics, [*HEADINGS, *lookup.pairs]),
-    ]
-    reasons = [
-        f"needs the {kind} {name}, which the study lacks"
-        for kind, wanted, present in needs
-        for name in wanted
-        if name and name not in present
-    ]
-    if len(lookup.levels) > 1 and any(column.method and not column.level for column in columns):
-        reasons.append("must give each interval's level, because the study has several")
-    return reasons
-
-
-def _selection_problem(table: Table, shape: Shape, lookup: Lookup) -> Iterator[str]:
-    for selection in {repr(column.where): column.where for column in shape.columns}.values():
-        where = table.where | selection
-        for name, values in where.items():
-            for value in values:
-                if not lookup.cells(where | {name: value}):
-                    wanted = {key: " or ".join(map(str, each)) for key, each in where.items()}
-                    yield f"needs a cell with {settings_text(wanted | {name: value})}"
-        cells = lookup.cells(where)
-        rows = [row.setting for row in shape.rows]
-        if len({lookup.values(cell, rows) for cell in cells}) < len(cells):
-            others = [name for name in lookup.about["varying"] if name not in rows]
-            loose = [name for name in others if len({lookup.values(c, [name]) for c in cells}) > 1]
-            yield f"has several cells for one entry; put {', '.join(loose)} under rows or where"

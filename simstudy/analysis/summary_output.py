@@ -19,6 +19,15 @@ def partial_notice(summary: pd.DataFrame) -> str | None:
     return f"Partial results: {finished:,} of {planned:,} replications are finished."
 
 
+def replications_text(lookup: Lookup) -> str:
+    """How many a cell has: a range, if cells that are finished differ."""
+    entries = (lookup.entry(cell, Quantity("", "", "estimable")) for cell in range(lookup.size))
+    counts = {int(entry.n) for entry in entries if entry}
+    if len(counts) < 2 or partial_notice(lookup.summary):
+        return str(lookup.about["replications"])
+    return f"{min(counts)} to {max(counts)}"
+
+
 def summary_csv(summary: pd.DataFrame) -> str:
     """The summary with its numbers in full precision."""
     return csv_frame(summary)

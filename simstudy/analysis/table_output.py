@@ -8,37 +8,54 @@ import pandas as pd
 from simstudy.analysis.formats import csv_table, markdown_table, markdown_text, write_files
 from simstudy.analysis.latex import latex_document, latex_table
 from simstudy.analysis.layout import Layout
+from simstudy.analysis.layout_fit import misfits
 from simstudy.analysis.lookup import Lookup
-from simstudy.analysis.summary_output import partial_notice
-from simstudy.analysis.tabulation import FilledTable, fill_table
+from simstudy.analysis.summary_output import partial_notice, replications_text
+from simstudy.analysis.tabulation import FilledFigure, FilledTable, fill_table
 from simstudy.errors import InputError
 
 
 def write_tables(summary: pd.DataFrame, layout: Layout, out_dir: Path | str) -> list[Path]:
-    """Write table-NN.md, .tex and .csv for each table, then tables.md and tables.tex with all."""
-    return write_filled(layout.title, filled_tables(summary, layout), out_dir)
+    """Write table-NN.md, .tex and .csv for each table and figure-NN.png for each figure, then
+    tables.md with all of them and tables.tex with the tables.
+    """
+    return write_filled(layout.title, *fill_layout(Lookup(summary), layout), out_dir)
 
 
-def filled_tables(summary: pd.DataFrame, layout: Layout) -> list[FilledTable]:
-    lookup = Lookup(summary)
-    if reason := next(layout.misfits(lookup), None):
+def fill_layout(
+    lookup: Lookup, layout: Layout, most_rows: int | None = None
+) -> tuple[list[FilledTable], list[FilledFigure]]:
+    if reason := next(misfits(layout, lookup), None):
         raise InputError(f"The layout does not fit this study: {reason}.")
-    notice = partial_notice(summary)
-    source = f"Replications per cell: {lookup.about['replications']}; seed: {lookup.about['seed']}."
-    return [
+    notice = partial_notice(lookup.summary)
+    source = f"Replications per cell: {replications_text(lookup)}; seed: {lookup.about['seed']}."
+    tables = [
         replace(table, notes=[*filter(None, [notice]), source, *table.notes], partial=notice)
-        for table in (fill_table(layout, planned, lookup) for planned in layout.tables)
+        for table in (fill_table(layout, planned, lookup, most_rows) for planned in layout.tables)
     ]
+    if not layout.figures:
+        return tables, []
+    from simstudy.analysis.pictures.figures import fill_figure  # matplotlib is slow to import
+
+    return tables, [fill_figure(planned, lookup, layout.labels) for planned in layout.figures]
 
 
-def write_filled(title: str, tables: list[FilledTable], out_dir: Path | str) -> list[Path]:
-    pages, files = [], {}
+def write_filled(
+    title: str, tables: list[FilledTable], figures: list[FilledFigure], out_dir: Path | str
+) -> list[Path]:
+    pages: list[str] = []
+    files: dict[str, str | bytes] = {}
     for table in tables:
         pages.append(_markdown(table))
         stem = f"table-{table.number:02d}"
         files[f"{stem}.md"] = pages[-1]
         files[f"{stem}.tex"] = latex_table(table)
         files[f"{stem}.csv"] = _csv(table)
+    for number, caption, png in figures:
+        files[name := f"figure-{number:02d}.png"] = png
+        pages.append(
+            f"![Figure {number}]({name})\n\n**Figure {number}.** {markdown_text(caption)}\n"
+        )
     files["tables.md"] = "\n".join([f"# {markdown_text(title)}\n", *pages])
     files["tables.tex"] = latex_document(title, tables)
     return write_files(Path(out_dir), files)

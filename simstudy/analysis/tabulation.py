@@ -63,6 +63,27 @@ class FilledTable:
         return rows
 
 
+class FilledFigure(NamedTuple):
+    number: int
+    caption: str
+    png: bytes
+
+
+def with_values(text: str, lookup: Lookup, cells: list[int], labels: Mapping[str, str]) -> str:
+    """Replace {name} with a fact of the run or with the setting's values in these cells."""
+
+    def value(match: re.Match[str]) -> str:
+        name = match[1]
+        if name in lookup.settings:
+            texts = dict.fromkeys(setting_text(lookup.settings[name][cell]) for cell in cells)
+            return ", ".join(labels.get(each, each) for each in texts)
+        if name in ("replications", "resamples", "seed", "model"):
+            return str(lookup.about[name])
+        return match[0]
+
+    return re.sub(r"\{([^{}]+)\}", value, text)
+
+
 def listing(
     number: int, caption: str, note: str, columns: Mapping[str, Sequence[str]], settings: int
 ) -> FilledTable:
@@ -80,8 +101,8 @@ def _typeset(text: str) -> Text:
     return Text(" ".join(map(symbol, text.split(" "))), text)
 
 
-def fill_table(layout: Layout, table: Table, lookup: Lookup) -> FilledTable:
-    return _Filler(layout, table, lookup).fill()
+def fill_table(layout: Layout, table: Table, lookup: Lookup, most_rows: int | None) -> FilledTable:
+    return _Filler(layout, table, lookup).fill(most_rows)
 
 
 class _Filler:
@@ -89,7 +110,7 @@ class _Filler:
         self.layout, self.table, self.lookup = layout, table, lookup
         self.shape = layout.shapes[table.shape]
 
-    def fill(self) -> FilledTable:
+    def fill(self, most_rows: int | None) -> FilledTable:
         shape, lookup = self.shape, self.lookup
         names = [row.setting for row in shape.rows]
         cells_by_column = [
@@ -102,30 +123,21 @@ class _Filler:
         cells = sorted({cell for found in cells_by_column for cell in found.values()})
         keys = _nested(list(dict.fromkeys(lookup.values(cell, names) for cell in cells)))
         caption = shape.caption if self.table.caption is None else self.table.caption
+        notes = [with_values(shape.note, lookup, cells, self.layout.labels)] if shape.note else []
+        height = max(len(shape.parameters), 1) * max(len(shape.statistics), 1)
+        if most_rows and len(keys) > (room := max(most_rows // height, 1)):
+            notes.append(f"Only the first {room:,} of {len(keys):,} settings are shown.")
+            keys = keys[:room]
         return FilledTable(
             number=self.table.number,
-            caption=self._with_values(caption, cells),
-            notes=[self._with_values(shape.note, cells)] if shape.note else [],
+            caption=with_values(caption, lookup, cells, self.layout.labels),
+            notes=notes,
             headings=self._headings(),
             blocks=[
                 self._block(key, [found.get(key) for found in cells_by_column]) for key in keys
             ],
             settings=len(names) + bool(shape.parameters and shape.statistics),
         )
-
-    def _with_values(self, text: str, cells: list[int]) -> str:
-        """Replace {name} with a fact of the run or with the setting's values in these cells."""
-
-        def value(match: re.Match[str]) -> str:
-            name = match[1]
-            if name in self.lookup.settings:
-                values = dict.fromkeys(self.lookup.settings[name][cell] for cell in cells)
-                return ", ".join(self._setting(Row(setting=name), each).shown for each in values)
-            if name in ("replications", "resamples", "seed", "model"):
-                return str(self.lookup.about[name])
-            return match[0]
-
-        return re.sub(r"\{([^{}]+)\}", value, text)
 
     def _headings(self) -> list[Heading]:
         shape = self.shape

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from simstudy._version import __version__
-from simstudy.cli import fitting, planning, reading, replaying, reproducing, running
+from simstudy.cli import fitting, planning, reading, replaying, reporting, reproducing, running
 from simstudy.errors import IncompleteError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -19,6 +19,7 @@ for command in (
     reading.summary,
     reading.tables,
     reading.compare,
+    reporting.report,
     replaying.replay,
     fitting.fit,
     planning.plan,

@@ -26,5 +26,5 @@ def reproduce(
     with resumable():
         from simstudy.papers.reproduction import reproduce
 
-        reproduce(name, out, workers, replications=replications, resamples=resamples)
-    _log.info("See %s and %s.", out / "tables.md", out / "comparison.md")
+        pages = reproduce(name, out, workers, replications=replications, resamples=resamples)
+    _log.info("See %s.", " and ".join(map(str, pages)))

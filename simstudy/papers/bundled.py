@@ -28,23 +28,39 @@ def studies_in(paper: Path) -> list[Path]:
     return [paper, *(spec.parent for spec in sorted(paper.glob("*/spec.toml")))]
 
 
+def published_in(paper: Path) -> pd.DataFrame | None:
+    path = paper / "published.csv"
+    return analysis.read_published(path) if path.exists() else None
+
+
 def layout_for(summary: pd.DataFrame) -> analysis.Layout:
     """The layout of the paper whose study this is, or else one that suits any study."""
+
+    def other_intervals(study: Path) -> int:
+        asked = read_toml(study / "spec.toml").get("intervals", ["wald"])
+        return len(set(asked) ^ set(summary.attrs["methods"]))
+
+    # Two experiments may share their cells and differ only in their intervals.
+    studies = (study for paper in folders().values() for study in _of_this_model(paper, summary))
     layouts = (
-        analysis.read_layout(study / "tables.toml")
-        for paper in folders().values()
-        for study in _of_this_model(paper, summary)
+        analysis.read_layout(s / "tables.toml") for s in sorted(studies, key=other_intervals)
     )
     return next((lay for lay in layouts if lay.fits(summary)), analysis.default_layout(summary))
 
 
-def comparison_for(summary: pd.DataFrame) -> pd.DataFrame:
-    """With the paper that prints numbers for some of these cells."""
+def find_comparison(summary: pd.DataFrame) -> pd.DataFrame | None:
+    """With the paper that prints numbers for some of these cells, if there is one."""
     for paper in folders().values():
-        if _of_this_model(paper, summary):
-            comparison = analysis.compare(summary, analysis.read_published(paper / "published.csv"))
+        if _of_this_model(paper, summary) and (published := published_in(paper)) is not None:
+            comparison = analysis.compare(summary, published)
             if (comparison["verdict"] != NOT_COMPUTED).any():
                 return comparison
+    return None
+
+
+def comparison_for(summary: pd.DataFrame) -> pd.DataFrame:
+    if (comparison := find_comparison(summary)) is not None:
+        return comparison
     raise InputError(
         "No bundled paper prints numbers for this store's finished cells."
         " Give your own with --published FILE."

@@ -1,18 +1,19 @@
 """What one part of a paper gives: a study, an example or its test plans."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
-from simstudy.analysis.tabulation import FilledTable
+from simstudy.analysis.tabulation import FilledFigure, FilledTable
 from simstudy.study.grid import Cell, labels
 
 
 class Findings(NamedTuple):
     tables: list[FilledTable]
     summaries: list[pd.DataFrame]  # in which to look for the printed numbers
+    figures: Sequence[FilledFigure] = ()
 
 
 def exact_summary(cells: Iterable[tuple[Cell, Mapping[tuple[str, str], float]]]) -> pd.DataFrame:

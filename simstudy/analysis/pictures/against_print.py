@@ -45,7 +45,12 @@ def draw_comparison(
     printed, ours, errors = (judged[name].to_numpy(float) for name in ("printed", "value", "mcse"))
     errors, verdicts = NORMAL_975 * np.nan_to_num(errors, posinf=0), judged["verdict"].to_numpy()
     panels = Panels(selection, ax, Wording(labels), (2.3, 2.3), grid=None)
-    notes = dict.fromkeys([comparison.attrs["partial"], "Bars: ±1.96 of our Monte Carlo errors."])
+    notes = dict.fromkeys(
+        [
+            comparison.attrs["partial"],
+            "Bars: ±1.96 Monte Carlo standard errors of the regenerated value.",
+        ]
+    )
     for axes, places, *_ in (each for each in panels.all if len(each.items)):
         if _equal_scales(axes, np.r_[printed[places], ours[places]]):
             notes["Wide ranges are on a log scale, which is linear near zero."] = None
@@ -67,7 +72,7 @@ def _equal_scales(ax: Axes, values: Floats) -> bool:
     """Give both axes one scale and range. Says whether the values needed a log scale."""
     values = values[np.isfinite(values)]
     sizes = np.abs(values[values != 0])
-    wide = len(sizes) > 0 and sizes.max() > 30 * np.median(sizes)
+    wide = len(sizes) > 0 and sizes.max() > 100 * np.median(sizes)
     if wide:
         linear = 10 ** np.ceil(np.log10(np.median(sizes)))
         for set_scale, axis in ((ax.set_xscale, ax.xaxis), (ax.set_yscale, ax.yaxis)):

@@ -1,17 +1,19 @@
 """The words on a plot."""
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simstudy.analysis.formats import one_line
 from simstudy.analysis.notation import percent_text, setting_text, symbol
-from simstudy.analysis.vocabulary import HEADINGS
+from simstudy.analysis.vocabulary import HEADINGS, Quantity
 
 Labels = Mapping[str, str] | None
 
 # Their values need no name beside them.
 _PLAIN = ("parameter", "method", "estimator", "distribution", "statistic")
+_PAIR = re.compile("(asymptotic_)?cov_([^_]+)_([^_]+)")
 
 
 class Wording:
@@ -27,6 +29,8 @@ class Wording:
         return ", ".join(map(self.name, names))
 
     def statistic(self, name: str) -> str:
+        if name not in self.labels and (pair := _PAIR.fullmatch(name)):
+            return f"{'Asymptotic c' if pair[1] else 'C'}ov({self.names([pair[2], pair[3]])})"
         return one_line(self.labels.get(name) or HEADINGS.get(name, name))
 
     def value(self, name: str, value: Any) -> str:
@@ -51,6 +55,13 @@ class Wording:
             for name, text in texts.items()
             if text
         )
+
+    def context(self, shared: Mapping[str, Any]) -> str:
+        """What all of a plot has in common: the quantity, then the cell."""
+        quantity = [name for name in Quantity._fields if name in shared]
+        parts = (quantity, [name for name in shared if name not in quantity])
+        texts = (self.settings(names, [shared[name] for name in names]) for names in parts)
+        return "; ".join(filter(None, texts))
 
 
 def wrapped(text: str, inches: float, points: float = 10) -> str:

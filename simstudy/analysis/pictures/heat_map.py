@@ -36,7 +36,7 @@ def heat_map(
 ) -> Drawn:
     """A statistic over `x` and `y`. Colours diverge from the nominal level or from no bias."""
     roles = {"x": x, "y": y, "row": row, "column": column}
-    points = points_of(Lookup(summary_of(summary)), "heat-map", statistic, where, roles)
+    points = points_of(Lookup(summary_of(summary)), "heat_map", statistic, where, roles)
     return draw_heat_map(points, scale, Wording(labels), ax)
 
 
@@ -64,6 +64,8 @@ def draw_heat_map(points: Points, scale: Scale, wording: Wording, target: Target
             bar = group[0].ax.figure.colorbar(colours, ax=[each.ax for each in group], pad=0.03)
             bar.set_label(wording.statistic(points.statistic), **style.LITERAL)
             bar.ax.tick_params(which="both", labelsize="small")
+            if isinstance(colours.norm, CenteredNorm):  # no coverage above 1 on the key
+                bar.ax.set_ylim(_extent(points.value[everything], points.target[everything]))
             bar.ax.spines[:].set_visible(False)
             if scale == "log":
                 style.plain_log_labels(bar.ax.yaxis)
@@ -91,6 +93,11 @@ def _colours(values: Floats, targets: Floats, scale: Scale) -> ScalarMappable:
     return ScalarMappable((LogNorm if scale == "log" else Normalize)(low, high), "viridis")
 
 
+def _extent(values: Floats, targets: Floats) -> tuple[float, float] | None:
+    low, high = np.nanmin([values, targets]), np.nanmax([values, targets])
+    return (low, high) if low < high else None
+
+
 def _number(ax: Axes, values: Floats, colours: ScalarMappable) -> None:
     shades = colours.to_rgba(values)
     for (i, j), value in np.ndenumerate(values):
@@ -102,4 +109,4 @@ def _number(ax: Axes, values: Floats, colours: ScalarMappable) -> None:
 def _short(value: float) -> str:
     if value and not 1e-3 <= abs(value) < 1e5:
         return f"{value:.0e}"
-    return number_text(value, 3 if abs(value) < 1 else None, digits=3)
+    return number_text(value, 3 if abs(value) <= 1 else None, digits=3)

@@ -19,7 +19,7 @@ from simstudy.analysis.pictures.scales import Scale
 from simstudy.analysis.pictures.selection import Indices, Names, Selection, Where, split
 
 _MOST_STEPS = 400  # more merge into a solid bar
-_STAIR, _STAIR_LABEL = 0.11, 0.19  # heights in inches
+_STAIR, _STAIR_LABEL = 0.1, 0.21  # heights in inches
 
 
 def nested_loop(
@@ -40,7 +40,7 @@ def nested_loop(
     By default the loops are all the settings that vary and have no other role.
     """
     roles = {"loops": loops, "by": by, "row": row, "column": column}
-    points = points_of(Lookup(summary_of(summary)), "nested-loop", statistic, where, roles)
+    points = points_of(Lookup(summary_of(summary)), "nested_loop", statistic, where, roles)
     return draw_nested_loop(points, scale, Wording(labels), ax)
 
 
@@ -120,7 +120,7 @@ def _loops(
         if drawn:
             texts = [wording.value(name, value) for (value,) in keys]
             label = f"{wording.name(name)}: {_abridged(texts, int(14 * width))}"
-            ax.text(edges[0], 0.04 - depth, label, transform=transform, size=8, **style.LITERAL)
+            ax.text(edges[0], 0.05 - depth, label, transform=transform, size=8, **style.LITERAL)
         if 0 < len(changes) <= _MOST_STEPS:
             depth += _STAIR
             heights = _STAIR * codes / (len(keys) - 1) - depth

@@ -88,8 +88,7 @@ class Panels:
         notes: Sequence[str] = (),
         legend: Sequence[tuple[Artist, str]] = (),
     ) -> Drawn:
-        shared = self.selection.shared
-        context = self.wording.settings(list(shared), list(shared.values()))
+        context = self.wording.context(self.selection.shared)
         for i, panel in enumerate(self.all):
             self._title(panel.ax, *divmod(i, self.shape[1]), "" if self.figure else context)
             if panel.bottom:

@@ -21,13 +21,18 @@ from simstudy.errors import InputError
 
 Source: TypeAlias = pd.DataFrame | xr.Dataset
 
+ROLES = {
+    "measure": ("x", "by", "row", "column"),
+    "nested_loop": ("loops", "by", "row", "column"),
+    "heat_map": ("x", "y", "row", "column"),
+}
 _NOTHING = Entry(math.nan, math.nan, math.nan)
 _COMPARED = {"method": ("by", "column", "row"), "estimator": ("by", "column", "row")}
 # The roles that a name takes when it varies and is given none, by plot.
 _DEFAULTS: dict[str, Mapping[str, Sequence[str]]] = {
     "measure": {"parameter": ("column", "row"), **_COMPARED, "level": ("row", "column")},
-    "nested-loop": {"parameter": ("row", "column"), **_COMPARED, "level": ("column", "row")},
-    "heat-map": dict.fromkeys(("parameter", "method", "estimator", "level"), ("column", "row")),
+    "nested_loop": {"parameter": ("row", "column"), **_COMPARED, "level": ("column", "row")},
+    "heat_map": dict.fromkeys(("parameter", "method", "estimator", "level"), ("column", "row")),
 }
 
 
@@ -41,6 +46,7 @@ class Points:
     mcse: Floats
     count: Floats
     target: Floats  # what the statistic should be; NaN if nothing in particular
+    cells: list[int]
     notes: list[str]  # what a reader needs to know of the values
 
 
@@ -66,12 +72,13 @@ def points_of(
     items = cells.iloc[cell].reset_index(drop=True)
     for name in fields:
         items[name] = [getattr(quantities[index], name) for index in quantity]
-    if plot == "nested-loop" and not roles["loops"]:
+    if plot == "nested_loop" and not roles["loops"]:
         taken = {name for names in roles.values() for name in np.atleast_1d(names or [])}
         loops = [name for name in cells if name not in taken and name not in _COMPARED]
         roles = {**roles, "loops": loops}
     selection = select(items, lookup.about["fixed"], where, roles, _DEFAULTS[plot])
     chosen = [(int(cell[i]), quantities[quantity[i]]) for i in selection.items.index]
+    shown = [c for c, _ in chosen]
 
     def numbers(name: str) -> Floats:
         entries = (lookup.entry(c, q._replace(statistic=name)) or _NOTHING for c, q in chosen)
@@ -86,10 +93,11 @@ def points_of(
     if missing := int(np.isnan(value).sum()):
         notes.append(f"No value for {missing:,} of {len(value):,} points.")
     if statistic not in OF_CELLS and (count > 0).any():
-        notes.append(_left_out(lookup, [c for c, _ in chosen], count))
+        notes.append(_left_out(lookup, shown, count))
     if statistic in ("width", "lower", "upper") and (count < numbers("coverage")[2]).any():
         notes.append("Open-ended intervals are left out.")
-    return Points(statistic, selection, value, mcse, count, target, list(filter(None, notes)))
+    notes = list(filter(None, notes))
+    return Points(statistic, selection, value, mcse, count, target, shown, notes)
 
 
 def _known(statistic: str, lookup: Lookup) -> str:

@@ -57,7 +57,7 @@ def zip_plot(
             if bounds.shape[1] > _MOST_DRAWN:
                 notes[f"{_MOST_DRAWN:,} are drawn, evenly by rank; coverage is of all."] = True
     for panel in panels.all:
-        panel.ax.set(ylim=(0, 112), yticks=[0, 25, 50, 75, 100])
+        panel.ax.set(ylim=(0, 116), yticks=[0, 25, 50, 75, 100])
         panel.ax.spines["left"].set_bounds(0, 100)
     legend: list[tuple[Artist, str]] = [
         (Patch(color=_MISSES), "misses"),
@@ -101,6 +101,9 @@ def _draw(ax: Axes, bounds: Floats, truth: float, limits: tuple[float, float], r
             ax.plot([edge] * len(heights), heights, marker, color=style.INK, ms=2.5, clip_on=False)
     ax.plot([truth, truth], [0, 100], color=style.INK, linewidth=1)
     coverage = measures.of_intervals(bounds[0], bounds[1], np.array(truth))["coverage"]
-    counted = f"{count:,}" if count == run else f"{count:,} of {run:,}"
-    text = f"{coverage.value:.1%} ± {100 * NORMAL_975 * coverage.mcse:.1f} cover ({counted})"
+    text = (
+        f"{100 * coverage.value:.1f} ± {100 * NORMAL_975 * coverage.mcse:.1f}% of {count:,} cover"
+    )
+    if count < run:
+        text += f"\n{run - count:,} more have no interval"
     ax.text(0.5, 0.99, text, transform=ax.transAxes, ha="center", va="top", size=7.5)

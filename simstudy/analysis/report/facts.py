@@ -1,0 +1,113 @@
+"""What a report says of a study's design, its replications and its origin."""
+
+import json
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from simstudy._version import __version__
+from simstudy.analysis.batches import batches, factor_dims
+from simstudy.analysis.comparison_output import Grid
+from simstudy.analysis.lookup import Lookup
+from simstudy.analysis.notation import number_text, percent_text, setting_text
+from simstudy.analysis.summary import ESTIMATED
+from simstudy.analysis.summary_output import replications_text
+from simstudy.analysis.vocabulary import Quantity
+
+Facts = list[tuple[str, str]]
+
+_MOST_LEVELS, _MOST_CELLS = 60, 200
+
+
+def design(lookup: Lookup, results: xr.Dataset) -> Facts:
+    about = lookup.about
+    facts = [("Model", str(about["model"])), ("Cells", f"{lookup.size:,}")]
+    facts.append(("Replications per cell", replications_text(lookup)))
+    facts.append(("Parameters", ", ".join(about["parameters"])))
+    if about["methods"]:
+        levels = ", ".join(map(percent_text, lookup.levels))
+        facts.append(("Intervals", f"{', '.join(about['methods'])}, at {levels}"))
+    if "failed_resamples" in results:
+        facts.append(("Resamples", str(about["resamples"])))
+    return facts
+
+
+def factors(lookup: Lookup, results: xr.Dataset) -> Facts:
+    """Settings that vary together share an entry."""
+    facts = []
+    for dim in factor_dims(results):
+        names = [name for name in lookup.about["varying"] if results[name].dims == (dim,)]
+        columns = [map(setting_text, results[name].values.tolist()) for name in names]
+        levels = [", ".join(level) for level in zip(*columns, strict=True)]
+        if len(names) > 1:
+            levels = [f"({level})" for level in levels]
+        if len(levels) > _MOST_LEVELS:
+            levels = [*levels[: _MOST_LEVELS - 1], "…", f"{levels[-1]} ({len(levels):,} levels)"]
+        facts.append((", ".join(names), ", ".join(levels)))
+    return facts
+
+
+def fixed(lookup: Lookup) -> Facts:
+    return [(name, setting_text(value)) for name, value in lookup.about["fixed"].items()]
+
+
+def outcomes(results: xr.Dataset) -> Grid | None:
+    """How many of the replications that were run ended in each way."""
+    counts: Counter[int] = Counter()
+    for batch in batches(results):
+        status = batch.read("status", "replication")
+        counts.update(dict(enumerate(np.bincount(status[status >= 0]).tolist())))
+    if not counts.total():
+        return None
+    flags = results["status"].attrs
+    meanings = str(flags.get("flag_meanings", "")).split()
+    names = dict(zip(flags.get("flag_values", ()), meanings, strict=False))
+    names[ESTIMATED] = "estimated"
+    rows = [
+        [names.get(code, f"status {code}").replace("_", " "), f"{n:,}", f"{n / counts.total():.2%}"]
+        for code, n in sorted(counts.items())
+        if n
+    ]
+    return [["Outcome", "Replications", "Share"], *rows], [False, True, True]
+
+
+def least_estimable(lookup: Lookup) -> tuple[int, Grid]:
+    """How many cells lack some estimates, and those that lack most."""
+    entries = {c: lookup.entry(c, Quantity("", "", "estimable")) for c in range(lookup.size)}
+    short = sorted((entry, cell) for cell, entry in entries.items() if entry and entry.value < 1)
+    names = lookup.about["varying"]
+    rows = [
+        [
+            *map(setting_text, lookup.values(cell, names)),
+            *(number_text(number, 4) for number in (entry.value, entry.mcse)),
+            f"{entry.n:,.0f}",
+        ]
+        for entry, cell in short[:_MOST_CELLS]
+    ]
+    header = [*names, "Estimable share", "MCSE", "Replications"]
+    return len(short), ([header, *rows], [False] * len(names) + [True] * 3)
+
+
+def provenance(results: xr.Dataset) -> Facts:
+    versions = json.loads(results.attrs.get("versions", "{}"))
+    facts = [
+        ("Seed", str(results.attrs.get("seed"))),
+        ("Run with", ", ".join(f"{name} {version}" for name, version in versions.items())),
+        ("Report by", f"simstudy {__version__}"),
+    ]
+    return [fact for fact in facts if fact[1]]
+
+
+def spec_text(results: xr.Dataset) -> str:
+    """As JSON, with a line for each key and for each setting."""
+
+    def text(value: Any, depth: int) -> str:
+        if depth == 2 or not (value and isinstance(value, dict)):
+            return json.dumps(value, ensure_ascii=False)
+        indent = "  " * depth
+        lines = (f"{indent}  {text(key, 2)}: {text(v, depth + 1)}" for key, v in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+    return text(json.loads(results.attrs["spec"]), 0) if "spec" in results.attrs else ""

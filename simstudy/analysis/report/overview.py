@@ -1,0 +1,129 @@
+"""The plots that suit any study, whatever its design."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from simstudy.analysis.lookup import Lookup
+from simstudy.analysis.notation import percent_text
+from simstudy.analysis.pictures import style
+from simstudy.analysis.pictures.captions import Labels, Wording
+from simstudy.analysis.pictures.measure import draw_measure
+from simstudy.analysis.pictures.nested_loop import draw_nested_loop
+from simstudy.analysis.pictures.points import ROLES, points_of
+from simstudy.analysis.pictures.sampling_distribution import sampling_distribution
+from simstudy.analysis.pictures.scales import Scale
+from simstudy.analysis.pictures.zip_plot import zip_plot
+from simstudy.analysis.vocabulary import HEADINGS, OF_CELLS, OF_INTERVALS
+
+# The most that are plotted; the tables have the others.
+_MOST = {"parameter": 12, "method": 10, "level": 3, "estimator": 12}
+_MOST_SERIES, _MOST_ZIPS = 8, 12
+
+
+class Picture(NamedTuple):
+    caption: str
+    png: bytes
+
+
+def picture(caption: str, plot: Callable[..., object], *data: Any, **options: Any) -> Picture:
+    figure = Figure()
+    plot(*data, **options, ax=figure)
+    return Picture(caption, style.png(figure))
+
+
+class Overview:
+    def __init__(self, results: xr.Dataset, lookup: Lookup, labels: Labels) -> None:
+        self.results, self.lookup, self.labels = results, lookup, labels
+        about = lookup.about
+        self.settings = [name for name in about["varying"] if name != "estimator"]
+        every = {"parameter": about["parameters"], "method": about["methods"]}
+        every["level"] = lookup.levels if about["methods"] else []
+        every["estimator"] = list(dict.fromkeys(lookup.settings.get("estimator", [])))
+        self.shown = {name: values[: _MOST[name]] for name, values in every.items()}
+        self.limits = [
+            f"The plots show the first {_MOST[name]} of {len(values)} {name}s."
+            for name, values in every.items()
+            if len(values) > _MOST[name]
+        ]
+
+    def measures(self) -> Iterator[Picture]:
+        has_truth = any(quantity.statistic == "bias" for quantity in self.lookup.quantities)
+        for statistic in ("bias", "rmse") if has_truth else ("mean", "variance"):
+            yield from self.of(statistic)
+        for level, statistic in product(self.shown["level"], ("coverage", "width")):
+            yield from self.of(statistic, level)
+
+    def of(self, statistic: str, level: float | None = None) -> Iterator[Picture]:
+        """The statistic in every cell, if the study has it."""
+        have = {q.parameter for q in self.lookup.quantities if q.statistic == statistic}
+        where: dict[str, Any] = {"estimator": self.shown["estimator"], "level": level}
+        where["parameter"] = [name for name in self.shown["parameter"] if name in have]
+        if not where["parameter"] and statistic not in OF_CELLS:
+            return
+        where["method"] = self.shown["method"] * (statistic in OF_INTERVALS)
+        lines = [name for name in ("estimator", "method") if len(where[name]) > 1]
+        caption = HEADINGS[statistic] + (f" of {percent_text(level)} intervals" if level else "")
+        if math.prod(len(where[name]) for name in lines) <= _MOST_SERIES or len(lines) < 2:
+            yield self._draw(f"{caption}.", statistic, where, lines)
+            return
+        for method in where["method"]:
+            own = where | {"method": method}
+            yield self._draw(f"{caption}: {method}.", statistic, own, ["estimator"])
+
+    def one_cell(self) -> Iterator[Picture]:
+        """The replications of the cell that most needs a look."""
+        if not (chosen := self._worst_cell()):
+            return
+        cell, reason = chosen
+        where = dict(zip(self.settings, self.lookup.values(cell, self.settings), strict=True))
+        if estimators := self.shown["estimator"]:
+            where["estimator"] = self.lookup.settings["estimator"][cell]
+        place = f" in {reason}" if self.settings or len(estimators) > 1 else ""
+        where["parameter"] = self.shown["parameter"]
+        options = {"labels": self.labels, "where": where}
+        yield picture(f"The estimates{place}.", sampling_distribution, self.results, **options)
+        if methods := self.shown["method"]:
+            where["parameter"] = where["parameter"][: max(_MOST_ZIPS // len(methods), 1)]
+            where |= {"method": methods, "level": self.shown["level"][0]}
+            yield picture(f"The intervals{place}.", zip_plot, self.results, **options)
+
+    def _draw(self, caption: str, statistic: str, where: dict[str, Any], by: list[str]) -> Picture:
+        plot = "nested_loop" if len(self.settings) > 1 else "measure"
+        roles: dict[str, Any] = dict.fromkeys(ROLES[plot]) | {"by": by}
+        if len(self.settings) == 1:
+            roles["x"] = self.settings
+        elif not self.settings:
+            roles |= {"x": by or ["parameter"] * bool(where["parameter"]), "by": []}
+        where = {name: values for name, values in where.items() if values}
+        points = points_of(self.lookup, plot, statistic, where, roles)
+        values = points.value[np.isfinite(points.value)]
+        is_size = statistic in ("rmse", "variance", "width") and len(values) > 0
+        scale: Scale = "log" if is_size and values.max() > 30 * values.min() > 0 else "linear"
+        draw, figure = draw_nested_loop if plot == "nested_loop" else draw_measure, Figure()
+        draw(points, scale, Wording(self.labels), figure)
+        return Picture(caption, style.png(figure))
+
+    def _worst_cell(self) -> tuple[int, str] | None:
+        def values(statistic: str) -> list[tuple[float, int]]:
+            quantities = [
+                q
+                for q in self.lookup.quantities
+                if q.statistic == statistic and q.level in (None, *self.shown["level"][:1])
+            ]
+            found = (
+                (self.lookup.entry(cell, quantity), cell)
+                for cell, quantity in product(range(self.lookup.size), quantities)
+            )
+            return [(entry.value, cell) for entry, cell in found if entry and entry.n > 0]
+
+        if coverages := values("coverage"):
+            return min(coverages)[1], "the cell with the lowest coverage"
+        if estimated := values("mean"):
+            return estimated[0][1], "the first cell that has any"
+        return None
