@@ -18,11 +18,13 @@ class Format(StrEnum):
 
 StoreArgument = Annotated[Path, Argument(help="A store made by run or reproduce.", metavar="STORE")]
 FormatOption = Annotated[Format, Option("--format", help="How to print it.")]
+_MESSAGES_SHOWN = 10
 _log = logging.getLogger(__name__)
 
 
 def status(store: StoreArgument) -> None:
     """Check a store, and show what is done, has failed or is damaged."""
+    from simstudy.execution.mishaps import error_report
     from simstudy.execution.store import Store
     from simstudy.execution.survey import survey
 
@@ -35,6 +37,8 @@ def status(store: StoreArgument) -> None:
     print(f"cells:        {found.complete_cells:,} of {cells:,} done")
     share = 100 * found.finished // found.planned
     print(f"replications: {found.finished:,} of {found.planned:,} done ({share}%)")
+    if lines := error_report(opened, _MESSAGES_SHOWN):
+        print("errors:       " + "\n".join(lines))
     for cell, error in found.failures.items():
         print(f"failed:       {cell}: {error}")
     for finding in found.damage:
@@ -90,8 +94,12 @@ def compare(
 def _summarize(store: Path) -> Any:
     from simstudy import analysis
     from simstudy.execution.dataset import open_results
+    from simstudy.execution.mishaps import error_report
+    from simstudy.execution.store import Store
 
     measures = analysis.summarize(open_results(store))
     if notice := analysis.partial_notice(measures):
         _log.warning("%s", notice)
+    if lines := error_report(Store.open(store), _MESSAGES_SHOWN):
+        _log.warning("%s", "\n".join(lines))
     return measures

@@ -23,23 +23,17 @@ def replay(
 
     from simstudy.analysis.formats import csv_frame
     from simstudy.execution import replaying
-    from simstudy.study.settings import show
 
-    cell, data, results = replaying.replay(store, replication, **dict(map(_pair, settings or ())))
+    replayed = replaying.replay(store, replication, **dict(map(_pair, settings or ())))
     if style is Format.csv:
+        if replayed.data is None:
+            raise InputError("This replication has no data. Leave out --format csv to see why.")
         try:
-            sys.stdout.write(csv_frame(pd.DataFrame(data)))
+            sys.stdout.write(csv_frame(pd.DataFrame(replayed.data).rename(columns=str)))
         except (TypeError, ValueError):
             raise InputError("These data are not a table. Leave out --format csv.") from None
         return
-    print(f"Replication {replication} of " + ", ".join(f"{k} = {show(v)}" for k, v in cell.items()))
-    print(f"\n{data.to_string(index=False) if isinstance(data, pd.DataFrame) else data}\n")
-    status = results["status"]
-    meanings = zip(status.attrs["flag_values"], status.attrs["flag_meanings"].split(), strict=True)
-    print(f"status: {dict(meanings)[status.item()].replace('_', ' ')}")
-    for names in (["estimate", "se"], ["lower", "upper"]):
-        if status.item() == 0 and (present := [name for name in names if name in results]):
-            print(f"\n{results[present].to_dataframe().dropna(how='all').to_string()}")
+    print(f"Replication {replication} of {replayed!r}")
 
 
 def _pair(text: str) -> tuple[str, Any]:

@@ -21,9 +21,7 @@ class ChunkShape(NamedTuple):
 def chunk_shape(study: Study) -> ChunkShape:
     """The shape is fixed when a store is made, so a small trial gets room to grow."""
     grid, replications = study._grid, study._replications
-    # Multiples of a large prime visit every factor's levels, where an even stride might not.
-    sampled = {i * 1_000_003 % grid.size for i in range(_CELLS_COSTED)}
-    cost = max(study._model.cost(grid[i], study._options) for i in sampled)
+    cost = max(study._model.cost(grid[i], study._options) for i in grid.sample(_CELLS_COSTED))
     is_trial = grid.size * replications <= 1_000_000
     length = max(replications, 1000 if is_trial else 100)
     longest = min(_MOST_REPLICATIONS, max(1.0, 2 * _SECONDS / cost))

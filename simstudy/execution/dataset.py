@@ -11,6 +11,7 @@ from xarray.core import indexing
 
 from simstudy.execution.store import Store, StorePath
 from simstudy.study.grid import Grid, labels
+from simstudy.study.model import decoded
 
 _LOADED_AT_ONCE = 256e6  # bytes
 
@@ -68,7 +69,7 @@ class _StoredArray(xr.backends.BackendArray):
     ) -> None:
         schema = store.manifest.schema
         self.store, self.name, self.positions, self.length = store, name, positions, length
-        self.dtype = np.dtype(schema.variables[name].dtype)
+        self.dtype = decoded(np.empty(0, schema.variables[name].dtype)).dtype
         self.fill, self.item_shape = schema.variables[name].fill, schema.item_shape(name)
         self.shape = (*positions.shape, *([length] if length else []), *self.item_shape)
 
@@ -97,7 +98,7 @@ class _StoredArray(xr.backends.BackendArray):
             for block, columns, along in blocks:
                 chunk = self.store.chunk(group, block)
                 stored = chunk.read(self.name, chunk.record())
-                values[_both(rows, columns)] = stored[_both(within, along)]
+                values[_both(rows, columns)] = decoded(stored[_both(within, along)])
         return values
 
     def _by_cell(self, cells: NDArray[Any]) -> NDArray[Any]:

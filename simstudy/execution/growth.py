@@ -12,7 +12,7 @@ from simstudy.execution.manifest import Manifest
 from simstudy.study.model import Schema
 from simstudy.study.settings import show
 
-_MAY_DIFFER = ("replications", "grid", "fixed")
+_MAY_DIFFER = ("replications", "grid", "fixed", "analyse")  # fingerprints guard the last
 # Tasks compute the intervals in the store's order. Any other list fixes the order of an axis.
 _ANY_ORDER = ("intervals", "method labels")
 _EMPTY: tuple[Any, ...] = (None, [], {})

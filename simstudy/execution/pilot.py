@@ -11,6 +11,7 @@ from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.chunking import estimated_seconds
 from simstudy.execution.store import Store, StorePath
 from simstudy.execution.tasks import Job
+from simstudy.study.shipping import copied
 from simstudy.study.spec import Study
 from simstudy.study.streams import replication_seeds
 
@@ -74,6 +75,8 @@ def _seconds(study: Study, job: Job) -> float:
     model, options, wanted = study._model, study._options, job.stop - job.start
     count = min(wanted, max(1, int(_SECONDS_PER_CELL / model.cost(job.cell, options))))
     seeds = replication_seeds(study._seed, job.cell, model.settings, 0, count)
+    model, cell = copied((model, job.cell))
+    job = job._replace(cell=cell)
     try:
         # Once beforehand, so that compiling is not timed.
         model.describe(job.cell, options)
@@ -81,7 +84,7 @@ def _seconds(study: Study, job: Job) -> float:
         began = time.perf_counter()
         model.describe(job.cell, options)
         described = time.perf_counter()
-        model.replicate(job.cell, options, seeds)
+        count = len(model.replicate(job.cell, options, seeds)["status"])
     except Exception as error:
         raise InputError(
             f"The pilot failed, and so would the run, at {study._grid.describe(job.cell)}:"

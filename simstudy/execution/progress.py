@@ -1,15 +1,18 @@
 """Show how far a run is, and the time left, on stderr."""
 
 import contextlib
+import html
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from datetime import timedelta
+from typing import Any
 
 from rich import progress
 from rich.console import Console
 
 _SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_UPDATES = 0.25
 _SECONDS_REMEMBERED = 600.0  # so that the estimate follows a cluster that grows or shrinks
 
 Advance = Callable[[float, int], None]  # a finished task's work, and the threads now working
@@ -21,7 +24,13 @@ def progress_bar(work: float, label: str, *, shown: bool) -> Iterator[Advance]:
     console = Console(stderr=True)
     if not shown:
         yield lambda *_: None
-    elif console.is_terminal or console.is_jupyter:
+    elif console.is_jupyter:
+        output = _NotebookBar(work, label)
+        try:
+            yield output.advance
+        finally:
+            output.show(is_last=True)
+    elif console.is_terminal:
         with progress.Progress(
             progress.TextColumn(label),
             progress.BarColumn(),
@@ -77,6 +86,36 @@ def _left(pace: _Pace) -> str:
     return f", {timedelta(seconds=round(pace.seconds_left))} left"
 
 
+class _NotebookBar:
+    """One output that is rewritten in place, in plain HTML, which needs no widgets."""
+
+    def __init__(self, work: float, label: str) -> None:
+        from IPython.display import DisplayHandle
+
+        self.pace, self.label = _Pace(work), label
+        self.began = self.shown = time.monotonic()
+        self.output: Any = DisplayHandle()
+        self.output.display(self._content(""), raw=True)
+
+    def advance(self, amount: float, threads: int) -> None:
+        self.pace.add(amount, threads, time.monotonic())
+        if time.monotonic() - self.shown > _SECONDS_BETWEEN_UPDATES:
+            self.show()
+
+    def show(self, *, is_last: bool = False) -> None:
+        self.shown = time.monotonic()
+        self.output.update(self._content("" if is_last else _left(self.pace)), raw=True)
+
+    def _content(self, left: str) -> dict[str, str]:
+        text = _line(self.label, self.pace.share, self.shown - self.began, left)
+        bar = f'<progress value="{self.pace.share:.3f}"></progress>'
+        return {"text/plain": text, "text/html": f"<div>{bar} {html.escape(text)}</div>"}
+
+
+def _line(label: str, share: float, elapsed: float, left: str) -> str:
+    return f"{label}: {share:.0%}, {timedelta(seconds=round(elapsed))} elapsed{left}"
+
+
 class _Lines:
     def __init__(self, console: Console, work: float, label: str) -> None:
         self.console, self.pace, self.label = console, _Pace(work), label
@@ -89,5 +128,4 @@ class _Lines:
         is_done = share > 1 - 1e-9
         if share > 0 and (elapsed >= self.next_line or is_done):
             self.next_line = elapsed + max(_SECONDS_BETWEEN_LINES, elapsed / 20)
-            spent, left = timedelta(seconds=round(elapsed)), "" if is_done else _left(self.pace)
-            self.console.out(f"{self.label}: {share:.0%}, {spent} elapsed{left}")
+            self.console.out(_line(self.label, share, elapsed, "" if is_done else _left(self.pace)))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
 import xarray as xr
 
 from simstudy.errors import InputError
@@ -13,6 +14,7 @@ from simstudy.execution.manifest import Manifest
 from simstudy.execution.store import Store, StorePath
 from simstudy.study.grid import Cell, labels
 from simstudy.study.importing import looking_in
+from simstudy.study.model import MESSAGE, TRACEBACK, decoded
 from simstudy.study.objects import restored
 from simstudy.study.settings import Setting, show, unknown_key, whole
 from simstudy.study.spec import Study
@@ -23,6 +25,26 @@ class Replay(NamedTuple):
     cell: Cell
     data: Any  # for a life test, a DataFrame in the form that `fit` reads
     results: xr.Dataset
+
+    @property
+    def traceback(self) -> str:
+        """Of the exception that an own study's function raised; empty if there was none."""
+        return str(self.results.attrs.get(TRACEBACK, ""))
+
+    def __repr__(self) -> str:
+        data, results, status = self.data, self.results, self.results["status"]
+        meanings = status.attrs["flag_meanings"].replace(" ", ",").replace("_", " ").split(",")
+        blocks = [
+            ", ".join(f"{name} = {show(value)}" for name, value in self.cell.items()),
+            data.to_string(index=False) if isinstance(data, pd.DataFrame) else str(data),
+            f"status: {meanings[status.attrs['flag_values'].index(status.item())]}",
+        ]
+        if status.item() != 0 and MESSAGE in results:
+            blocks.append(self.traceback.rstrip() or results[MESSAGE].item())
+        for names in (["estimate", "se"], ["lower", "upper"]):
+            if status.item() == 0 and (present := [name for name in names if name in results]):
+                blocks.append(results[present].to_dataframe().dropna(how="all").to_string())
+        return "\n\n".join(blocks)
 
 
 def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Replay:
@@ -38,11 +60,14 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
     seeds = replication_seeds(study._seed, cell, model.settings, index, index + 1)
     data, results = model.replay(cell, study._options, seeds)
     schema = model.schema(study._grid, study._options)
+    attrs = {TRACEBACK: results.pop(TRACEBACK).item()} if TRACEBACK in results else {}
     variables = {
-        name: (schema.variables[name].dims[1:], values[0], dict(schema.variables[name].attrs))
+        name: xr.Variable(
+            schema.variables[name].dims, decoded(values), dict(schema.variables[name].attrs)
+        )[0]
         for name, values in results.items()
     }
-    found = xr.Dataset(variables, {name: labels(axis) for name, axis in schema.axes.items()})
+    found = xr.Dataset(variables, {name: labels(axis) for name, axis in schema.axes.items()}, attrs)
     return Replay(cell, data, found.drop_sel({a: list(v) for a, v in schema.spare.items() if v}))
 
 

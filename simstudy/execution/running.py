@@ -13,6 +13,7 @@ from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.agenda import Agenda, Shard, work_in
 from simstudy.execution.clusters import Demand, Launcher, embedded
 from simstudy.execution.dataset import results_of
+from simstudy.execution.mishaps import error_report
 from simstudy.execution.progress import progress_bar
 from simstudy.execution.scheduling import execute
 from simstudy.execution.store import Store, StorePath
@@ -74,7 +75,7 @@ def complete(
     agenda = Agenda.of(study, store, shard)
     if not agenda.gaps:
         _log.info("Nothing is left to compute.")
-        return store
+        return _with_errors_told(store, shard)
     work = sum(map(work_in, agenda.tasks()))
     label = f"{agenda.replications:,} replications"
     unsent = iter(agenda.gaps)
@@ -92,4 +93,10 @@ def complete(
             f"{len(failures):,} of {study._grid.size:,} cells kept failing; the others are done."
             " A rerun tries only these:\n" + "\n".join(named)
         )
+    return _with_errors_told(store, shard)
+
+
+def _with_errors_told(store: Store, shard: Shard) -> Store:
+    if shard.total == 1 and (lines := error_report(store, _FAILURES_NAMED)):
+        _log.warning("%s\nReplay one to get its data and traceback.", "\n".join(lines))
     return store

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,28 +48,26 @@ def perform(task: Task) -> Outcome:
     deadline = time.monotonic() + _LONGEST_TASK
     pieces: list[Piece] = []
     failures: dict[int, str] = {}
-    for job, start, stop in _slices(task):
-        if job.row in failures:
-            continue
+    jobs = deque(task.jobs)
+    while jobs:
+        job = jobs.popleft()
+        size = max(1, int(_LONGEST_PIECE / task.model.cost(job.cell, task.options)))
         for _ in range(_ATTEMPTS):
             try:
-                pieces.append(Piece(job.row, start, _compute(task, job, start, stop)))
-                failures.pop(job.row, None)
-                break
+                results = _compute(task, job, job.start, min(job.start + size, job.stop))
             except Exception as error:
                 failures[job.row] = f"{type(error).__name__}: {error}"
+            else:
+                failures.pop(job.row, None)
+                pieces.append(Piece(job.row, job.start, results))
+                if (reached := job.start + len(results["status"])) < job.stop:
+                    jobs.appendleft(job._replace(start=reached))
+                break
         if time.monotonic() > deadline or _worker_is_closing():
             break
     if task.writes:
         return Outcome(task.chunk.commit(pieces, failures), [], failures)
     return Outcome(None, pieces, failures)
-
-
-def _slices(task: Task) -> Iterator[tuple[Job, int, int]]:
-    for job in task.jobs:
-        size = max(1, int(_LONGEST_PIECE / task.model.cost(job.cell, task.options)))
-        for start in range(job.start, job.stop, size):
-            yield job, start, min(start + size, job.stop)
 
 
 def _compute(task: Task, job: Job, start: int, stop: int) -> Results:

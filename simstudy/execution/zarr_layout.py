@@ -69,4 +69,4 @@ def _settings_by_cell(manifest: Manifest) -> dict[str, NDArray[Any]]:
     # A setting that a later spec leaves to its default still has a coordinate, which must grow.
     named = [name for each in manifest.grids for name in each.settings if name not in settings]
     constants = manifest.defaults | grid.fixed
-    return settings | {name: labels([constants[name]]).repeat(grid.size) for name in named}
+    return settings | {name: labels([constants.get(name)]).repeat(grid.size) for name in named}

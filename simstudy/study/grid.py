@@ -91,6 +91,10 @@ class Grid:
             levels.append(factor.levels[place])
         return self._join(reversed(levels))
 
+    def sample(self, most: int) -> list[int]:
+        """Multiples of a large prime visit every factor's levels, where a stride might not."""
+        return sorted({i * 1_000_003 % self.size for i in range(most)})
+
     def describe(self, cell: Cell) -> str:
         names = self.varying or self.settings
         return ", ".join(f"{name} = {show(cell[name])}" for name in names if name in cell)

@@ -101,8 +101,8 @@ def located(error: BaseException) -> str:
 @functools.cache
 def _libraries() -> list[Path]:
     installed = [entry for entry in sys.path if entry.endswith(("site-packages", "dist-packages"))]
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), *installed]
-    return [Path(folder).resolve() for folder in (*folders, Path(__file__).parents[1])]
+    folders: list[str] = [sysconfig.get_path("stdlib"), *site.getsitepackages(), *installed]
+    return [*(Path(folder).resolve() for folder in folders), Path(__file__).resolve().parents[1]]
 
 
 def _import(name: str) -> ModuleType:
@@ -132,7 +132,7 @@ def _forget_if_stale(top: str, folders: list[str]) -> None:
         found is not None
         and found.origin is not None
         and is_users(loaded)
-        and Path(found.origin).resolve() != Path(vars(loaded).get("__file__", "")).resolve()
+        and Path(found.origin).resolve() != Path(str(getattr(loaded, "__file__", ""))).resolve()
     )
     if is_namesake or any(_source(name) != source for name, source in _sources.items()):
         family = [name for name in sys.modules if is_namesake and name.partition(".")[0] == top]

@@ -3,6 +3,7 @@
 import pkgutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,9 +15,13 @@ from simstudy.study.settings import Setting
 Results = dict[str, NDArray[Any]]
 
 PENDING = -1  # the status of a replication that has not been computed
+MESSAGE = "error_message"  # a variable, if the model has it: why a replication has no estimate
+TRACEBACK = "traceback"  # which a replay may add to its results
 
 # Named, not imported, so that this package depends on no model.
 _LIFE_TEST = "simstudy.lifetest.model:LifeTestModel"
+_OWN_STUDY = "simstudy.custom.model:OwnModel.of"
+OWN = "own"
 BUILT_IN = ("step-stress", "constant-stress", "partial-step", "partial-constant", "single-sample")
 
 
@@ -39,13 +44,19 @@ class Variable:
     dtype: str = "<f8"
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def of_status(cls, statuses: type[IntEnum]) -> "Variable":
+        flags = {"pending": PENDING} | {status.name.lower(): int(status) for status in statuses}
+        meanings = {"flag_values": list(flags.values()), "flag_meanings": " ".join(flags)}
+        return cls(("replication",), "|i1", meanings)
+
     @property
     def per_replication(self) -> bool:
         return "replication" in self.dims
 
     @property
-    def fill(self) -> float:
-        return np.nan if np.dtype(self.dtype).kind == "f" else PENDING
+    def fill(self) -> Any:
+        return {"f": np.nan, "S": b""}.get(np.dtype(self.dtype).kind, PENDING)
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,14 @@ class Schema:
     variables: Mapping[str, Variable]
     axes: Mapping[str, Sequence[Any]]  # the labels of every dimension but "replication"
     spare: Mapping[str, Sequence[Any]]  # labels that no cell uses yet, kept so a store can grow
+
+    def with_intervals(self, options: Options) -> "Schema":
+        if not options.intervals:
+            return self
+        by_level = {"level": options.levels} if len(options.levels) > 1 else {}
+        bounds = Variable(("replication", *by_level, "method", "parameter"))
+        axes = {**self.axes, **by_level, "method": options.intervals}
+        return Schema({**self.variables, "lower": bounds, "upper": bounds}, axes, self.spare)
 
     def item_shape(self, name: str) -> tuple[int, ...]:
         dims = self.variables[name].dims
@@ -67,7 +86,7 @@ class Model(Protocol):
 
     @property
     def intervals(self) -> Sequence[str]:
-        """The methods that a spec may ask for."""
+        """The methods that a spec may ask for; for a prepared own study, those it gets unasked."""
 
     @property
     def estimand_keys(self) -> Mapping[str, Setting]:
@@ -89,13 +108,16 @@ class Model(Protocol):
         """It must have `estimate`, `status` (0 if there is an estimate) and `truth`."""
 
     def cost(self, cell: Cell, options: Options) -> float:
-        """Rough seconds per replication, by formula, so that every machine plans alike."""
+        """Rough seconds per replication; by formula if possible, so that machines plan alike."""
 
     def describe(self, cell: Cell, options: Options) -> Results:
         """The variables that belong to the cell as a whole."""
 
     def replicate(self, cell: Cell, options: Options, seeds: NDArray[np.uint64]) -> Results:
-        """The other variables, with a row for each row of `seeds` that depends on no other."""
+        """The other variables, with a row for each row of `seeds` that depends on no other.
+
+        If it turns out slow, it may stop after any number of rows from one up.
+        """
 
     def replay(
         self, cell: Cell, options: Options, seeds: NDArray[np.uint64]
@@ -103,6 +125,16 @@ class Model(Protocol):
         """For one row of seeds: the data, and what `replicate` makes of them."""
 
 
-def load_model(name: str) -> Model:
-    model: Model = pkgutil.resolve_name(_LIFE_TEST)(name)
+def load_model(name: str, **functions: Any) -> Model:
+    build = pkgutil.resolve_name(_OWN_STUDY if name == OWN else _LIFE_TEST)
+    model: Model = build(**functions) if name == OWN else build(name)
     return model
+
+
+def decoded(values: NDArray[Any]) -> NDArray[Any]:
+    """With Python strings in place of the padded bytes in which text is stored."""
+    if values.dtype.kind != "S":
+        return values
+    texts, present = np.full(values.shape, "", object), values != b""
+    texts[present] = [text.decode(errors="replace") for text in values[present]]
+    return texts

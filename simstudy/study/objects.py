@@ -91,7 +91,8 @@ def with_references(spec: Mapping[str, Any]) -> Any:
         if isinstance(value, UserObject) and value.reference is None:
             raise InputError(
                 f'{key} cannot be written as TOML, which names code as "module:object".'
-                " Define it at the top level of a module, and import it from there."
+                " Define it at the top level of a module, and import it from there. (The settings"
+                " of an own study are written only if they are numbers, text or lists.)"
             )
         return value.reference if isinstance(value, UserObject) else value
 
@@ -118,7 +119,7 @@ def restored(spec: Mapping[str, Any], code: Mapping[str, Mapping[str, Any]]) -> 
     def reference(key: str, value: Any) -> Any:
         if key in code and code[key]["reference"] is None:
             raise InputError(
-                f"{key} was given in a notebook or script, so the store cannot import it."
+                f"{key} was given as an object in a notebook or script, so it cannot be imported."
                 " There, call simstudy.replay with the Study in place of the store."
             )
         return code[key]["reference"] if key in code else value

@@ -13,12 +13,13 @@ from simstudy.study.settings import Setting, show, unknown_key
 
 MOST_CELLS = 1_000_000
 # The names that results and summaries use for themselves.
-_RESERVED = [
+RESERVED = [
     "asymptotic_covariance",
     "at_bound",
     "block",
     "cell",
     "count",
+    "error_message",
     "estimate",
     "failed_resamples",
     "ledger",
@@ -57,7 +58,9 @@ def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys:
     for name in parsed.varying:
         labels = [str(value) for value in parsed.values(name) if isinstance(value, UserObject)]
         if len(set(labels)) < len(labels):
-            raise InputError(f"grid.{name} has different objects of one name. Name each its own.")
+            raise InputError(
+                f"grid.{name} has different objects of one name. Give each its own name."
+            )
     return parsed
 
 
@@ -121,7 +124,7 @@ def _factor(name: str, values: Any, settings: Mapping[str, Setting]) -> Factor:
 
 
 def _linked_levels(name: str, tables: Any, settings: Mapping[str, Setting]) -> list[Cell]:
-    if name in _RESERVED or not str(name).isidentifier():
+    if name in RESERVED or not str(name).isidentifier():
         raise InputError(f"grid.{name}: choose another name for this group, such as design.")
     first = tables[0]
     if not first or any(set(table) != set(first) for table in tables):

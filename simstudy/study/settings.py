@@ -78,6 +78,8 @@ def choice(
 
 def unknown_key(key: str, known: Iterable[str], place: str) -> InputError:
     names = list(known)
+    if not names:
+        return InputError(f"Unknown key {show(key)} {place}, where none is expected. Remove it.")
     close = difflib.get_close_matches(str(key).lower(), names, n=1)
     remedy = f"Did you mean {close[0]}?" if close else "Remove it, or correct its name."
     return InputError(f"Unknown key {show(key)} {place}. {remedy} The keys are {', '.join(names)}.")

@@ -2,10 +2,11 @@
 
 import functools
 import io
+import marshal
 import pickle
 import sys
 import threading
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -50,6 +51,9 @@ def _by_value(value: Any) -> bytes:
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            # cloudpickle may drop the file name, without which a traceback shows no source.
+            return marshal.loads, (marshal.dumps(value),)
         if not isinstance(value, FunctionType | type | ModuleType | _CACHED):
             return super().reducer_override(value)
         name = value.__name__ if isinstance(value, ModuleType) else value.__module__

@@ -1,15 +1,17 @@
 """A study, checked and ready to run."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import tomli_w
 
 from simstudy.errors import InputError
-from simstudy.study.importing import looking_in
-from simstudy.study.model import BUILT_IN, Model, Options, load_model
+from simstudy.study.display import spec_html, spec_text
+from simstudy.study.functions import parse_functions, with_estimators
+from simstudy.study.importing import is_reference, looking_in
+from simstudy.study.model import BUILT_IN, OWN, Model, Options, load_model
 from simstudy.study.objects import with_references
 from simstudy.study.parsing import parse_estimands, parse_grid, written_values
 from simstudy.study.settings import (
@@ -30,7 +32,7 @@ MOST_RESAMPLES = 1_000_000
 
 _LEVEL = number(gt=0, lt=1)
 _TOP = {
-    "model": choice(BUILT_IN),
+    "model": choice([*BUILT_IN, OWN]),
     "seed": Setting(whole(0, 2**128), "a whole number, 0 or more"),
     "replications": Setting(
         whole(1, MOST_REPLICATIONS), f"a whole number from 1 to the limit of {MOST_REPLICATIONS:,}"
@@ -43,31 +45,42 @@ _TOP = {
         "above 0 and below 1, such as 0.95, or a list of different ones",
     ),
 }
-_KEYS = [*_TOP, "intervals", "estimands", "grid", "fixed"]
+_KEYS = [*_TOP, "intervals", "estimands", "grid", "fixed", "generate", "analyse", "truth"]
 
 
 class Study:
     """A model and a grid of cells. The arguments are the keys of a spec; see docs/spec.md.
 
+    With `generate` and `analyse` the model is your own; see docs/own-studies.md. Otherwise it is
+    "step-stress" by default, with Wald intervals.
     Raises InputError, naming the key and the remedy, if they do not make a study.
     """
 
     def __init__(
         self,
         *,
-        model: str = "step-stress",
+        model: str | None = None,
         seed: int = 1,
         replications: int = 1000,
-        intervals: Sequence[str] = ("wald",),
+        intervals: Sequence[str] | None = None,
         resamples: int = 1000,
         level: float | Sequence[float] = 0.95,
         estimands: Mapping[str, Mapping[str, Any]] | None = None,
         grid: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,
+        generate: Callable[..., Any] | str | None = None,
+        analyse: Any = None,
+        truth: Any = None,
         **unknown: Any,
     ) -> None:
-        self._model_name: str = _parse("model", model)
-        self._model = load_model(self._model_name).extended(written_values(grid, fixed))
+        if "analyze" in unknown:
+            raise unknown_key("analyze", _KEYS, "at the top of the spec")
+        functions = {"generate": generate, "analyse": analyse, "truth": truth}
+        self._model_name = _parse_model(model, functions)
+        is_own, written = self._model_name == OWN, written_values(grid, fixed)
+        self._functions = parse_functions(**functions) if is_own else {}
+        self._model = load_model(self._model_name, **self._functions).extended(written)
+        usual = () if is_own else ("wald",)
         for key in unknown:
             if key in self._model.settings:
                 raise InputError(f"{key} is a setting. Move it under [grid] or [fixed].")
@@ -75,13 +88,13 @@ class Study:
         self._seed: int = _parse("seed", seed)
         self._replications: int = _parse("replications", replications)
         self._options = Options(
-            _parse_intervals(intervals, self._model),
+            _parse_intervals(usual if intervals is None else intervals, self._model),
             _parse_level(level),
             _parse("resamples", resamples),
             parse_estimands({} if estimands is None else estimands, self._model.estimand_keys),
         )
         self._grid = parse_grid(
-            {} if grid is None else grid,
+            with_estimators({} if grid is None else grid, written, self._functions),
             {} if fixed is None else fixed,
             self._model.settings,
             _KEYS,
@@ -92,6 +105,8 @@ class Study:
                 " Lower replications, or split the study."
             )
         self._model = self._model.prepare(self._grid, self._options)
+        if is_own and intervals is None:
+            self._options = self._options._replace(intervals=tuple(self._model.intervals))
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
@@ -111,6 +126,8 @@ class Study:
         Your own functions and objects are written as "module:object", so they must be importable.
         """
         spec = {key: value for key, value in self.to_dict().items() if value != {}}
+        if self._functions:
+            del spec["resamples"]
         text = tomli_w.dumps(with_references(spec))
         if path is not None:
             try:
@@ -123,6 +140,7 @@ class Study:
         """The spec, with defaults filled in and names spelled one way: `Study(**it)` is a copy."""
         return {
             "model": self._model_name,
+            **self._functions,
             "seed": self._seed,
             "replications": self._replications,
             **self._options._asdict(),
@@ -133,11 +151,27 @@ class Study:
         return isinstance(other, Study) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
-        return f"<Study {self._model_name}: {self._grid.size} cells x {self._replications}>"
+        return spec_text(self.to_dict())
+
+    def _repr_html_(self) -> str:
+        return spec_html(self.to_dict())
 
 
 def _parse(key: str, value: Any) -> Any:
     return _TOP[key].parse(key, value)
+
+
+def _parse_model(model: Any, functions: Mapping[str, Any]) -> str:
+    given = [key for key, value in functions.items() if value is not None]
+    if is_reference(model):
+        raise InputError(
+            f"model = {show(model)}: for your own study, leave out model, and name its functions"
+            ' as generate = "module:object" and analyse = "module:object".'
+        )
+    name: str = (OWN if given else "step-stress") if model is None else _parse("model", model)
+    if given and name != OWN:
+        raise InputError(f"{given[0]} is for an own study. Remove it, or remove model.")
+    return name
 
 
 def _parse_level(level: Any) -> float | tuple[float, ...]:

@@ -1,0 +1,59 @@
+"""Count the errors that a store's replications recorded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.execution.chunks import DamageError
+from simstudy.execution.store import Store
+from simstudy.study.model import MESSAGE, decoded
+
+_MESSAGES_KEPT = 10_000  # they may all differ, by quoting a number
+
+
+@dataclass
+class _Mishap:
+    cell: int
+    replication: int
+    count: int = 0
+
+
+def error_report(store: Store, most: int) -> list[str]:
+    """A total, then the commonest messages, each with a replication to replay. Empty if none."""
+    total, mishaps = _count(store)
+    if not total:
+        return []
+    grid = store.manifest.grid
+    lines = [f"{total:,} replication{'s' * (total > 1)} ended in an error, with no estimate:"]
+    for message, each in sorted(mishaps.items(), key=lambda item: -item[1].count)[:most]:
+        place = f" of {grid.describe(grid[each.cell])}" if grid.varying else ""
+        text = "".join(c if c.isprintable() else " " for c in message)
+        lines.append(f"  {each.count:,} x {text} (as in replication {each.replication}{place})")
+        total -= each.count
+    return lines + [f"  {total:,} with other messages"] * (total > 0)
+
+
+def _count(store: Store) -> tuple[int, dict[str, _Mishap]]:
+    manifest, shape = store.manifest, store.manifest.chunk
+    total, mishaps = 0, dict[str, _Mishap]()
+    if MESSAGE not in manifest.schema.variables:
+        return total, mishaps
+    in_grid = np.argsort(manifest.positions(manifest.grid))
+    for group, block in np.ndindex(-(-len(in_grid) // shape.cells), manifest.blocks):
+        chunk = store.chunk(group, block)
+        try:
+            record = chunk.record()
+            failed = chunk.read("status", record) > 0
+            if not failed.any():
+                continue
+            messages = decoded(chunk.read(MESSAGE, record)[failed])
+        except DamageError:  # which a survey reports
+            continue
+        for (row, column), message in zip(np.argwhere(failed).tolist(), messages, strict=True):
+            if (position := group * shape.cells + row) >= len(in_grid):
+                continue  # a rival run has grown the store
+            total += 1
+            if message in mishaps or len(mishaps) < _MESSAGES_KEPT:
+                first = _Mishap(int(in_grid[position]), block * shape.replications + column)
+                mishaps.setdefault(message, first).count += 1
+    return total, mishaps

@@ -1,0 +1,58 @@
+"""A spec for the eye, as text and as HTML."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+
+from simstudy.study.grid import Grid
+from simstudy.study.objects import UserObject, name_of
+from simstudy.study.settings import show
+
+_WIDEST = 100
+
+
+def spec_text(spec: Mapping[str, Any]) -> str:
+    rows = _rows(spec)
+    width = max(len(name) for name, _ in rows)
+    return "\n".join([_heading(spec), *(f"  {name:{width}}  {text}" for name, text in rows)])
+
+
+def spec_html(spec: Mapping[str, Any]) -> str:
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{html.escape(name)}</th>"
+        # Jupyter typesets $...$ everywhere but in code.
+        f"<td {left}><code>{html.escape(text)}</code></td></tr>"
+        for name, text in _rows(spec)
+    )
+    return f"<div><p><b>{html.escape(_heading(spec))}</b></p><table>{rows}</table></div>"
+
+
+def _heading(spec: Mapping[str, Any]) -> str:
+    cells, replications = Grid.from_spec(spec).size, spec["replications"]
+    return (
+        f"Study ({spec['model']}): {cells:,} cell{'s' * (cells != 1)}"
+        f" x {replications:,} replication{'s' * (replications != 1)}"
+    )
+
+
+def _rows(spec: Mapping[str, Any]) -> list[tuple[str, str]]:
+    rows = [(key, _code(spec[key])) for key in ("generate", "analyse", "truth") if key in spec]
+    for place in ("grid", "fixed", "estimands"):
+        rows += [
+            ("" if i else place, f"{name} = {show(value, _WIDEST)}")
+            for i, (name, value) in enumerate(spec[place].items())
+        ]
+    if spec["intervals"]:
+        rows.append(("intervals", f"{', '.join(spec['intervals'])} at level {show(spec['level'])}"))
+    if "generate" not in spec and any("wald" not in method for method in spec["intervals"]):
+        rows.append(("resamples", f"{spec['resamples']:,}"))
+    return [*rows, ("seed", str(spec["seed"]))]
+
+
+def _code(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} = {_code(item)}" for name, item in value.items())
+    if isinstance(value, UserObject):
+        return value.reference or name_of(value.target) or type(value.target).__name__
+    return show(value, _WIDEST)
