@@ -12,7 +12,7 @@ from simstudy.analysis.vocabulary import HEADINGS, Quantity
 Labels = Mapping[str, str] | None
 
 # Their values need no name beside them.
-_PLAIN = ("parameter", "method", "estimator", "distribution", "statistic")
+_PLAIN = ("parameter", "method", "estimator", "distribution", "statistic", "level")
 _PAIR = re.compile("(asymptotic_)?cov_([^_]+)_([^_]+)")
 
 
@@ -50,6 +50,8 @@ class Wording:
 
     def settings(self, names: Sequence[str], key: Sequence[Any]) -> str:
         texts = {name: self.value(name, value) for name, value in zip(names, key, strict=True)}
+        if texts.get("level"):
+            texts["level"] += " intervals"
         return ", ".join(
             text if name in _PLAIN else f"{self.name(name)}\xa0=\xa0{text}"
             for name, text in texts.items()

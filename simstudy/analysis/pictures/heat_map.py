@@ -99,14 +99,15 @@ def _extent(values: Floats, targets: Floats) -> tuple[float, float] | None:
 
 
 def _number(ax: Axes, values: Floats, colours: ScalarMappable) -> None:
+    largest = np.abs(np.nan_to_num(values)).max()
     shades = colours.to_rgba(values)
     for (i, j), value in np.ndenumerate(values):
         dark = not math.isnan(value) and np.dot(shades[i, j, :3], (0.3, 0.59, 0.11)) < 0.5
-        text = MISSING if math.isnan(value) else _short(float(value))
+        text = MISSING if math.isnan(value) else _short(float(value), largest)
         ax.text(j, i, text, ha="center", va="center", size=7.5, color="w" if dark else "k")
 
 
-def _short(value: float) -> str:
-    if value and not 1e-3 <= abs(value) < 1e5:
-        return f"{value:.0e}"
+def _short(value: float, largest: float) -> str:
+    if value and (largest < 0.01 or abs(value) >= 1e5):
+        return f"{value:.1e}"
     return number_text(value, 3 if abs(value) <= 1 else None, digits=3)

@@ -48,7 +48,7 @@ def draw_nested_loop(points: Points, scale: Scale, wording: Wording, target: Tar
     points = scales.on_scale(points, scale)
     cells, lines = points.selection.split("loops"), points.selection.split("by")
     count, columns = len(cells.keys), len(points.selection.split("column").keys)
-    width = float(np.clip(0.15 * count, 4, 7.5 if columns == 1 else 5))
+    width = float(np.clip(0.15 * count, *((4.5, 7.5) if columns == 1 else (2.8, 5))))
     panels = Panels(points.selection, target, wording, (width, 1.8))
     edges, dense = np.linspace(-0.5, count - 0.5, count + 1), count > _MOST_STEPS
     looks: list[dict[str, Any]] = [
@@ -90,7 +90,7 @@ def draw_nested_loop(points: Points, scale: Scale, wording: Wording, target: Tar
     notes = points.notes
     if of_coverage:
         legend.append((Patch(color=style.GREY, **style.BAND), "by chance"))
-        notes = ["A correct interval falls in the grey band in 95% of cells.", *notes]
+        notes = ["An exact interval stays in the grey band in about 95% of cells.", *notes]
     elif not dense and np.isfinite(points.mcse).any():
         notes = ["Bands: ±1.96 Monte Carlo standard errors.", *notes]
     return panels.finish("", wording.statistic(points.statistic), notes, legend)

@@ -4,7 +4,6 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -66,15 +65,15 @@ def legend(
 
 
 def plain_log_labels(axis: Axis) -> None:
+    """As 0.2 and not 2e-01, with labels between the powers of ten if those are few."""
+
+    def between(value: float, _: object) -> str:
+        low, high = sorted(axis.get_view_interval())
+        is_round = f"{value:.1e}".startswith(("2.0", "5.0"))
+        return f"{value:,.9g}" if high < 4 * low or (is_round and high < 200 * low) else ""
+
     axis.set_major_formatter("{x:,.9g}")
-    axis.set_minor_formatter(_MinorLabels(minor_thresholds=(1.5, 0.4)))
-
-
-class _MinorLabels(ticker.LogFormatter):
-    """Labels the ticks that LogFormatter would, but as 0.2 and not 2e-01."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return super().__call__(x, pos) and f"{x:,.9g}"
+    axis.set_minor_formatter(between)
 
 
 def png(figure: Figure, dpi: int = 150) -> bytes:

@@ -57,7 +57,7 @@ def zip_plot(
             if bounds.shape[1] > _MOST_DRAWN:
                 notes[f"{_MOST_DRAWN:,} are drawn, evenly by rank; coverage is of all."] = True
     for panel in panels.all:
-        panel.ax.set(ylim=(0, 116), yticks=[0, 25, 50, 75, 100])
+        panel.ax.set(ylim=(0, 118), yticks=[0, 25, 50, 75, 100])
         panel.ax.spines["left"].set_bounds(0, 100)
     legend: list[tuple[Artist, str]] = [
         (Patch(color=_MISSES), "misses"),
@@ -104,6 +104,7 @@ def _draw(ax: Axes, bounds: Floats, truth: float, limits: tuple[float, float], r
     text = (
         f"{100 * coverage.value:.1f} ± {100 * NORMAL_975 * coverage.mcse:.1f}% of {count:,} cover"
     )
+    text = text.replace(" ± 0.0%", "%")
     if count < run:
         text += f"\n{run - count:,} more have no interval"
     ax.text(0.5, 0.99, text, transform=ax.transAxes, ha="center", va="top", size=7.5)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -15,7 +15,7 @@ from simstudy.analysis.pictures import style
 from simstudy.analysis.pictures.captions import Labels, Wording
 from simstudy.analysis.pictures.measure import draw_measure
 from simstudy.analysis.pictures.nested_loop import draw_nested_loop
-from simstudy.analysis.pictures.points import ROLES, points_of
+from simstudy.analysis.pictures.points import ROLES, Points, points_of
 from simstudy.analysis.pictures.sampling_distribution import sampling_distribution
 from simstudy.analysis.pictures.scales import Scale
 from simstudy.analysis.pictures.zip_plot import zip_plot
@@ -24,6 +24,7 @@ from simstudy.analysis.vocabulary import HEADINGS, OF_CELLS, OF_INTERVALS
 # The most that are plotted; the tables have the others.
 _MOST = {"parameter": 12, "method": 10, "level": 3, "estimator": 12}
 _MOST_SERIES, _MOST_ZIPS = 8, 12
+_MOST_SIDE_BY_SIDE = 20  # cells of nested loops that are narrow enough to stand in columns
 
 
 class Picture(NamedTuple):
@@ -100,13 +101,12 @@ class Overview:
             roles["x"] = self.settings
         elif not self.settings:
             roles |= {"x": by or ["parameter"] * bool(where["parameter"]), "by": []}
+        elif self.lookup.size <= _MOST_SIDE_BY_SIDE and len(where["parameter"]) > 1:
+            roles["column"] = "parameter"
         where = {name: values for name, values in where.items() if values}
         points = points_of(self.lookup, plot, statistic, where, roles)
-        values = points.value[np.isfinite(points.value)]
-        is_size = statistic in ("rmse", "variance", "width") and len(values) > 0
-        scale: Scale = "log" if is_size and values.max() > 30 * values.min() > 0 else "linear"
         draw, figure = draw_nested_loop if plot == "nested_loop" else draw_measure, Figure()
-        draw(points, scale, Wording(self.labels), figure)
+        draw(points, _scale_for(points), Wording(self.labels), figure)
         return Picture(caption, style.png(figure))
 
     def _worst_cell(self) -> tuple[int, str] | None:
@@ -127,3 +127,10 @@ class Overview:
         if estimated := values("mean"):
             return estimated[0][1], "the first cell that has any"
         return None
+
+
+def _scale_for(points: Points) -> Scale:
+    if points.statistic not in ("rmse", "variance", "width") or (points.value <= 0).any():
+        return "linear"
+    values = pd.Series(points.value).groupby(points.selection.items["parameter"].to_numpy())
+    return "log" if (values.max() > 20 * values.min()).any() else "linear"
