@@ -7,7 +7,18 @@ number becomes a vector whose `WIDTH` lanes belong to different samples.
 
 from simstudy.compiled.bridge import Static, formula
 from simstudy.compiled.jet import Jet, Real
-from simstudy.compiled.kernels import entry, kernel, kernel_method
+from simstudy.compiled.kernels import call, entry, kernel, kernel_method, rows
 from simstudy.compiled.vector import WIDTH
 
-__all__ = ["WIDTH", "Jet", "Real", "Static", "entry", "formula", "kernel", "kernel_method"]
+__all__ = [
+    "WIDTH",
+    "Jet",
+    "Real",
+    "Static",
+    "call",
+    "entry",
+    "formula",
+    "kernel",
+    "kernel_method",
+    "rows",
+]

@@ -1,9 +1,11 @@
 """Decorators for the loops around formulas."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any, cast
 
 import numba
+import numpy as np
 from numba import extending, types
 
 from simstudy.compiled.bridge import Function, StaticType
@@ -16,10 +18,7 @@ _method_names: set[str] = set()
 
 
 def entry(function: Function) -> Function:
-    """A kernel that Python calls: compiled on first use, cached on disk, and free of the GIL.
-
-    `.py_func` is the same code, uncompiled.
-    """
+    """A kernel that Python calls: compiled on first use, cached on disk, and free of the GIL."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     dispatcher._cache = DiskCache(dispatcher)
     return cast(Function, dispatcher)
@@ -46,3 +45,25 @@ def kernel_method(method: Function) -> Function:
         for owner_type in (types.BaseNamedTuple, StaticType):
             extending.overload_method(owner_type, name, jit_options=_INLINED)(look_up)
     return method
+
+
+def rows(start: int, stop: int) -> Iterable[Any]:
+    """For a loop that only sums over its rows: uncompiled, it takes them all in one slice."""
+    return [slice(start, stop)] if start < stop else []
+
+
+@extending.overload(rows, jit_options=_INLINED)  # type: ignore[untyped-decorator]
+def _compiled_rows(start: int, stop: int) -> Any:
+    def each(start: int, stop: int) -> Any:
+        return range(start, stop)
+
+    return each
+
+
+def call(kernel: Any, compiled: bool, *arguments: Any) -> None:
+    """Run an entry; if not `compiled`, on NumPy arrays, whose lanes may be of any width."""
+    if compiled:
+        kernel(*arguments)
+    else:
+        with np.errstate(all="ignore"):
+            kernel.py_func(*arguments)

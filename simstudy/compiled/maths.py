@@ -112,6 +112,16 @@ def any_lane(condition: Any) -> Any:
     return condition.any() if isinstance(condition, Mask) else bool(np.any(condition))
 
 
+def add_counted(total: Real, count: Real, term: Real) -> Real:
+    """total + count x term, over the rows of a loop. Where the count is 0, the term may be NaN."""
+    if isinstance(count, Vector):
+        return where(count > 0.0, total + count * term, total)
+    # cumsum adds in order, so that empty rows and the number of lanes change no bit.
+    terms = as_jet(where(count > 0.0, count * term, 0.0)).terms
+    sums = {key: np.cumsum(each, axis=0)[-1] for key, each in terms.items()}
+    return total + (Jet(sums) if isinstance(term, Jet) else sums[()])
+
+
 def take(table: Any, index: Real) -> Real:
     """Each lane's own entry of a table. The index must be a whole number within it."""
     return table.gather(index) if isinstance(table, Memory) else table[np.int64(index)]

@@ -47,10 +47,12 @@ class LifeTest:
 
     @functools.cached_property
     def batch_size(self) -> int:
+        if not self.law.distribution.compiled:
+            return max(1, _ROWS_AT_ONCE // int(self.plan.units.sum()))
         return WIDTH * max(1, _ROWS_AT_ONCE // generation.most_rows(self.plan, WIDTH))
 
     def generate(self, parameters: Array, seeds: Array) -> Samples:
-        return generation.generate(self.law, self.plan, parameters, seeds, WIDTH)
+        return generation.generate(self.law, self.plan, parameters, seeds)
 
     def fit(
         self, samples: Samples, size: int, start: Array | None = None, *, covariance: bool = True

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.compiled import Jet, entry, formula
+from simstudy.compiled import Jet, call, entry, formula
 from simstudy.compiled.jet import value_of, variables
 from simstudy.compiled.maths import where
 from simstudy.inference.fits import Array, Fits, from_lanes, record_covariance, record_fit, to_lanes
@@ -25,7 +25,8 @@ def fit(
     law: Law, solver: Any, samples: Samples, size: int, start: Array | None, covariance: bool
 ) -> Fits:
     """Fit the first `size` samples, from the data or from a row of `start` each."""
-    width, parameters = samples.width, len(law.parameters)
+    width, parameters = law.width(size), len(law.parameters)
+    samples = samples.with_width(size, width)
     blocks = -(-size // width)
     fits = Fits(
         np.empty((blocks, parameters, width)),
@@ -36,7 +37,8 @@ def fit(
         starts, tolerance = np.full_like(fits.estimate, np.nan), _TOLERANCE
     else:
         starts, tolerance = to_lanes(start, width), _TOLERANCE_FROM_START
-    fit_blocks(law, law.region, solver, samples, starts, tolerance, fits)
+    arguments = law, law.region, solver, samples, starts, tolerance, fits
+    call(fit_blocks, law.distribution.compiled, *arguments)
     estimate, matrices, loglik, status = (from_lanes(field, size) for field in fits)
     return Fits(estimate, matrices, loglik, status.astype(np.int8))
 

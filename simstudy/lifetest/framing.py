@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from simstudy.compiled import Real, formula, kernel
-from simstudy.compiled.maths import log, maximum, minimum, where
+from simstudy.compiled import Real, formula, kernel, rows
+from simstudy.compiled.maths import add_counted, log, maximum, minimum, where
 from simstudy.lifetest.law import Frame, Law
 from simstudy.lifetest.samples import Samples
 
@@ -24,10 +24,10 @@ def frame_of(law: Law, samples: Samples, block: int) -> tuple[Frame, Any]:
         clock = 0.0 if samples.fresh[i] else clock + samples.duration[i - 1]
         first, middle = samples.edges[block, i, 0], samples.edges[block, i, 1]
         sums = _no_units()
-        for row in range(first, middle):
+        for row in rows(first, middle):
             sums = _add_row(sums, samples, row, clock)
         failures = sums[0]
-        for row in range(middle, samples.edges[block, i, 2]):
+        for row in rows(middle, samples.edges[block, i, 2]):
             sums = _add_row(sums, samples, row, clock)
         tally = _add_step(tally, samples.stress[i], failures, sums[1])
     return _frame(law, tally)
@@ -47,8 +47,8 @@ def _no_units() -> tuple[Real, Real]:
 def _add_row(sums: tuple[Real, Real], samples: Samples, row: int, clock: Real) -> Any:
     """Units, and their time on test."""
     count = samples.units[row]
-    return sums[0] + count, sums[1] + where(
-        count > 0.0, count * abs(clock + samples.time[row]), 0.0
+    return add_counted(sums[0], count, 1.0), add_counted(
+        sums[1], count, abs(clock + samples.time[row])
     )
 
 

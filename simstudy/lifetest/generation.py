@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.compiled import Real, entry, formula
+from simstudy.compiled import Real, call, entry, formula
 from simstudy.compiled.maths import any_lane, log, maximum, minimum, rint, take, where
 from simstudy.compiled.random import SEED_WORDS, Generator, next_uniform, seeded
 from simstudy.inference.fits import Array, to_lanes
@@ -19,11 +19,13 @@ from simstudy.lifetest.plan import Plan
 from simstudy.lifetest.samples import Samples
 
 
-def generate(law: Law, plan: Plan, parameters: Array, seeds: Array, width: int) -> Samples:
+def generate(law: Law, plan: Plan, parameters: Array, seeds: Array) -> Samples:
     """One sample for each row of `parameters` and of `seeds`."""
+    width = law.width(len(seeds))
     blocks = -(-len(seeds) // width)
     samples = Samples.empty(plan, blocks, blocks * most_rows(plan, width), width)
-    generate_blocks(law, plan, to_lanes(parameters, width), to_lanes(seeds, width), samples)
+    in_lanes = to_lanes(parameters, width), to_lanes(seeds, width)
+    call(generate_blocks, law.distribution.compiled, law, plan, *in_lanes, samples)
     return samples
 
 

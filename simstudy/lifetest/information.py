@@ -2,11 +2,9 @@
 
 For progressive Type-I censoring this is the matrix of Jayathilaka & Han, section 3.2, with
 withdrawals at their exact proportion. The failures of each step are integrated over their
-probability by the tanh-sinh rule (Takahasi & Mori 1974), which is not upset by the singularities
-at either end.
+probability, which has singularities at both ends.
 """
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +12,7 @@ import numpy as np
 from simstudy.compiled import Jet, Real
 from simstudy.compiled.jet import value_of, variables
 from simstudy.inference.fits import Array
+from simstudy.inference.quadrature import tanh_sinh
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.plan import Plan
 from simstudy.lifetest.survivors import failures_around
@@ -39,14 +38,6 @@ def expected_information(law: Law, plan: Plan, parameters: Array) -> Array:
 def expected_failures(law: Law, plan: Plan, parameters: Array) -> Array:
     """(rows, steps)."""
     return np.column_stack([each.sum(axis=-1) for each, _ in _failures(law, plan, parameters)])
-
-
-@functools.cache
-def tanh_sinh(density: int = _NODES_PER_UNIT) -> tuple[Array, Array, Array]:
-    """Nodes in (0, 1), one minus each without cancellation, and their weights."""
-    grid = np.arange(-10 * density // 3, 10 * density // 3 + 1) / density
-    below = 1 / (1 + np.exp(-np.pi * np.sinh(grid)))
-    return below, below[::-1], np.pi * np.cosh(grid) * below * below[::-1] / density
 
 
 def _failures(law: Law, plan: Plan, parameters: Array) -> Iterator[tuple[Array, Jet]]:

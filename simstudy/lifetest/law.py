@@ -7,7 +7,7 @@ the slope: stress x speeds failure by the factor exp(-slope x).
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from simstudy.compiled import Real, Static
+from simstudy.compiled import WIDTH, Real, Static
 from simstudy.compiled.jet import zero_in
 from simstudy.compiled.maths import exp, log
 from simstudy.inference.links import IDENTITY, LOG, Link
@@ -83,7 +83,13 @@ class Law(Static):
         return (0.0,) * self._slopes + self.distribution.start
 
     def frame(self, centre: Real, spread: Real, log_unit: Real) -> Frame:
+        if not self.distribution.rescales:
+            return Frame(0.0, spread, 0.0)
         return Frame(centre, spread, log_unit)
+
+    def width(self, samples: int) -> int:
+        """Of a block. Uncompiled, a single block holds all the samples."""
+        return WIDTH if self.distribution.compiled else samples
 
     def to_working(self, frame: Frame, parameters: Parameters) -> Parameters:
         if not self.effect:

@@ -7,9 +7,9 @@ Evaluated on jets, it yields the analytic score and Hessian along with the value
 
 from typing import Any, NamedTuple
 
-from simstudy.compiled import Jet, Real, formula, kernel_method
+from simstudy.compiled import Jet, Real, formula, kernel_method, rows
 from simstudy.compiled.jet import zero_in
-from simstudy.compiled.maths import where
+from simstudy.compiled.maths import add_counted
 from simstudy.inference.newton import Region, clip
 from simstudy.lifetest.distributions.base import Parameters
 from simstudy.lifetest.law import Frame, Law, Step
@@ -41,13 +41,13 @@ class Likelihood(NamedTuple):
             middle = samples.edges[self.block, i, 1]
             if samples.fresh[i]:
                 step = _begin_step(self, theta, i, _no_wear(self, theta))
-                for row in range(first, middle):
+                for row in rows(first, middle):
                     total = _add_early_failures(total, self, theta, step, row)
             else:
                 step = _begin_step(self, theta, i, wear)
-                for row in range(first, middle):
+                for row in rows(first, middle):
                     total = _add_failures(total, self, theta, step, row)
-            for row in range(middle, samples.edges[self.block, i, 2]):
+            for row in rows(middle, samples.edges[self.block, i, 2]):
                 total = _add_censored(total, self, theta, step, row)
             if i + 1 < len(samples.stress) and not samples.fresh[i + 1]:
                 wear = _wear_after(self, theta, step, i)
@@ -72,26 +72,21 @@ def _begin_step(of: Likelihood, theta: Parameters, i: int, wear: Any) -> Step:
 @formula
 def _add_early_failures(total: Jet, of: Likelihood, theta: Parameters, step: Step, row: int) -> Any:
     age = step.age_from_new(of.samples.time[row], of.samples.log_time[row])
-    return _add(total, of.samples.units[row], of.law.log_density(theta, step, age))
+    return add_counted(total, of.samples.units[row], of.law.log_density(theta, step, age))
 
 
 @formula
 def _add_failures(total: Jet, of: Likelihood, theta: Parameters, step: Step, row: int) -> Any:
     age = step.age_after(of.samples.time[row])
-    return _add(total, of.samples.units[row], of.law.log_density(theta, step, age))
+    return add_counted(total, of.samples.units[row], of.law.log_density(theta, step, age))
 
 
 @formula
 def _add_censored(total: Jet, of: Likelihood, theta: Parameters, step: Step, row: int) -> Any:
     age = step.age_after(of.samples.time[row])
-    return _add(total, of.samples.units[row], of.law.log_survival(theta, step, age))
+    return add_counted(total, of.samples.units[row], of.law.log_survival(theta, step, age))
 
 
 @formula
 def _wear_after(of: Likelihood, theta: Parameters, step: Step, i: int) -> Any:
     return of.law.wear_after(theta, step, of.samples.duration[i])
-
-
-def _add(total: Jet, count: Real, term: Real) -> Any:
-    # An empty row's term may be NaN, so multiplying by its count is not enough.
-    return where(count > 0.0, total + count * term, total)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.compiled import Real, entry, formula
+from simstudy.compiled import Real, call, entry, formula
 from simstudy.inference.fits import Array, from_lanes, to_lanes
 from simstudy.inference.newton import Region, as_variables
 from simstudy.inference.pinned import Pinned
@@ -51,6 +51,7 @@ def _for_each_function(
     given: Array,
 ) -> Array:
     targets = [*((Parameter(), i, 0.0) for i in range(len(law.parameters))), *estimands]
+    samples = samples.with_width(len(given), law.width(len(given)))
     found, starts = np.empty((*given.shape, answers)), to_lanes(estimate, samples.width)
     for function in dict.fromkeys(target[0] for target in targets):
         columns = [i for i, target in enumerate(targets) if target[0] == function]
@@ -61,7 +62,7 @@ def _for_each_function(
             to_lanes(given[:, columns], samples.width),
             np.empty((len(starts), len(columns), answers, samples.width)),
         )
-        search(law, law.region, samples, request)
+        call(search, law.distribution.compiled, law, law.region, samples, request)
         found[:, columns] = from_lanes(request.found, len(given))
     return found
 

@@ -32,7 +32,13 @@ class Distribution(Static, ABC):
     scales: ClassVar[int] = 1  # how many of the first parameters depend on the unit of time
     region: ClassVar[Region] = Region()  # of the working parameters
     whole_line: ClassVar[bool] = False  # lifetimes can be negative
+    compiled: ClassVar[bool] = True  # its formulas can be traced
     start: ClassVar[tuple[float, ...]]  # working parameters for a mean life of about 1
+
+    @property
+    def rescales(self) -> bool:
+        """Whether its parameters can absorb a change in the unit of time."""
+        return True
 
     @abstractmethod
     def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters: ...

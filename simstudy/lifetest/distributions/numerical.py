@@ -1,0 +1,117 @@
+"""A distribution known only by its density, survival and quantile functions."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.compiled import Real
+from simstudy.compiled.differences import differenced
+from simstudy.compiled.maths import exp, log
+from simstudy.inference.newton import Region
+from simstudy.inference.quadrature import tanh_sinh
+from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+
+_PROBABILITIES = np.linspace(0.05, 0.95, 19)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Numerical(Distribution):
+    """A positive parameter's working form is its logarithm."""
+
+    density: Callable[..., Real]
+    survival: Callable[..., Real]
+    quantile: Callable[..., Real]
+    parameters: tuple[str, ...]  # type: ignore[misc]
+    positive: tuple[str, ...]  # type: ignore[misc]
+    typical: tuple[float, ...]
+
+    compiled = False
+
+    @property
+    def scales(self) -> int:  # type: ignore[override]
+        return len(self.parameters)
+
+    @property
+    def region(self) -> Region:  # type: ignore[override]
+        """Only a shape is sure to be of moderate size, whatever the unit of time."""
+        shapes = [i for i, power in enumerate(self._powers) if self.rescales and not power]
+        return Region(escaping=tuple(i for i in shapes if self.parameters[i] in self.positive))
+
+    @property
+    def rescales(self) -> bool:
+        return any(self._powers)
+
+    @functools.cached_property
+    def start(self) -> Parameters:  # type: ignore[override]
+        median = self._log_quantile(0.5, *self._logged(self.typical))
+        return self.to_working(self.typical, float(median))
+
+    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
+        pairs = zip(self._logged(parameters), self._powers, strict=True)
+        return tuple(x - log_unit * power for x, power in pairs)
+
+    def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
+        pairs = zip(working, self._powers, strict=True)
+        return tuple(self._named(*(x + log_unit * power for x, power in pairs)).values())
+
+    def log_density(self, working: Parameters, age: Age) -> Real:
+        return differenced(functools.partial(self._log_of, self.density), age.log_time, *working)
+
+    def log_survival(self, working: Parameters, age: Age) -> Real:
+        return differenced(functools.partial(self._log_of, self.survival), age.log_time, *working)
+
+    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+        log_time = differenced(self._log_quantile, -np.expm1(-cumulative_hazard), *working)
+        return Age(exp(log_time), log_time)
+
+    def mean(self, working: Parameters) -> Real:
+        return exp(differenced(self._log_mean, *working))
+
+    def _logged(self, parameters: Parameters) -> Parameters:
+        pairs = zip(self.parameters, parameters, strict=True)
+        return tuple(log(x) if name in self.positive else x for name, x in pairs)
+
+    def _named(self, *working: Real) -> dict[str, Real]:
+        pairs = zip(self.parameters, working, strict=True)
+        return {name: exp(x) if name in self.positive else x for name, x in pairs}
+
+    def _log_of(self, function: Callable[..., Real], log_time: Real, *working: Real) -> Real:
+        return np.log(function(np.exp(log_time), **self._named(*working)))
+
+    def _log_quantile(self, probability: Real, *working: Real) -> Real:
+        return np.log(self.quantile(probability, **self._named(*working)))
+
+    def _log_mean(self, *working: Real) -> Real:
+        """The integral of the survival function; infinite if its far tail still counts."""
+        below, above, weights = tanh_sinh(48)
+        log_median = self._log_quantile(np.full_like(working[0], 0.5), *working)
+        log_times = log_median[..., None] + np.log(below / above)
+        points = np.broadcast_arrays(log_times, *(x[..., None] for x in working))
+        terms = np.nan_to_num(np.exp(self._log_of(self.survival, *points))) * weights / above**2
+        total = terms.sum(axis=-1)
+        return np.where(terms[..., -1] > 1e-7 * total, np.inf, log_median + np.log(total))
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def _powers(self) -> tuple[float, ...]:
+        """How far each working parameter moves per unit of log time; all 0 if none can follow.
+
+        A scale has 1, a rate -1 and a shape 0. They are found from the quantiles' slopes, and
+        kept if they also hold for a large change of unit, away from the typical values.
+        """
+        point, none = np.array(self._logged(self.typical)), (0.0,) * len(self.parameters)
+
+        def quantiles(working: Real) -> Real:
+            return self._log_quantile(_PROBABILITIES, *working)
+
+        steps = 1e-5 * np.eye(len(point))
+        slopes = (
+            np.column_stack([quantiles(point + e) - quantiles(point - e) for e in steps]) / 2e-5
+        )
+        if not np.isfinite(slopes).all():
+            return none
+        powers = np.linalg.lstsq(slopes, np.ones(len(slopes)))[0].round(4)
+        moved = quantiles(point + 0.1 + 3 * powers) - quantiles(point + 0.1)
+        return tuple(powers.tolist()) if np.allclose(moved, 3, rtol=1e-8) else none
