@@ -1,23 +1,41 @@
 """Branch-free special functions on vectors; libm's take one number at a time.
 
-Results below about 1e-308 are flushed to zero.
+Results too small to be normal numbers are flushed to zero.
 """
 
 import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.compiled.jet import Real
 
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which lands in the low bits
 _LOG2_HIGH = 0.693145751953125  # few enough bits that multiples of it are exact
 _LOG2_LOW = 1.4286068203094173e-06
-_ONE = 0x3FF0000000000000
-_ROOT_HALF = 0x3FE6A09E667F3BCD
-_SMALLEST = float(np.finfo(float).smallest_normal)
 _ERFCX_PIVOT = 3.75
+
+
+class _Format(NamedTuple):
+    fraction_bits: int
+    bias: int  # of the exponent
+    # The terms that each series needs for full precision.
+    exp_terms: int
+    log_terms: int
+    erfcx_terms: int
+
+    @property
+    def rounder(self) -> float:
+        """Adding it rounds to an integer, which lands in the low bits."""
+        return 1.5 * 2.0**self.fraction_bits
+
+    @property
+    def one(self) -> int:
+        return self.bias << self.fraction_bits
+
+
+_FORMATS = {"float64": _Format(52, 1023, 10, 7, 23), "float32": _Format(23, 127, 4, 2, 10)}
 
 # Wichura (1988), Algorithm AS 241, Applied Statistics 37, 477-484: numerators and denominators
 # for the centre, the near tail and the far tail, constant term first.
@@ -55,7 +73,8 @@ def polynomial(coefficients: Sequence[Real], x: Real) -> Real:
 
 def rint(x: Real) -> Real:
     """The nearest integer, halves to even, for |x| < 2**51."""
-    return (x + _ROUNDER) - _ROUNDER
+    rounder = _FORMATS[x.precision].rounder
+    return (x + rounder) - rounder
 
 
 def sqrt(x: Real) -> Real:
@@ -86,7 +105,7 @@ def log1p(x: Real) -> Real:
 def erfcx(x: Real) -> Real:
     """exp(x**2) erfc(x) for x >= 0."""
     inverse = 1.0 / (x + _ERFCX_PIVOT)
-    return polynomial(_erfcx_series(), 1.0 - 2 * _ERFCX_PIVOT * inverse) * inverse
+    return polynomial(_erfcx_series(_FORMATS[x.precision].erfcx_terms), 1.0 - 2 * _ERFCX_PIVOT * inverse) * inverse
 
 
 def ndtri_exp(log_p: Real) -> Real:
@@ -109,38 +128,53 @@ def ndtri_exp(log_p: Real) -> Real:
 
 def _split_exp(x: Real) -> tuple[Real, Real]:
     """2**k and exp(r) - 1, where x = k log 2 + r."""
-    shifted = x * (1 / math.log(2)) + _ROUNDER
-    k = shifted - _ROUNDER
+    form = _FORMATS[x.precision]
+    shifted = x * (1 / math.log(2)) + form.rounder
+    k = shifted - form.rounder
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
-    taylor = polynomial([1 / math.factorial(i) for i in range(2, 13)], r)
-    return ((shifted.bits() << 52) + _ONE).view(float), r + r * r * taylor
+    taylor = tuple(1 / math.factorial(i) for i in range(2, 16))
+    series = polynomial(_economised(taylor, -0.347, 0.347, form.exp_terms), r)
+    return ((shifted.bits() << form.fraction_bits) + form.one).view(float), r + r * r * series
 
 
 def _limit_exp(x: Real, result: Real, floor: float) -> Real:
-    return (x < -708.0).select(floor, (x > 709.4).select(math.inf, result))
+    farthest = _FORMATS[x.precision].bias * math.log(2)
+    return (x < 1.0 - farthest).select(floor, (x > farthest + 0.3).select(math.inf, result))
 
 
 def _split_float(x: Real) -> tuple[Real, Real]:
     """k and m, where x = 2**k m and m lies between sqrt(1/2) and sqrt(2)."""
-    bits = x.bits() + (_ONE - _ROOT_HALF)
-    exponent = ((bits >> 52) | 0x4330000000000000).view(float) - (2.0**52 + 1023)
-    return exponent, ((bits & (2**52 - 1)) + _ROOT_HALF).view(float)
+    form = _FORMATS[x.precision]
+    shift, unit = form.fraction_bits, 2**form.fraction_bits
+    root_half = form.one - unit + round((math.sqrt(2) - 1) * unit)
+    bits = x.bits() + (form.one - root_half)
+    exponent = ((bits >> shift) | (form.one + shift * unit)).view(float) - (unit + form.bias)
+    return exponent, ((bits & (unit - 1)) + root_half).view(float)
 
 
 def _log_from_parts(exponent: Real, fraction: Real) -> Real:
     """log(2**exponent (1 + fraction)), by the series of 2 atanh s."""
     s = fraction / (2.0 + fraction)
-    series = polynomial([2 / i for i in range(3, 21, 2)], s * s)
+    taylor = tuple(2 / i for i in range(3, 27, 2))
+    series = polynomial(_economised(taylor, 0.0, 0.0295, _FORMATS[s.precision].log_terms), s * s)
     return (fraction - s * (fraction - s * s * series)) + exponent * math.log(2)
 
 
 def _limit_log(x: Real, result: Real) -> Real:
-    unusual = (x >= _SMALLEST).select(math.inf, (x >= 0.0).select(-math.inf, math.nan))
-    return ((x >= _SMALLEST) & (x < math.inf)).select(result, unusual)
+    normal = x >= 2.0 ** (1 - _FORMATS[x.precision].bias)
+    unusual = normal.select(x, (x >= 0.0).select(x.of(x.builder, -math.inf), math.nan))
+    return (normal & (x < math.inf)).select(result, unusual)
 
 
 @functools.cache
-def _erfcx_series() -> list[float]:
+def _economised(series: tuple[float, ...], low: float, high: float, terms: int) -> list[float]:
+    """A shorter series that is about as good between low and high, by Lanczos's method."""
+    chebyshev = np.polynomial.Chebyshev.cast(np.polynomial.Polynomial(series), [low, high])
+    return [float(c) for c in np.polynomial.Polynomial.cast(chebyshev.truncate(terms)).coef]
+
+
+@functools.cache
+def _erfcx_series(terms: int) -> list[float]:
     """(x + c) erfcx(x) as a polynomial in (x - c) / (x + c), after Shepherd & Laframboise."""
     from scipy import special
 
@@ -149,4 +183,4 @@ def _erfcx_series() -> list[float]:
         return (x + _ERFCX_PIVOT) * special.erfcx(x)
 
     chebyshev = np.polynomial.chebyshev
-    return [float(c) for c in chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, 22))]
+    return [float(c) for c in chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, terms - 1))]

@@ -16,7 +16,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 from simstudy.compiled.jet import Jet, Key
-from simstudy.compiled.vector import Bits, Lanes, Mask, Memory, Scalar, Vector
+from simstudy.compiled.vector import Bits, Lanes, Mask, Memory, Scalar, Vector, kind_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,9 +40,10 @@ class LanesType(types.Type):  # type: ignore[misc]
 
 
 class JetType(types.Type):  # type: ignore[misc]
-    def __init__(self, keys: tuple[Key, ...]) -> None:
-        self.keys, self.llvm_type = keys, ir.ArrayType(Vector.llvm_type, len(keys))
-        super().__init__(f"Jet{keys}")
+    def __init__(self, keys: tuple[Key, ...], order: int, kind: type[Lanes]) -> None:
+        self.keys, self.order, self.kind = keys, order, kind
+        self.llvm_type = ir.ArrayType(kind.llvm_type, len(keys))
+        super().__init__(f"Jet{keys, order, kind.__name__}")
 
 
 class _RegisterModel(extending.models.PrimitiveModel):  # type: ignore[misc]
@@ -98,7 +99,8 @@ def _to_python(context: Any, builder: Any, kind: Any, value: Any) -> Any:
             return kind.kind(builder, value)
         case JetType():
             terms = cgutils.unpack_tuple(builder, value, len(kind.keys))
-            return Jet({key: Vector(builder, t) for key, t in zip(kind.keys, terms, strict=True)})
+            lanes = (kind.kind(builder, term) for term in terms)
+            return Jet(dict(zip(kind.keys, lanes, strict=True)), kind.order)
         case types.Float():
             return Vector.broadcast(builder, value)
         case types.Boolean():
@@ -134,9 +136,9 @@ def _to_numba(context: Any, builder: Any, result: Any) -> tuple[Any, Any]:
         case Lanes():
             return LanesType(type(result)), result.value
         case Jet():
-            keys = tuple(sorted(result.terms))
-            terms = [Vector.of(builder, result.terms[key]).value for key in keys]
-            return JetType(keys), cgutils.pack_array(builder, terms)
+            keys, lanes = tuple(sorted(result.terms)), kind_of(*result.terms.values())
+            terms = [lanes.of(builder, result.terms[key]).value for key in keys]
+            return JetType(keys, result.order, lanes), cgutils.pack_array(builder, terms)
         case tuple():
             fields = [_to_numba(context, builder, field) for field in result]
             kind = types.BaseTuple.from_types([field[0] for field in fields], type(result))

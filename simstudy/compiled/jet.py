@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations_with_replacement
 from typing import Any, TypeAlias
 
+from simstudy.compiled.vector import Vector
+
 Real: TypeAlias = Any  # a float, an array, the lanes of a compiled vector, or a Jet of those
 Key: TypeAlias = tuple[int, ...]  # () the value, (i,) d/di, and (i, j) d2/di dj with i <= j
 
@@ -91,9 +93,14 @@ def zero_in(numbers: Sequence[Real]) -> Real:
 
     A compiled loop needs its running total to keep one shape.
     """
-    used = sorted({i for number in numbers for key in as_jet(number).terms for i in key})
-    keys = [key for order in range(3) for key in combinations_with_replacement(used, order)]
-    return Jet(dict.fromkeys(keys, 0.0)) if used else 0.0
+    jets = [number for number in numbers if isinstance(number, Jet)]
+    if not jets:
+        return 0.0
+    used, order = sorted({i for jet in jets for key in jet.terms for i in key}), jets[0].order
+    keys = [key for size in range(order + 1) for key in combinations_with_replacement(used, size)]
+    like = jets[0].value
+    zero = like.of(like.builder, 0.0) if isinstance(like, Vector) else 0.0
+    return Jet(dict.fromkeys(keys, zero), order)
 
 
 def through(function: Callable[[Real], Real], number: Real) -> Real:

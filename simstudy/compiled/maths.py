@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.compiled import approximations
 from simstudy.compiled.bridge import formula
 from simstudy.compiled.jet import Jet, Real, as_jet, value_of
-from simstudy.compiled.vector import Mask, Memory, Vector
+from simstudy.compiled.vector import Mask, Memory, Rough, Vector
 
 
 def exp(x: Real) -> Real:
@@ -120,6 +120,16 @@ def add_counted(total: Real, count: Real, term: Real) -> Real:
     terms = as_jet(where(count > 0.0, count * term, 0.0)).terms
     sums = {key: np.cumsum(each, axis=0)[-1] for key, each in terms.items()}
     return total + (Jet(sums) if isinstance(term, Jet) else sums[()])
+
+
+def rough(x: Real) -> Real:
+    """In single precision, as is all that is then computed from it. Arrays stay as they are."""
+    return Rough.of(x.builder, x) if isinstance(x, Vector) else x
+
+
+def exact(x: Real) -> Real:
+    """In double precision again."""
+    return Vector.of(x.builder, x) if isinstance(x, Vector) else x
 
 
 def take(table: Any, index: Real) -> Real:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 from llvmlite import ir
 from numba.core import cgutils
 
-WIDTH = 8
+WIDTH = 16
 
 
 class Lanes:
@@ -26,9 +26,12 @@ class Lanes:
     @classmethod
     def of(cls, builder: Any, operand: Any) -> Self:
         """The operand itself, or a Python constant in every lane."""
-        if isinstance(operand, cls):
+        if type(operand) is cls:
             return operand
-        constant = float(operand) if cls is Vector else int(operand)
+        if isinstance(operand, Vector):
+            convert = builder.fptrunc if cls is Rough else builder.fpext
+            return cls(builder, convert(operand.value, cls.llvm_type))
+        constant = float(operand) if issubclass(cls, Vector) else int(operand)
         return cls(builder, ir.Constant(cls.llvm_type, [constant] * WIDTH))
 
     @classmethod
@@ -41,9 +44,16 @@ class Lanes:
     def __bool__(self) -> bool:
         raise TypeError("A formula cannot branch on its numbers: use where().")
 
-    def _binary(self, instruction: str, left: Any, right: Any) -> Self:
-        operands = (self.of(self.builder, side).value for side in (left, right))
-        return type(self)(self.builder, getattr(self.builder, instruction)(*operands))
+    def _binary(self, instruction: str, left: Any, right: Any) -> Any:
+        kind = kind_of(left, right)
+        operands = (kind.of(self.builder, side).value for side in (left, right))
+        return kind(self.builder, getattr(self.builder, instruction)(*operands))
+
+
+def kind_of(*operands: Any) -> type[Lanes]:
+    """Of their result: rough if any of them is."""
+    kinds = [type(operand) for operand in operands if isinstance(operand, Lanes)]
+    return Rough if Rough in kinds else kinds[0] if kinds else Vector
 
 
 def _operator(instruction: str, *, reflected: bool = False) -> Callable[[Any, Any], Any]:
@@ -57,8 +67,8 @@ def _operator(instruction: str, *, reflected: bool = False) -> Callable[[Any, An
 
 def _comparison(symbol: str) -> Callable[[Any, Any], Any]:
     def apply(self: Lanes, other: Any) -> Any:
-        right = Vector.of(self.builder, other).value
-        return Mask(self.builder, self.builder.fcmp_ordered(symbol, self.value, right))
+        sides = (kind_of(self, other).of(self.builder, side).value for side in (self, other))
+        return Mask(self.builder, self.builder.fcmp_ordered(symbol, *sides))
 
     return apply
 
@@ -69,12 +79,11 @@ class Mask(Lanes):
     __and__ = __rand__ = _operator("and_")
     __or__ = __ror__ = _operator("or_")
 
-    def __invert__(self) -> "Mask":
+    def __invert__(self) -> Any:
         return self._binary("xor", self, True)
 
     def select(self, chosen: Any, other: Any) -> Lanes:
-        kinds = [type(side) for side in (chosen, other) if isinstance(side, Lanes)]
-        kind = kinds[0] if kinds else Vector
+        kind = kind_of(chosen, other)
         sides = (kind.of(self.builder, side).value for side in (chosen, other))
         return kind(self.builder, self.builder.select(self.value, *sides))
 
@@ -96,13 +105,20 @@ class Bits(Lanes):
     __rshift__ = _operator("lshr")
 
     def view(self, _: type[float]) -> "Vector":
-        return Vector(self.builder, self.builder.bitcast(self.value, Vector.llvm_type))
+        kind = Vector if type(self) is Bits else Rough
+        return kind(self.builder, self.builder.bitcast(self.value, kind.llvm_type))
+
+
+class _RoughBits(Bits):
+    llvm_type = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class Vector(Lanes):
     """Doubles."""
 
     llvm_type = ir.VectorType(ir.DoubleType(), WIDTH)
+    bits_kind: ClassVar[type[Bits]] = Bits
+    precision: ClassVar[str] = "float64"
     factors: tuple[Any, Any] | None = None
 
     __truediv__ = _operator("fdiv")
@@ -129,7 +145,7 @@ class Vector(Lanes):
     def __neg__(self) -> Any:
         if self.factors:
             return -self.factors[0] * self.factors[1]
-        return Vector(self.builder, self.builder.fneg(self.value))
+        return type(self)(self.builder, self.builder.fneg(self.value))
 
     def __sub__(self, other: Any) -> Any:
         return self + -other
@@ -137,21 +153,31 @@ class Vector(Lanes):
     def __rsub__(self, other: Any) -> Any:
         return -self + other
 
-    def __abs__(self) -> "Vector":
+    def __abs__(self) -> Any:
         return self.call("fabs", self)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
     def bits(self) -> Bits:
-        return Bits(self.builder, self.builder.bitcast(self.value, Bits.llvm_type))
+        kind = self.bits_kind
+        return kind(self.builder, self.builder.bitcast(self.value, kind.llvm_type))
 
-    def call(self, intrinsic: str, *operands: Any) -> "Vector":
-        signature = ir.FunctionType(self.llvm_type, [self.llvm_type] * len(operands))
-        name = f"llvm.{intrinsic}.v{WIDTH}f64"
+    def call(self, intrinsic: str, *operands: Any) -> Any:
+        kind = kind_of(*operands)
+        signature = ir.FunctionType(kind.llvm_type, [kind.llvm_type] * len(operands))
+        name = f"llvm.{intrinsic}.v{WIDTH}{kind.llvm_type.element.intrinsic_name}"
         function = cgutils.get_or_insert_function(self.builder.module, signature, name)
-        values = [Vector.of(self.builder, operand).value for operand in operands]
-        return Vector(self.builder, self.builder.call(function, values))
+        values = [kind.of(self.builder, operand).value for operand in operands]
+        return kind(self.builder, self.builder.call(function, values))
+
+
+class Rough(Vector):
+    """Singles, which are twice as quick and need shorter series."""
+
+    llvm_type = ir.VectorType(ir.FloatType(), WIDTH)
+    bits_kind = _RoughBits
+    precision = "float32"
 
 
 class Scalar:

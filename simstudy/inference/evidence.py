@@ -61,39 +61,50 @@ class Evidence:
         Its seed is the parent's, with the resample's number, counted from 1, added to the last
         word.
         """
-        parents, estimands = self.estimate.shape
-        total = parents * self.resamples
-        kept = {
-            each: np.empty((total, estimands)) for each in {Statistic.ESTIMATE, *self.statistics}
+        experiment, seeds = self.experiment, self.seeds[self.usable]
+        found = experiment.resample(self.parameters, seeds, self.resamples)
+        shape = (*self.estimate.shape, self.resamples)
+        kept = {each: np.empty(shape) for each in self.statistics if each != Statistic.ESTIMATE}
+        unsettled = np.isinf(found[:, 0])
+        parents, numbers = np.nonzero(unsettled | bool(kept))
+        for part in batches(len(parents), experiment.batch_size):
+            parent, number = parents[part], numbers[part]
+            own_seeds = seeds.take(parent, 0)
+            own_seeds[:, -1] += (number + 1).astype(np.uint64)
+            estimate, others = self._complete(parent, own_seeds, found[parent, :, number])
+            found[parent, :, number] = estimate
+            for statistic, values in others.items():
+                kept[statistic][parent, :, number] = values
+        if experiment.functions:
+            rows = found.swapaxes(1, 2).reshape(-1, found.shape[1])
+            found = delta.estimands(experiment.functions, rows)
+            found = found.reshape(shape[0], self.resamples, -1).swapaxes(1, 2)
+        kept[Statistic.ESTIMATE] = np.ascontiguousarray(found)
+        for values in kept.values():
+            values.sort()
+        return {
+            statistic: Resampled(ordered, self.resamples - np.isnan(ordered).sum(-1))
+            for statistic, ordered in kept.items()
         }
-        for part in batches(total, self.experiment.batch_size):
-            parent, number = np.divmod(np.arange(part.start, part.stop), self.resamples)
-            seeds = self.seeds[self.usable].take(parent, 0)
-            seeds[:, -1] += (number + 1).astype(np.uint64)
-            for statistic, values in self._resample(parent, seeds).items():
-                kept[statistic][part] = values
-        resampled = {}
-        for statistic, values in kept.items():
-            ordered = np.ascontiguousarray(values.reshape(parents, -1, estimands).swapaxes(1, 2))
-            ordered.sort()
-            resampled[statistic] = Resampled(ordered, self.resamples - np.isnan(ordered).sum(-1))
-        return resampled
 
-    def _resample(self, parent: Array, seeds: Array) -> dict[Statistic, Array]:
-        experiment, start = self.experiment, self.parameters.take(parent, 0)
-        studentized = Statistic.STUDENTIZED in self.statistics
-        drawn = experiment.generate(start, seeds)
+    def _complete(
+        self, parent: Array, seeds: Array, found: Array
+    ) -> tuple[Array, dict[Statistic, Array]]:
+        """Some resamples' estimates, given what the shortcut found, and their other statistics."""
+        experiment, truth = self.experiment, self.parameters.take(parent, 0)
+        drawn, studentized = experiment.generate(truth, seeds), Statistic.STUDENTIZED in self.statistics
+        start = np.where(np.isfinite(found), found, truth)
         fits = experiment.fit(drawn, len(start), start, covariance=studentized)
-        estimate = delta.estimands(experiment.functions, fits.estimate)
-        found = {Statistic.ESTIMATE: estimate}
+        parameters, target = np.where(np.isinf(found), fits.estimate, found), self.estimate[parent]
+        others = {}
         if studentized:
-            se = delta.standard_errors(experiment.functions, fits.estimate, fits.covariance)
+            error = delta.estimands(experiment.functions, parameters) - target
+            se = delta.standard_errors(experiment.functions, parameters, fits.covariance)
             with np.errstate(all="ignore"):
-                found[Statistic.STUDENTIZED] = (estimate - self.estimate.take(parent, 0)) / se
+                others[Statistic.STUDENTIZED] = error / se
         if Statistic.DEVIANCE in self.statistics:
-            values = self.estimate.take(parent, 0)
-            found[Statistic.DEVIANCE] = experiment.deviance(drawn, fits.estimate, values)
-        return found
+            others[Statistic.DEVIANCE] = experiment.deviance(drawn, parameters, target)
+        return parameters, others
 
     @cached_property
     def acceleration(self) -> Array:

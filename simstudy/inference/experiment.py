@@ -41,6 +41,12 @@ class Experiment(Protocol):
         self, samples: Any, size: int, start: Array | None = None, *, covariance: bool = True
     ) -> Fits: ...
 
+    def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:
+        """The resamples' estimates that a shortcut finds, as (parent, parameter, resample).
+
+        NaN where there is none, and inf for those that it leaves to `generate` and `fit`.
+        """
+
     def expected_information(self, parameters: Array) -> Array: ...
 
     def deviance(self, samples: Any, estimate: Array, values: Array) -> Array:

@@ -12,8 +12,8 @@ from simstudy.inference.coordinate import Coordinate
 from simstudy.inference.experiment import Function
 from simstudy.inference.fits import Array, Fits
 from simstudy.inference.links import Link
-from simstudy.inference.newton import Newton
-from simstudy.lifetest import fitting, generation, information, profiling
+from simstudy.inference.newton import Newton, Region
+from simstudy.lifetest import fitting, generation, information, profiling, resampling
 from simstudy.lifetest.distributions.own_parameters import InOwnParameters
 from simstudy.lifetest.estimands import Estimand
 from simstudy.lifetest.law import Law
@@ -61,6 +61,11 @@ class LifeTest:
             return fitting.fit(self.law, Newton(), samples, size, start, covariance)
         law = dataclasses.replace(self.law, distribution=InOwnParameters(self.law.distribution))
         return fitting.fit(law, Coordinate(), samples, size, start, covariance)
+
+    def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:
+        if self.solver == "newton" and self.law.distribution.compiled and self.law.region == Region():
+            return resampling.resample(self.law, self.plan, parameters, seeds, resamples)
+        return np.full((*parameters.shape, resamples), np.inf)
 
     def at_bound(self, parameters: Array) -> Array:
         """For each estimand: 1 if it is at its bound, 0 if not, and -1 if it has none."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.compiled import Real, call, entry, formula
+from simstudy.compiled import Real, call, entry, formula, kernel
 from simstudy.compiled.maths import any_lane, log, maximum, minimum, rint, take, where
 from simstudy.compiled.random import SEED_WORDS, Generator, next_uniform, seeded
 from simstudy.inference.fits import Array, to_lanes
@@ -35,7 +35,7 @@ def most_rows(plan: Plan, width: int) -> int:
     return failures * (2 if len(plan.removals) else 1) + len(plan.stress)
 
 
-class _Truth(NamedTuple):
+class Truth(NamedTuple):
     law: Law
     frame: Frame
     working: Parameters
@@ -54,47 +54,63 @@ def generate_blocks(
 ) -> None:
     row = 0
     for block in range(len(seeds)):
-        truth = _Truth(law, *_working(law, plan, parameters, block))
-        test, wear = _new_test(truth, seeds, block)
-        for i in range(len(plan.stress)):
-            test, step, limit = _begin(test, wear, truth, plan, i)
-            first, at_risk = row, test.at_risk
-            test = _draw(test, limit)
-            while any_lane(test.failing):
-                if samples.fresh[i]:
-                    _record_early_failure(samples, row, test, truth, step, plan.duration[i])
-                else:
-                    _record_failure(samples, row, test, truth, step, plan.duration[i])
-                if len(plan.removals):
-                    test = _remove(test, plan, i)
-                row += 1
-                test = _draw(test, limit)
-            middle = row
+        truth = Truth(law, *true_working(law, plan, parameters, block))
+        row = generate_block(truth, plan, _generator(seeds, block), samples, block, row)
+
+
+@kernel
+def generate_block(
+    truth: Truth, plan: Plan, generator: Generator, samples: Samples, block: int, row: int
+) -> int:
+    """Write from `row` on, and return the next free one."""
+    test, wear = _new_test(truth, generator)
+    for i in range(len(plan.stress)):
+        test, step, limit = _begin(test, wear, truth, plan, i)
+        first, at_risk = row, test.at_risk
+        test = _draw(test, limit)
+        while any_lane(test.failing):
+            _record_hazard(samples, row, test)
             if len(plan.removals):
-                for failure in range(first, middle):
-                    at_risk, removed = _record_removal(samples, row, failure, at_risk, plan, i)
-                    row += any_lane(removed)
-            test, wear, withdrawn = _end(test, truth, step, limit, plan, i, samples, row)
-            row += any_lane(withdrawn)
-            samples.edges[block, i, 0], samples.edges[block, i, 1] = first, middle
-            samples.edges[block, i, 2] = row
+                test = _remove(test, plan, i)
+            row += 1
+            test = _draw(test, limit)
+        middle = row
+        # In a loop of their own, the processor can work on several rows at once.
+        for failure in range(first, middle):
+            if samples.fresh[i]:
+                _time_early_failure(samples, failure, truth, step, plan.duration[i])
+            else:
+                _time_failure(samples, failure, truth, step, plan.duration[i])
+        if len(plan.removals):
+            for failure in range(first, middle):
+                at_risk, removed = _record_removal(samples, row, failure, at_risk, plan, i)
+                row += any_lane(removed)
+        test, wear, withdrawn = _end(test, truth, step, limit, plan, i, samples, row)
+        row += any_lane(withdrawn)
+        samples.edges[block, i, 0], samples.edges[block, i, 1] = first, middle
+        samples.edges[block, i, 2] = row
+    return row
 
 
 @formula
-def _working(law: Law, plan: Plan, parameters: Array, block: int) -> Any:
+def true_working(law: Law, plan: Plan, parameters: Array, index: int) -> Any:
     frame = law.frame(plan.stress[0], 1.0, 0.0)
-    given = tuple(parameters[block, i] for i in range(len(law.parameters)))
+    given = tuple(parameters[index, i] for i in range(len(law.parameters)))
     return frame, law.to_working(frame, given)
 
 
 @formula
-def _new_test(truth: _Truth, seeds: Array, block: int) -> tuple[_Test, Any]:
-    generator = seeded(*(seeds[block, i] for i in range(SEED_WORDS)))
+def _generator(seeds: Array, block: int) -> Generator:
+    return seeded(*(seeds[block, i] for i in range(SEED_WORDS)))
+
+
+@formula
+def _new_test(truth: Truth, generator: Generator) -> tuple[_Test, Any]:
     return _Test(generator, 0.0, 0.0, True), truth.law.no_wear(truth.working)
 
 
 @formula
-def _begin(test: _Test, wear: Any, truth: _Truth, plan: Plan, i: int) -> tuple[_Test, Step, Real]:
+def _begin(test: _Test, wear: Any, truth: Truth, plan: Plan, i: int) -> tuple[_Test, Step, Real]:
     """The test as step i begins, the step, and the cumulative hazard at its end."""
     law, frame, working = truth
     new = _Test(test.generator, plan.units[i], 0.0, True), law.no_wear(working)
@@ -115,22 +131,22 @@ def _draw(test: _Test, limit: Real) -> Any:
 
 
 @formula
-def _record_early_failure(
-    samples: Samples, row: int, test: _Test, truth: _Truth, step: Step, duration: Real
-) -> None:
-    age = truth.law.age_at(truth.working, step, test.hazard)
-    samples.time[row] = minimum(step.time_at(age), duration)
-    samples.log_time[row] = age.log_time - step.log_rate
-    samples.units[row] = where(test.failing, 1.0, 0.0)
+def _record_hazard(samples: Samples, row: int, test: _Test) -> None:
+    """In place of the time, until that is worked out."""
+    samples.time[row], samples.units[row] = test.hazard, where(test.failing, 1.0, 0.0)
 
 
 @formula
-def _record_failure(
-    samples: Samples, row: int, test: _Test, truth: _Truth, step: Step, duration: Real
-) -> None:
-    age = truth.law.age_at(truth.working, step, test.hazard)
+def _time_early_failure(samples: Samples, row: int, truth: Truth, step: Step, duration: Real) -> None:
+    age = truth.law.age_at(truth.working, step, samples.time[row])
+    samples.log_time[row] = age.log_time - step.log_rate
+    samples.time[row] = minimum(step.time_at(age), duration)
+
+
+@formula
+def _time_failure(samples: Samples, row: int, truth: Truth, step: Step, duration: Real) -> None:
+    age = truth.law.age_at(truth.working, step, samples.time[row])
     samples.time[row] = minimum(maximum(step.time_at(age), 0.0), duration)
-    samples.units[row] = where(test.failing, 1.0, 0.0)
 
 
 def _removed(failed: Any, at_risk: Real, plan: Plan, i: int) -> Real:
@@ -156,7 +172,7 @@ def _record_removal(
 
 @formula
 def _end(
-    test: _Test, truth: _Truth, step: Step, limit: Real, plan: Plan, i: int, into: Samples, row: int
+    test: _Test, truth: Truth, step: Step, limit: Real, plan: Plan, i: int, into: Samples, row: int
 ) -> tuple[_Test, Any, Any]:
     # The inner rounding makes 75 x 0.14 the half that it is in decimals.
     share = rint(rint(test.at_risk * plan.proportion[i] * 2.0**24) * 2.0**-24 + plan.rounding)

@@ -101,7 +101,7 @@ class Records(NamedTuple):
 
 
 def _aligned(tables: int, rows: int, width: int) -> Array:
-    """Rows that each fill a cache line, in one allocation so that malloc can use it again."""
+    """Rows that start on cache lines, in one allocation so that malloc can use it again."""
     memory = np.empty(tables * rows * width + WIDTH)
     offset = -memory.ctypes.data // 8 % WIDTH
     return memory[offset : offset + tables * rows * width].reshape(tables, rows, width)
