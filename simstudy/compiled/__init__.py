@@ -1,4 +1,4 @@
-"""Run readable formulas on eight samples at once, with exact derivatives.
+"""Run readable formulas on a block of samples at once, with exact derivatives.
 
 A `formula` is straight-line arithmetic and a `kernel` is the loops around formulas. Both are
 ordinary Python functions of NumPy arrays. Called from an `entry`, Numba compiles them, and each

@@ -105,7 +105,12 @@ def log1p(x: Real) -> Real:
 def erfcx(x: Real) -> Real:
     """exp(x**2) erfc(x) for x >= 0."""
     inverse = 1.0 / (x + _ERFCX_PIVOT)
-    return polynomial(_erfcx_series(_FORMATS[x.precision].erfcx_terms), 1.0 - 2 * _ERFCX_PIVOT * inverse) * inverse
+    return (
+        polynomial(
+            _erfcx_series(_FORMATS[x.precision].erfcx_terms), 1.0 - 2 * _ERFCX_PIVOT * inverse
+        )
+        * inverse
+    )
 
 
 def ndtri_exp(log_p: Real) -> Real:

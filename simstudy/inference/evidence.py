@@ -64,7 +64,9 @@ class Evidence:
         experiment, seeds = self.experiment, self.seeds[self.usable]
         found = experiment.resample(self.parameters, seeds, self.resamples)
         shape = (*self.estimate.shape, self.resamples)
-        kept = {each: np.empty(shape) for each in self.statistics if each != Statistic.ESTIMATE}
+        kept: dict[Statistic, Array] = {
+            each: np.empty(shape) for each in self.statistics if each != Statistic.ESTIMATE
+        }
         unsettled = np.isinf(found[:, 0])
         parents, numbers = np.nonzero(unsettled | bool(kept))
         for part in batches(len(parents), experiment.batch_size):
@@ -92,7 +94,10 @@ class Evidence:
     ) -> tuple[Array, dict[Statistic, Array]]:
         """Some resamples' estimates, given what the shortcut found, and their other statistics."""
         experiment, truth = self.experiment, self.parameters.take(parent, 0)
-        drawn, studentized = experiment.generate(truth, seeds), Statistic.STUDENTIZED in self.statistics
+        drawn, studentized = (
+            experiment.generate(truth, seeds),
+            Statistic.STUDENTIZED in self.statistics,
+        )
         start = np.where(np.isfinite(found), found, truth)
         fits = experiment.fit(drawn, len(start), start, covariance=studentized)
         parameters, target = np.where(np.isinf(found), fits.estimate, found), self.estimate[parent]

@@ -1,4 +1,4 @@
-"""The safeguarded Newton method, on eight problems at once and any number of parameters.
+"""The safeguarded Newton method, on a block of problems at once and any number of parameters.
 
 A problem is a named tuple with a `region` and two kernel methods. `evaluate(theta)` turns a tuple
 of jets into the jet of the log-likelihood, and `admit(point)` returns a nearby point that is

@@ -63,7 +63,11 @@ class LifeTest:
         return fitting.fit(law, Coordinate(), samples, size, start, covariance)
 
     def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:
-        if self.solver == "newton" and self.law.distribution.compiled and self.law.region == Region():
+        if (
+            self.solver == "newton"
+            and self.law.distribution.compiled
+            and self.law.region == Region()
+        ):
             return resampling.resample(self.law, self.plan, parameters, seeds, resamples)
         return np.full((*parameters.shape, resamples), np.inf)
 

@@ -137,7 +137,9 @@ def _record_hazard(samples: Samples, row: int, test: _Test) -> None:
 
 
 @formula
-def _time_early_failure(samples: Samples, row: int, truth: Truth, step: Step, duration: Real) -> None:
+def _time_early_failure(
+    samples: Samples, row: int, truth: Truth, step: Step, duration: Real
+) -> None:
     age = truth.law.age_at(truth.working, step, samples.time[row])
     samples.log_time[row] = age.log_time - step.log_rate
     samples.time[row] = minimum(step.time_at(age), duration)

@@ -1,0 +1,58 @@
+"""The shortcut that fits resamples must cost no accuracy."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from life_tests import composed, draw, seeds
+
+import simstudy
+from simstudy.inference.evidence import Statistic
+from simstudy.inference.fits import Status
+from simstudy.inference.replication import Analysis
+
+MAIN_SPEC = Path(__file__).parents[2] / "experiments" / "jayathilaka-han" / "spec.toml"
+STEPS = {"k": 3, "n": 30, "tau": 20, "pi": 0.1, "stress_range": [0.1, 1.0], "beta": -1.0}
+GROUPS = {"n1": 20, "n2": 20, "m1": 12, "m2": 12, "scheme": "first", "alpha": 1.0, "sigma": 0.5}
+
+
+def assert_as_tight_fits_from_the_data(test, truth, parents, resamples):
+    """Returns the share of the resamples that the shortcut settled."""
+    own_seeds = seeds(parents)
+    analysis = Analysis(["percentile"], [0.95], resamples)
+    evidence = analysis.evidence(test, draw(test, truth, parents), own_seeds)
+    own_seeds = own_seeds[evidence.usable]
+    each_seed = own_seeds.repeat(resamples, axis=0)
+    each_seed[:, 2] += np.tile(np.arange(1, resamples + 1, dtype=np.uint64), len(own_seeds))
+    drawn = test.generate(evidence.parameters.repeat(resamples, axis=0), each_seed)
+    tight = test.fit(drawn, len(each_seed))
+    expected = tight.estimate.reshape(-1, resamples, len(truth)).swapaxes(1, 2)
+
+    quick = test.resample(evidence.parameters, own_seeds, resamples)
+    settled = ~np.isinf(quick)
+    np.testing.assert_allclose(quick[settled], expected[settled], rtol=0, atol=1e-6)
+    unidentified = np.isnan(quick[:, 0]).ravel()
+    np.testing.assert_array_equal(unidentified, tight.status == Status.NOT_IDENTIFIABLE)
+    kept = evidence.bootstrap[Statistic.ESTIMATE].ordered
+    np.testing.assert_allclose(kept, np.sort(expected), rtol=0, atol=1e-6)
+    return settled.mean()
+
+
+def test_resamples_in_every_published_cell():
+    study = simstudy.Study.from_toml(MAIN_SPEC)
+    scenarios = [study._model.scenario(cell, study._options) for cell in study._grid]
+    settled = [assert_as_tight_fits_from_the_data(*each[:2], 20, 250) for each in scenarios]
+    assert len(settled) == 108
+    assert min(settled) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [
+        ("step-stress", STEPS | {"distribution": "exponential", "alpha": 2.0}),
+        ("step-stress", STEPS | {"distribution": "weibull", "alpha": 30, "sigma": 3, "tau": 1e14}),
+        ("partial-constant", GROUPS | {"distribution": "weibull", "beta": 2.0}),
+    ],
+)
+def test_resamples_in_other_models_and_units(model, settings):
+    assert assert_as_tight_fits_from_the_data(*composed(model, **settings), 20, 100) > 0.5
