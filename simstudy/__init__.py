@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from simstudy.execution.replaying import replay
     from simstudy.execution.running import run
     from simstudy.fitting.estimation import fit
+    from simstudy.lifetest.distributions.own import Distribution
     from simstudy.planning.planner import plan
     from simstudy.reporting import report
     from simstudy.study.spec import Study
 
 __all__ = [
+    "Distribution",
     "IncompleteError",
     "InputError",
     "Study",
@@ -34,6 +36,7 @@ __all__ = [
 
 # Imported on first use, so that `simstudy --help` does not wait for Dask and Numba.
 _MODULES = {
+    "Distribution": "lifetest.distributions.own",
     "Study": "study.spec",
     "fit": "fitting.estimation",
     "open_results": "execution.dataset",

@@ -18,7 +18,7 @@ MOST_ROWS_REFITTED = 50_000
 _LACKING = {Statistic.ESTIMATE: "an estimate", Statistic.STUDENTIZED: "a standard error"}
 
 
-def choose(problem: Problem, asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
+def choose(problem: Problem, asked: Sequence[str] | None, compiled: bool) -> tuple[list[str], list[str]]:
     """The methods, and notes on those that are left out."""
     methods = list(METHODS if asked is None else asked)
     notes, planned = [], [name for name in methods if _needs_plan(name)]
@@ -31,9 +31,10 @@ def choose(problem: Problem, asked: Sequence[str] | None) -> tuple[list[str], li
             raise InputError(f"{reason} Choose others.")
         notes.append(reason)
         methods = [name for name in methods if name not in planned]
-    if asked is None and (slow := [name for name in methods if _is_slow(name, problem)]):
+    if asked is None and (slow := [name for name in methods if _is_slow(name, problem, compiled)]):
+        cause = "so much data" if compiled else "a distribution of your own"
         notes.append(
-            f"The intervals {', '.join(slow)} are slow for so much data, and were not computed."
+            f"The intervals {', '.join(slow)} are slow for {cause}, and were not computed."
             " Name them under intervals to get them."
         )
         methods = [name for name in methods if name not in slow]
@@ -70,7 +71,8 @@ def _needs_plan(method: str) -> bool:
     return bool(METHODS[method].needs) or method == "wald-expected"
 
 
-def _is_slow(method: str, problem: Problem) -> bool:
+def _is_slow(method: str, problem: Problem, compiled: bool) -> bool:
     if METHODS[method].needs:
-        return bool(problem.data.units.sum() > MOST_UNITS_RESAMPLED)
-    return not method.startswith("wald") and len(problem.data.time) > MOST_ROWS_REFITTED
+        return not compiled or bool(problem.data.units.sum() > MOST_UNITS_RESAMPLED)
+    most = MOST_ROWS_REFITTED if compiled else MOST_ROWS_REFITTED // 20
+    return not method.startswith("wald") and len(problem.data.time) > most

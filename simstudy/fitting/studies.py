@@ -23,8 +23,8 @@ def study_of(
     grid: Mapping[str, Any],
     changes: Mapping[str, Any],
 ) -> Study:
-    spec = {key: value for key, value in changes.items() if key not in SETTINGS}
-    mine = {key: value for key, value in changes.items() if key in SETTINGS}
+    mine = {key: value for key, value in changes.items() if key in SETTINGS or key in truth}
+    spec = {key: value for key, value in changes.items() if key not in mine}
     mine |= spec.pop("fixed", {})
     varied, grid = _varied(grid), dict(grid)
     changed = {*mine, *varied}

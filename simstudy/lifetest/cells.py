@@ -10,8 +10,9 @@ from simstudy.inference import delta
 from simstudy.inference.fits import Array
 from simstudy.lifetest.designs import DESIGNS, plan_for
 from simstudy.lifetest.distributions import DISTRIBUTIONS
-from simstudy.lifetest.distributions.base import Distribution, LogLocationScale
+from simstudy.lifetest.distributions.base import Family, LogLocationScale
 from simstudy.lifetest.distributions.exponential import Exponential
+from simstudy.lifetest.distributions.own import numerical
 from simstudy.lifetest.estimands import FUNCTIONS, Estimand
 from simstudy.lifetest.experiment import LifeTest
 from simstudy.lifetest.law import Law, ScaledHazard
@@ -19,6 +20,7 @@ from simstudy.lifetest.plan import Plan
 from simstudy.lifetest.relationships import RELATIONSHIPS, transformed
 from simstudy.lifetest.settings import ESTIMAND, value
 from simstudy.study.grid import Cell
+from simstudy.study.objects import UserObject
 
 _ARGUMENTS = {"quantile": "probability", "reliability": "time"}
 
@@ -60,7 +62,18 @@ def scenario_for(design: str, cell: Cell, estimands: Mapping[str, Cell] | None =
 
 
 def law_for(design: str, cell: Cell, distribution: str) -> Law:
-    life, settings = DISTRIBUTIONS[distribution], DESIGNS[design].settings
+    own = isinstance(distribution, UserObject)
+    law = _law(design, cell, numerical(distribution) if own else DISTRIBUTIONS[distribution])
+    if law.effect in law.distribution.parameters:
+        raise InputError(
+            f"In this test {law.effect} is the effect of stress, so {distribution} cannot have a"
+            " parameter of that name. Rename it."
+        )
+    return law
+
+
+def _law(design: str, cell: Cell, life: Family) -> Law:
+    settings = DESIGNS[design].settings
     if "relationship" in settings:
         return Law(life, RELATIONSHIPS[value(cell, "relationship")].slope)
     if "acceleration" not in settings:
@@ -95,10 +108,12 @@ def _true_parameters(law: Law, cell: Cell) -> Array:
             role = "an acceleration factor" if name == law.effect else cell["distribution"]
             raise InputError(f"{name} = {values[name]}: for {role} it must be above 0.")
     bounded = [law.distribution.parameters[i] for i in law.distribution.region.nonnegative]
+    if negative := [name for name in bounded if values[name] < 0]:
+        raise InputError(f"For {cell['distribution']}, {negative[0]} must be 0 or more.")
     if bounded and not any(values[name] for name in bounded):
         raise InputError(f"With {' = '.join(bounded)} = 0 no unit ever fails. Raise one of them.")
     return np.array(list(values.values()))
 
 
-def _is_log_location_scale(distribution: Distribution) -> bool:
+def _is_log_location_scale(distribution: Family) -> bool:
     return isinstance(distribution, LogLocationScale | Exponential)

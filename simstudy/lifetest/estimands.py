@@ -7,7 +7,7 @@ from typing import NamedTuple
 from simstudy.compiled import Real, Static
 from simstudy.compiled.maths import log, log1mexp, log1p, where
 from simstudy.inference.links import IDENTITY, LOG, LOGIT, Link
-from simstudy.lifetest.distributions.base import Distribution, Parameters
+from simstudy.lifetest.distributions.base import Family, Parameters
 from simstudy.lifetest.law import Frame, Law, Step
 
 
@@ -37,33 +37,33 @@ class LifeFunction(Function):
         step = law.begin_step(frame, working, stress, law.no_wear(()))
         return self.linked(law.distribution, law.baseline(working), step, argument)
 
-    def link(self, distribution: Distribution) -> Link:
+    def link(self, distribution: Family) -> Link:
         return IDENTITY if distribution.whole_line else LOG
 
     @abstractmethod
-    def linked(self, life: Distribution, working: Parameters, step: Step, argument: Real) -> Real:
+    def linked(self, life: Family, working: Parameters, step: Step, argument: Real) -> Real:
         """For units that age as in `step` from new."""
 
 
 @dataclass(frozen=True)
 class Quantile(LifeFunction):
-    def linked(self, life: Distribution, working: Parameters, step: Step, argument: Real) -> Real:
+    def linked(self, life: Family, working: Parameters, step: Step, argument: Real) -> Real:
         age = life.age_at(working, -log1p(-argument))
         return age.time / step.rate if life.whole_line else age.log_time - step.log_rate
 
 
 @dataclass(frozen=True)
 class Mean(LifeFunction):
-    def linked(self, life: Distribution, working: Parameters, step: Step, argument: Real) -> Real:
+    def linked(self, life: Family, working: Parameters, step: Step, argument: Real) -> Real:
         return self.link(life).apply(life.mean(working) / step.rate)
 
 
 @dataclass(frozen=True)
 class Reliability(LifeFunction):
-    def link(self, distribution: Distribution) -> Link:
+    def link(self, distribution: Family) -> Link:
         return LOGIT
 
-    def linked(self, life: Distribution, working: Parameters, step: Step, argument: Real) -> Real:
+    def linked(self, life: Family, working: Parameters, step: Step, argument: Real) -> Real:
         log_survival = life.log_survival(working, step.age_after(argument))
         return log_survival - log1mexp(log_survival)
 
@@ -72,10 +72,10 @@ class Reliability(LifeFunction):
 class Scale(LifeFunction):
     """The distribution's first parameter, or its exponential if it is a logarithm."""
 
-    def link(self, distribution: Distribution) -> Link:
+    def link(self, distribution: Family) -> Link:
         return LOG
 
-    def linked(self, life: Distribution, working: Parameters, step: Step, argument: Real) -> Real:
+    def linked(self, life: Family, working: Parameters, step: Step, argument: Real) -> Real:
         first = life.from_working(working, -step.log_rate)[0]
         return log(first) if life.parameters[0] in life.positive else first
 

@@ -18,7 +18,7 @@ from simstudy.lifetest.likelihood import Likelihood
 from simstudy.lifetest.samples import Samples
 
 _TOLERANCE = 1e-8
-_TOLERANCE_FROM_START = 1e-4  # the error left is about its square
+_TOLERANCE_FROM_START = 1e-5  # the error left is a multiple of its square
 
 
 def fit(

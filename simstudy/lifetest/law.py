@@ -12,7 +12,7 @@ from simstudy.compiled.jet import zero_in
 from simstudy.compiled.maths import exp, log
 from simstudy.inference.links import IDENTITY, LOG, Link
 from simstudy.inference.newton import Region
-from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 
 class Frame(NamedTuple):
@@ -50,7 +50,7 @@ class Law(Static):
     `wear` is what survivors carry from one step into the next.
     """
 
-    distribution: Distribution
+    distribution: Family
     effect: str | None = "beta"  # the parameter's name
     is_factor: bool = False  # it is exp(-slope), not the slope
 

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -18,9 +18,11 @@ from simstudy.lifetest.cells import Scenario, scenario_for
 from simstudy.lifetest.designs import DESIGNS
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.samples import Samples
-from simstudy.lifetest.settings import ESTIMAND, PARAMETERS, SETTINGS, is_set, value
+from simstudy.lifetest.settings import ESTIMAND, PARAMETERS, SETTINGS, is_set, own_parameters, value
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.model import PENDING, Options, Results, Schema, Variable
+from simstudy.study.objects import UserObject
+from simstudy.study.settings import Setting
 
 _log = logging.getLogger(__name__)
 
@@ -28,29 +30,39 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class LifeTestModel:
     design: str
+    own: Mapping[str, Setting] = field(default_factory=dict)  # parameters of users' distributions
     # What `prepare` learns from the grid.
     parameters: tuple[str, ...] = ()
     spare: tuple[str, ...] = ()
     diagnostics: tuple[str, ...] = ()
 
-    settings = SETTINGS
     estimand_keys = ESTIMAND
     intervals = tuple(METHODS)
 
+    @property
+    def settings(self) -> Mapping[str, Setting]:
+        return {**SETTINGS, **self.own}
+
     def extended(self, written: Mapping[str, Sequence[Any]]) -> Self:
-        return self
+        distributions = [
+            SETTINGS[key].parse(key, each)
+            for key in ("distribution", "fit_distribution")
+            for each in written.get(key, ())
+        ]
+        return dataclasses.replace(self, own=own_parameters(distributions))
 
     def prepare(self, grid: Grid, options: Options) -> Self:
         self._refuse_foreign_settings(grid)
         laws = {self._laws(cell, options) for cell in grid}
         true, fitted = ({pair[side] for pair in laws} for side in (0, 1))
-        _warn_of_unused_parameters(grid, true)
+        known = [*(name for name in self.own if name not in PARAMETERS), *PARAMETERS]
+        _warn_of_unused_parameters(grid, known, true)
         used = {name for law in fitted for name in law.parameters}
         # So that a store of the exponential can grow to the distributions that extend it.
         spare = ("sigma",) if "alpha" in used and not used & {"sigma", "lambda"} else ()
-        if clashes := [name for name in options.estimands if name in PARAMETERS]:
+        if clashes := [name for name in options.estimands if name in known]:
             raise InputError(f"estimands.{clashes[0]} has a parameter's name. Choose another.")
-        names = [name for name in PARAMETERS if name in {*used, *spare}]
+        names = [name for name in known if name in {*used, *spare}]
         diagnostics = ["at_bound"] * any(law.region.nonnegative for law in fitted)
         diagnostics += ["negative_lifetimes"] * any(law.distribution.whole_line for law in true)
         for estimator in grid.values("estimator", "mle"):
@@ -93,6 +105,8 @@ class LifeTestModel:
     def cost(self, cell: Cell, options: Options) -> float:
         units = cell.get("n") or cell["n1"] + cell["n2"]
         sweeps = 100 if cell.get("solver") == "coordinate" else 1
+        if isinstance(cell.get("fit_distribution", cell["distribution"]), UserObject):
+            sweeps *= 100
         quadrature = 1e-4 * ("wald-expected" in options.intervals)
         fits = _analysis(cell, options).fits(units)
         return float(fits * sweeps * 2.5e-8 * (10 + units) + quadrature)
@@ -194,10 +208,10 @@ def _negative_lifetimes(samples: Samples) -> Array:
     return np.bincount(sample, units * negative)
 
 
-def _warn_of_unused_parameters(grid: Grid, laws: set[Law]) -> None:
+def _warn_of_unused_parameters(grid: Grid, known: list[str], laws: set[Law]) -> None:
     if "exponential" in grid.values("distribution") and grid.values("sigma", 1.0) != [1.0]:
         _log.warning("The exponential is the Weibull with sigma = 1: its cells ignore sigma.")
         return
     used = {name for law in laws for name in law.parameters}
-    if unused := [name for name in grid.settings if name in PARAMETERS and name not in used]:
+    if unused := [name for name in grid.settings if name in known and name not in used]:
         _log.warning("No cell's model has the parameter %s, so it is ignored.", unused[0])

@@ -1,14 +1,18 @@
 """The settings that a life-test cell may have."""
 
 import itertools
+from collections.abc import Iterable
 from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.lifetest.distributions import DISTRIBUTIONS
+from simstudy.lifetest.distributions.own import Distribution
 from simstudy.lifetest.estimands import FUNCTIONS
 from simstudy.lifetest.plan import ROUNDING
 from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.study.grid import Cell
+from simstudy.study.objects import UserObject, or_object
+from simstudy.study.parsing import _RESERVED
 from simstudy.study.settings import Setting, choice, number, several, whole
 
 MOST_UNITS = 1_000_000
@@ -33,6 +37,11 @@ def _count(least: int) -> Setting:
     return Setting(whole(least, MOST_UNITS), expected)
 
 
+def _distribution(*, affects_data: bool) -> Setting:
+    names = choice(DISTRIBUTIONS, affects_data=affects_data)
+    return or_object(names, Distribution, "a simstudy.Distribution")
+
+
 _FINITE = Setting(number(), "a finite number")
 _POSITIVE = Setting(number(gt=0), "a finite number above 0")
 _NONNEGATIVE = Setting(number(ge=0), "a finite number, 0 or more")
@@ -55,8 +64,8 @@ PARAMETERS = {
     "theta": _POSITIVE,
 }
 LAW = {
-    "distribution": choice(DISTRIBUTIONS),
-    "fit_distribution": choice(DISTRIBUTIONS, affects_data=False),
+    "distribution": _distribution(affects_data=True),
+    "fit_distribution": _distribution(affects_data=False),
     "solver": choice(["newton", "coordinate"], default="newton", affects_data=False),
     "estimator": choice(["mle", "bias-corrected"], default="mle", affects_data=False),
     "acceleration": choice(["time", "hazard"], default="time"),
@@ -115,12 +124,22 @@ ESTIMAND = {
 }
 
 
+def own_parameters(distributions: Iterable[Any]) -> dict[str, Setting]:
+    """The settings that users' distributions bring. Each cell checks their signs."""
+    names = []
+    for each in distributions:
+        for name in each.target.parameters if isinstance(each, UserObject) else ():
+            if name in {*LAW, *PLAN, *_RESERVED} or not name.isidentifier():
+                raise InputError(f"{each} cannot have a parameter called {name}. Rename it.")
+            names.append(name)
+    return dict.fromkeys(names, _FINITE)
+
+
 def value(cell: Cell, name: str) -> Any:
     """The cell's own, or the default."""
-    if (found := cell.get(name, SETTINGS[name].default)) is None:
-        raise InputError(
-            f"{name} is missing. Add it under [grid] or [fixed]: {SETTINGS[name].expected}."
-        )
+    setting = SETTINGS.get(name, _FINITE)
+    if (found := cell.get(name, setting.default)) is None:
+        raise InputError(f"{name} is missing. Add it under [grid] or [fixed]: {setting.expected}.")
     return found
 
 

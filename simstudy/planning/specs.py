@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from simstudy.errors import InputError
 from simstudy.lifetest.censoring import is_type_ii
 from simstudy.lifetest.model import LifeTestModel
-from simstudy.lifetest.settings import SETTINGS
 from simstudy.study.grid import Cell
-from simstudy.study.parsing import parse_grid
+from simstudy.study.importing import looking_in
+from simstudy.study.parsing import parse_grid, written_values
 from simstudy.study.spec import Study
 from simstudy.textfiles import read_toml
 
@@ -48,7 +48,10 @@ def _drafts(study: Study) -> list[Draft]:
 def _without_change_times(path: Path, refusal: InputError) -> list[Draft]:
     spec, drafts = read_toml(path), []
     try:
-        grid = parse_grid(spec.get("grid", {}), spec.get("fixed", {}), SETTINGS, [])
+        tables = spec.get("grid", {}), spec.get("fixed", {})
+        with looking_in(path.parent):
+            model = LifeTestModel("step-stress").extended(written_values(*tables))
+            grid = parse_grid(*tables, model.settings, [])
     except InputError:
         raise refusal from None
     if "change_times" in grid.settings or not any(map(_is_endless, grid)):

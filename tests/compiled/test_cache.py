@@ -9,7 +9,7 @@ from simstudy.compiled import cache
 SCRIPT = """
 import logging, sys
 import numpy as np
-from simstudy.compiled import entry, formula, maths
+from simstudy.compiled import WIDTH, entry, formula, maths
 
 @formula
 def apply(x):
@@ -20,7 +20,7 @@ def run(x):
     apply(x)
 
 logging.basicConfig(level="INFO")
-x = np.zeros((1, 8))
+x = np.zeros((1, WIDTH))
 run(x)
 print(x[0, 0])
 """

@@ -1,6 +1,6 @@
 """The built-in lifetime distributions, one to a file."""
 
-from simstudy.lifetest.distributions.base import Distribution
+from simstudy.lifetest.distributions.base import Family
 from simstudy.lifetest.distributions.exponential import Exponential
 from simstudy.lifetest.distributions.generalized_exponential import GeneralizedExponential
 from simstudy.lifetest.distributions.generalized_logistic import GeneralizedLogistic
@@ -9,7 +9,7 @@ from simstudy.lifetest.distributions.loglogistic import LogLogistic
 from simstudy.lifetest.distributions.lognormal import Lognormal
 from simstudy.lifetest.distributions.weibull import Weibull
 
-DISTRIBUTIONS: dict[str, Distribution] = {
+DISTRIBUTIONS: dict[str, Family] = {
     "weibull": Weibull(),
     "lognormal": Lognormal(),
     "loglogistic": LogLogistic(),

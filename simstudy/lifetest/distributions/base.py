@@ -20,7 +20,7 @@ class Age(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Distribution(Static, ABC):
+class Family(Static, ABC):
     """The law of the age at failure.
 
     The solver moves `working` parameters, which describe age measured in a unit exp(log_unit)
@@ -61,7 +61,7 @@ class Distribution(Static, ABC):
 
 
 @dataclass(frozen=True)
-class LogLocationScale(Distribution):
+class LogLocationScale(Family):
     """log(age) = alpha + sigma Z, for a standard Z.
 
     The working parameters are alpha / sigma and 1 / sigma. Z is linear in them, so that Newton's

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from simstudy.compiled import Real
 from simstudy.compiled.maths import exp, log
-from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 
 @dataclass(frozen=True)
-class Exponential(Distribution):
+class Exponential(Family):
     parameters = ("alpha",)
     start = (0.0,)
 

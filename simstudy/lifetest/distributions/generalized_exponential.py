@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from simstudy.compiled import Real
 from simstudy.compiled.gamma import digamma
 from simstudy.compiled.maths import exp, log, log1mexp
-from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 
 @dataclass(frozen=True)
-class GeneralizedExponential(Distribution):
+class GeneralizedExponential(Family):
     """The working parameters are the logarithms."""
 
     parameters = positive = ("alpha", "lambda")

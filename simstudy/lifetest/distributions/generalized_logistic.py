@@ -9,11 +9,11 @@ from simstudy.compiled import Real
 from simstudy.compiled.gamma import digamma
 from simstudy.compiled.maths import exp, log, log1mexp, softplus
 from simstudy.inference.newton import Region
-from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 
 @dataclass(frozen=True)
-class GeneralizedLogistic(Distribution):
+class GeneralizedLogistic(Family):
     """The working parameters are the logarithms."""
 
     parameters = positive = ("C", "gamma", "theta")

@@ -8,11 +8,11 @@ from simstudy.compiled.approximations import polynomial
 from simstudy.compiled.jet import value_of
 from simstudy.compiled.maths import erfcx, exp, log, sqrt, where
 from simstudy.inference.newton import Region
-from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 
 @dataclass(frozen=True)
-class LinearExponential(Distribution):
+class LinearExponential(Family):
     parameters = ("a", "b")
     scales = 2
     region = Region(nonnegative=(0, 1))

@@ -11,13 +11,13 @@ from simstudy.compiled.differences import differenced
 from simstudy.compiled.maths import exp, log
 from simstudy.inference.newton import Region
 from simstudy.inference.quadrature import tanh_sinh
-from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 _PROBABILITIES = np.linspace(0.05, 0.95, 19)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Numerical(Distribution):
+class Numerical(Family):
     """A positive parameter's working form is its logarithm."""
 
     density: Callable[..., Real]

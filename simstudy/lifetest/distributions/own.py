@@ -9,6 +9,7 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.lifetest.distributions.numerical import Numerical
+from simstudy.study.objects import UserObject
 
 _PROBABILITIES = np.array([[0.05, 0.3], [0.6, 0.95]])
 
@@ -37,6 +38,10 @@ class Distribution:
         self._typical = _typical_values(parameters, self._signed)
         _check_agreement(self._functions, self._typical)
 
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self._typical)
+
     def __str__(self) -> str:
         return self.name
 
@@ -45,10 +50,11 @@ class Distribution:
 
 
 @functools.lru_cache(maxsize=64)
-def numerical(own: Distribution) -> Numerical:
+def numerical(named: UserObject) -> Numerical:
+    own: Distribution = named.target
     return Numerical(
         **own._functions,
-        parameters=tuple(own._typical),
+        parameters=own.parameters,
         positive=tuple(name for name in own._typical if name not in own._signed),
         typical=tuple(own._typical.values()),
     )

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from simstudy.compiled import Real
 from simstudy.inference.newton import Region
-from simstudy.lifetest.distributions.base import Age, Distribution, Parameters
+from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 
 @dataclass(frozen=True)
-class InOwnParameters(Distribution):
+class InOwnParameters(Family):
     """For the coordinate-wise solver, which is defined by the parameters that it holds fixed."""
 
-    inner: Distribution
+    inner: Family
 
     @property
     def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -20,6 +20,14 @@ class InOwnParameters(Distribution):
     @property
     def scales(self) -> int:  # type: ignore[override]
         return self.inner.scales
+
+    @property
+    def compiled(self) -> bool:  # type: ignore[override]
+        return self.inner.compiled
+
+    @property
+    def rescales(self) -> bool:
+        return self.inner.rescales
 
     @property
     def region(self) -> Region:  # type: ignore[override]
