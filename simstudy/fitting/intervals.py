@@ -18,7 +18,9 @@ MOST_ROWS_REFITTED = 50_000
 _LACKING = {Statistic.ESTIMATE: "an estimate", Statistic.STUDENTIZED: "a standard error"}
 
 
-def choose(problem: Problem, asked: Sequence[str] | None, compiled: bool) -> tuple[list[str], list[str]]:
+def choose(
+    problem: Problem, asked: Sequence[str] | None, compiled: bool
+) -> tuple[list[str], list[str]]:
     """The methods, and notes on those that are left out."""
     methods = list(METHODS if asked is None else asked)
     notes, planned = [], [name for name in methods if _needs_plan(name)]

@@ -189,8 +189,8 @@ class LifeTestModel:
     def _refuse_foreign_settings(self, grid: Grid) -> None:
         for name in grid.settings:
             owners = [model for model, design in DESIGNS.items() if name in design.settings]
-            in_use = any(is_set({name: each}, name) for each in grid.values(name))
-            if in_use and owners and self.design not in owners:
+            foreign = owners and self.design not in owners
+            if foreign and any(is_set({name: each}, name) for each in grid.values(name)):
                 raise InputError(
                     f"{name} has no meaning in a {self.design} test; it belongs to"
                     f" {' and '.join(owners)} tests. Remove it, or change model."

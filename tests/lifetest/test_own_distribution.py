@@ -130,13 +130,13 @@ def test_a_study_generates_under_it_and_fits_under_another(gamma_module):
 def test_planning_gives_the_built_in_optimum():
     fixed = STRESSES | {"k": 2, "tau": 20}
     own, built_in = (
-        simstudy.plan(simstudy.Study(fixed=fixed | law), criterion="D")[0].to_dict()
+        simstudy.plan(simstudy.Study(fixed=fixed | law), criterion="D")[0]
         for law in (
             {"distribution": OWN_WEIBULL, "mu": 2, "s": 0.8},
             {"distribution": "weibull", "alpha": 2, "sigma": 0.8},
         )
     )
-    assert own["change_times"] == pytest.approx(built_in["change_times"], rel=1e-4)
+    assert own.change_times == pytest.approx(built_in.change_times, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,12 @@ def test_functions_that_make_no_distribution_are_refused(change, message):
 
 @pytest.mark.parametrize(
     ("name", "value", "message"),
-    [("n", {}, "Rename"), ("beta", {}, "Rename"), ("z", {}, "z is missing"), ("z", {"z": -1}, "above 0")],
+    [
+        ("n", {}, "Rename"),
+        ("beta", {}, "Rename"),
+        ("z", {}, "z is missing"),
+        ("z", {"z": -1}, "above 0"),
+    ],
 )
 def test_a_study_checks_its_parameters(name, value, message):
     own = simstudy.Distribution(

@@ -16,7 +16,7 @@ STEPS = {"k": 3, "n": 30, "tau": 20, "pi": 0.1, "stress_range": [0.1, 1.0], "bet
 GROUPS = {"n1": 20, "n2": 20, "m1": 12, "m2": 12, "scheme": "first", "alpha": 1.0, "sigma": 0.5}
 
 
-def assert_as_tight_fits_from_the_data(test, truth, parents, resamples):
+def assert_as_tight_fits(test, truth, parents, resamples):
     """Returns the share of the resamples that the shortcut settled."""
     own_seeds = seeds(parents)
     analysis = Analysis(["percentile"], [0.95], resamples)
@@ -24,9 +24,12 @@ def assert_as_tight_fits_from_the_data(test, truth, parents, resamples):
     own_seeds = own_seeds[evidence.usable]
     each_seed = own_seeds.repeat(resamples, axis=0)
     each_seed[:, 2] += np.tile(np.arange(1, resamples + 1, dtype=np.uint64), len(own_seeds))
-    drawn = test.generate(evidence.parameters.repeat(resamples, axis=0), each_seed)
-    tight = test.fit(drawn, len(each_seed))
-    expected = tight.estimate.reshape(-1, resamples, len(truth)).swapaxes(1, 2)
+    start = evidence.parameters.repeat(resamples, axis=0)
+    drawn = test.generate(start, each_seed)
+    # From the parent, since a rare sample has two maxima. Each refit squares the error.
+    tight = test.fit(drawn, len(start), start)
+    polished = test.fit(drawn, len(start), test.fit(drawn, len(start), tight.estimate).estimate)
+    expected = polished.estimate.reshape(-1, resamples, len(truth)).swapaxes(1, 2)
 
     quick = test.resample(evidence.parameters, own_seeds, resamples)
     settled = ~np.isinf(quick)
@@ -41,7 +44,7 @@ def assert_as_tight_fits_from_the_data(test, truth, parents, resamples):
 def test_resamples_in_every_published_cell():
     study = simstudy.Study.from_toml(MAIN_SPEC)
     scenarios = [study._model.scenario(cell, study._options) for cell in study._grid]
-    settled = [assert_as_tight_fits_from_the_data(*each[:2], 20, 250) for each in scenarios]
+    settled = [assert_as_tight_fits(*each[:2], 20, 250) for each in scenarios]
     assert len(settled) == 108
     assert min(settled) > 0.5
 
@@ -55,4 +58,4 @@ def test_resamples_in_every_published_cell():
     ],
 )
 def test_resamples_in_other_models_and_units(model, settings):
-    assert assert_as_tight_fits_from_the_data(*composed(model, **settings), 20, 100) > 0.5
+    assert assert_as_tight_fits(*composed(model, **settings), 20, 100) > 0.5
