@@ -56,6 +56,8 @@ def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client
     workers = min(workers or usable_cpus(), demand.tasks)
     processes = workers > 1 and demand.seconds > _WORTH_PROCESSES
     quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
+    # It may print a traceback of a closed connection just after the cluster has gone.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(quiet))
         if processes:
