@@ -12,7 +12,7 @@ from simstudy.lifetest.plan import ROUNDING
 from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.study.grid import Cell
 from simstudy.study.objects import UserObject, or_object
-from simstudy.study.parsing import _RESERVED
+from simstudy.study.parsing import RESERVED
 from simstudy.study.settings import Setting, choice, number, several, whole
 
 MOST_UNITS = 1_000_000
@@ -129,7 +129,7 @@ def own_parameters(distributions: Iterable[Any]) -> dict[str, Setting]:
     names = []
     for each in distributions:
         for name in each.target.parameters if isinstance(each, UserObject) else ():
-            if name in {*LAW, *PLAN, *_RESERVED} or not name.isidentifier():
+            if name in {*LAW, *PLAN, *RESERVED} or not name.isidentifier():
                 raise InputError(f"{each} cannot have a parameter called {name}. Rename it.")
             names.append(name)
     return dict.fromkeys(names, _FINITE)
