@@ -158,6 +158,7 @@ def test_labels_stay_text(plot, roles):
         ("bias", {"by": "n"}, "used twice"),
         ("bias", {"where": {"law": "c"}}, "Try b or a"),
         ("bias", {"where": {"law": []}}, "Try b or a"),
+        ("bias", {"where": {"n": np.array(7)}}, "Try 40, 10 or 20"),
         ("bias", {"where": "n=20"}, "must map"),
         ("bias", {"where": {"method": "wald"}}, "no 'method'"),
         ("bias", {"by": "law", "scale": "logit"}, "linear"),
@@ -193,3 +194,10 @@ def test_a_selection_is_refused_just_when_two_items_would_share_a_place(cells, n
 def test_every_line_of_a_plot_differs_without_its_colour():
     looks = {(look["marker"], look["linestyle"]) for look in map(style.series, range(MOST_SERIES))}
     assert len(looks) == MOST_SERIES
+
+
+def test_a_heavy_tail_does_not_squeeze_the_bulk(ax):
+    results = make_results({}, truth={"mu": 1.0})
+    results["estimate"][:8] = 1e4
+    assert "8 off the axis" in _texts(plots.sampling_distribution(results, ax=ax))
+    assert ax.get_xlim()[1] < 1 + 4 * SD

@@ -152,3 +152,15 @@ def test_a_faulty_figure_is_refused_before_anything_is_written(tmp_path, keys, m
     with pytest.raises(InputError, match=message):
         analysis.write_tables(summary, analysis.read_layout(path), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_experiments_with_the_same_cells_are_told_apart_by_their_intervals(tmp_path, monkeypatch):
+    asked = {"a": ["wald"], "b": ["wald", "profile"]}
+    for name, methods in asked.items():
+        (folder := tmp_path / name).mkdir()
+        (folder / "spec.toml").write_text(f'model = "normal"\nintervals = {methods}')
+        (folder / "tables.toml").write_text(f'title = "{name}"{LAYOUT}plot = "nested_loop"')
+    monkeypatch.setattr(papers.bundled, "_FOLDER", tmp_path)
+    for name, methods in asked.items():
+        summary = simstudy.summarize(make_results({"n": [5]}, methods=methods))
+        assert papers.layout_for(summary).title == name

@@ -134,4 +134,4 @@ def _left_out(lookup: Lookup, cells: list[int], count: Floats) -> str:
     if least == 1:
         return ""
     share = math.floor(1000 * least) / 10
-    return f"Replications without a value are left out; every cell keeps {share:g}% or more."
+    return f"Replications without a value are left out; each point keeps {share:g}% or more."

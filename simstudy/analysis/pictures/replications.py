@@ -72,8 +72,8 @@ def central_range(values: Floats, *kept: float) -> tuple[float, float]:
     values = values[np.isfinite(values)]
     ends = [each for each in kept if np.isfinite(each)]
     if len(values):
-        low, high = np.quantile(values, [0.05, 0.95], method="nearest")
-        reach = (high - low) or np.inf
+        low, high = np.quantile(values, [0.25, 0.75], method="nearest")
+        reach = 4 * (high - low) or np.inf
         near = values[(values >= low - reach) & (values <= high + reach)]
         ends += [near.min(), near.max()]
     low, high = min(ends, default=0.0), max(ends, default=0.0)

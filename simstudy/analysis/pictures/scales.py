@@ -43,7 +43,7 @@ def vertical_axes(panels: Panels, points: Points, scale: Scale) -> list[tuple[Ar
     """Set the scale and draw the targets. Gives their entry in the legend."""
     for ax, items, *_ in panels.all:
         if not np.isfinite(points.value[items]).any():
-            ax.text(0.5, 0.5, "no values", transform=ax.transAxes, ha="center", color=style.GREY)
+            ax.text(0.5, 0.7, "no values", transform=ax.transAxes, ha="center", color=style.GREY)
         if scale == "log" and np.isfinite(points.value[items]).any():
             ax.set_yscale("log")
             style.plain_log_labels(ax.yaxis)

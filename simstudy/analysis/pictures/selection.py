@@ -114,13 +114,11 @@ def _matching(column: pd.Series, wanted: Any) -> pd.Series:
         key = setting_key(list(value) if isinstance(value, tuple) else value)
         return spelled_as(key, texts) if isinstance(key, str) else key
 
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
     values = np.asarray(wanted).tolist() if hasattr(wanted, "dtype") else wanted
-    if not several or key_of(values) in present:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    if not several or key_of(values) in present or not (values := list(values)):
         values = [values]
-    if absent := [value for value in values if key_of(value) not in present] or (
-        [] if values else [values]
-    ):
+    if absent := [value for value in values if key_of(value) not in present]:
         choices = _joined([setting_text(value) for value in present.values()], "or")
         raise InputError(f"Nothing selected has {column.name} = {absent[0]}. Try {choices}.")
     keys = set(map(key_of, values))

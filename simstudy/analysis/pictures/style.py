@@ -21,7 +21,7 @@ _DASHES = ("-", "--", "-.", ":")
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": (0, (4, 3))}
 BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
-_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+_LEGEND: dict[str, Any] = {"edgecolor": "none", "framealpha": 0.8, "fontsize": "small"}
 
 
 def series(index: int, **changes: Any) -> dict[str, Any]:

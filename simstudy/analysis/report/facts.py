@@ -40,7 +40,7 @@ def factors(lookup: Lookup, results: xr.Dataset) -> Facts:
     for dim in factor_dims(results):
         names = [name for name in lookup.about["varying"] if results[name].dims == (dim,)]
         columns = [map(setting_text, results[name].values.tolist()) for name in names]
-        levels = [", ".join(level) for level in zip(*columns, strict=True)]
+        levels = [",\N{NO-BREAK SPACE}".join(level) for level in zip(*columns, strict=True)]
         if len(names) > 1:
             levels = [f"({level})" for level in levels]
         if len(levels) > _MOST_LEVELS:
