@@ -201,3 +201,10 @@ def test_a_heavy_tail_does_not_squeeze_the_bulk(ax):
     results["estimate"][:8] = 1e4
     assert "8 off the axis" in _texts(plots.sampling_distribution(results, ax=ax))
     assert ax.get_xlim()[1] < 1 + 4 * SD
+
+
+def test_the_legend_names_only_lines_that_are_drawn(ax):
+    results = make_results({"n": [5, 10]}, methods=("wald", "own"), truth={"mu": 1.0})
+    results["lower"].loc[{"method": "wald"}] = np.nan
+    plots.nested_loop(results, "width", ax=ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["own"]

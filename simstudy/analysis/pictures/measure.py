@@ -3,9 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
 from simstudy.analysis.lookup import Lookup
@@ -75,11 +73,7 @@ def draw_measure(points: Points, scale: Scale, wording: Wording, target: Target)
             ax.update_datalim(np.c_[np.r_[xs, xs], np.r_[lowest, ys + errors]])
         ax.autoscale(axis="y")
         _horizontal_axis(ax, places, texts, bool(true_to_scale), width - 0.4)
-    legend: list[tuple[Artist, str]] = [
-        (Line2D([], [], **look), wording.settings(lines.names, key))
-        for key, look in zip(lines.keys, looks, strict=True)
-        if lines.names
-    ]
+    legend = scales.line_legend(points, looks, wording)
     legend += scales.vertical_axes(panels, points, scale)
     bars = ["Bars: ±1.96 Monte Carlo standard errors."] * bool(np.isfinite(points.mcse).any())
     ylabel = wording.statistic(points.statistic)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -81,11 +80,7 @@ def draw_nested_loop(points: Points, scale: Scale, wording: Wording, target: Tar
         depth = _loops(ax, points.selection, wording, edges, width, bottom)
     if panels.figure:
         panels.figure.set_figheight(panels.figure.get_figheight() + depth)
-    legend: list[tuple[Artist, str]] = [
-        (Line2D([], [], markersize=4, **look), wording.settings(lines.names, key))
-        for key, look in zip(lines.keys, looks, strict=True)
-        if lines.names
-    ]
+    legend = scales.line_legend(points, looks, wording)
     legend += scales.vertical_axes(panels, points, scale)
     notes = points.notes
     if of_coverage:

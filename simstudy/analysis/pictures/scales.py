@@ -20,6 +20,7 @@ Scale = Literal["linear", "log"]
 
 _UNITLESS = ("coverage", "relative_bias", "absolute_relative_bias", "at_bound")
 _MOST_TICKS = 42
+_IN_LEGEND: dict[str, Any] = {"markersize": 4.5}
 _SLANT: dict[str, Any] = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
 
 
@@ -54,6 +55,18 @@ def vertical_axes(panels: Panels, points: Points, scale: Scale) -> list[tuple[Ar
             ax.autoscale(axis="y")
     panels.share_y([*own_scale_for(points), "level"])
     return [(Line2D([], [], **style.REFERENCE), "nominal")] * (points.statistic == "coverage")
+
+
+def line_legend(
+    points: Points, looks: list[dict[str, Any]], wording: Wording
+) -> list[tuple[Artist, str]]:
+    """Only of lines that have a value: an estimator need not give every kind of interval."""
+    lines = points.selection.split("by")
+    drawn = np.unique(lines.codes[np.isfinite(points.value)]) if lines.names else []
+    return [
+        (Line2D([], [], **looks[i] | _IN_LEGEND), wording.settings(lines.names, lines.keys[i]))
+        for i in drawn
+    ]
 
 
 def numbers_of(split: Split) -> Floats | None:

@@ -125,7 +125,7 @@ class Overview:
         if coverages := values("coverage"):
             return min(coverages)[1], "the cell with the lowest coverage"
         if estimated := values("mean"):
-            return estimated[0][1], "the first cell that has any"
+            return estimated[0][1], "the first cell with an estimate"
         return None
 
 
