@@ -62,10 +62,11 @@ def line_legend(
 ) -> list[tuple[Artist, str]]:
     """Only of lines that have a value: an estimator need not give every kind of interval."""
     lines = points.selection.split("by")
-    drawn = np.unique(lines.codes[np.isfinite(points.value)]) if lines.names else []
+    drawn = np.unique(lines.codes[np.isfinite(points.value)])
     return [
         (Line2D([], [], **looks[i] | _IN_LEGEND), wording.settings(lines.names, lines.keys[i]))
         for i in drawn
+        if lines.names
     ]
 
 
