@@ -82,13 +82,13 @@ def sqrt(x: Real) -> Real:
 
 
 def exp(x: Real) -> Real:
-    power, excess = _split_exp(x)
-    return _limit_exp(x, power + power * excess, 0.0)
+    power, r, series = _split_exp(x)
+    return power * ((1.0 + r) + r * r * series)
 
 
 def expm1(x: Real) -> Real:
-    power, excess = _split_exp(x)
-    return _limit_exp(x, (power - 1.0) + power * excess, -1.0)
+    power, r, series = _split_exp(x)
+    return (power < math.inf).select((power - 1.0) + power * (r + r * r * series), power + r)
 
 
 def log(x: Real) -> Real:
@@ -131,20 +131,19 @@ def ndtri_exp(log_p: Real) -> Real:
     return central.select(offset, (offset < 0.0).select(-1.0, 1.0)) * numerator / denominator
 
 
-def _split_exp(x: Real) -> tuple[Real, Real]:
-    """2**k and exp(r) - 1, where x = k log 2 + r."""
+def _split_exp(x: Real) -> tuple[Real, Real, Real]:
+    """2**k, r and (exp(r) - 1 - r) / r**2, where x = k log 2 + r."""
     form = _FORMATS[x.precision]
+    # At these ends the bits of 2**k are those of 0 and of infinity.
+    low, high = -form.bias * math.log(2), (form.bias + 1) * math.log(2)
+    x = (x < low).select(low, x)
+    x = (x > high).select(high, x)
     shifted = x * (1 / math.log(2)) + form.rounder
     k = shifted - form.rounder
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
     taylor = tuple(1 / math.factorial(i) for i in range(2, 16))
     series = polynomial(_economised(taylor, -0.347, 0.347, form.exp_terms), r)
-    return ((shifted.bits() << form.fraction_bits) + form.one).view(float), r + r * r * series
-
-
-def _limit_exp(x: Real, result: Real, floor: float) -> Real:
-    farthest = _FORMATS[x.precision].bias * math.log(2)
-    return (x < 1.0 - farthest).select(floor, (x > farthest + 0.3).select(math.inf, result))
+    return ((shifted.bits() << form.fraction_bits) + form.one).view(float), r, series
 
 
 def _split_float(x: Real) -> tuple[Real, Real]:
@@ -166,6 +165,8 @@ def _log_from_parts(exponent: Real, fraction: Real) -> Real:
 
 
 def _limit_log(x: Real, result: Real) -> Real:
+    if x.precision == "float32":
+        return result  # whatever singles find is checked in doubles
     normal = x >= 2.0 ** (1 - _FORMATS[x.precision].bias)
     unusual = normal.select(x, (x >= 0.0).select(x.of(x.builder, -math.inf), math.nan))
     return (normal & (x < math.inf)).select(result, unusual)

@@ -114,8 +114,10 @@ def any_lane(condition: Any) -> Any:
 
 def add_counted(total: Real, count: Real, term: Real) -> Real:
     """total + count x term, over the rows of a loop. Where the count is 0, the term may be NaN."""
+    if isinstance(value_of(total), Rough):
+        return total + count * term  # a stray NaN only sends its lane on to doubles
     if isinstance(count, Vector):
-        return where(count > 0.0, total + count * term, total)
+        return total + count * where(count > 0.0, term, 0.0)
     # cumsum adds in order, so that empty rows and the number of lanes change no bit.
     terms = as_jet(where(count > 0.0, count * term, 0.0)).terms
     sums = {key: np.cumsum(each, axis=0)[-1] for key, each in terms.items()}

@@ -1,6 +1,6 @@
 """Fitted samples, with the resamples and other by-products that their intervals share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -61,22 +61,21 @@ class Evidence:
         Its seed is the parent's, with the resample's number, counted from 1, added to the last
         word.
         """
-        experiment, seeds = self.experiment, self.seeds[self.usable]
-        found = experiment.resample(self.parameters, seeds, self.resamples)
+        experiment = self.experiment
+        found = experiment.resample(self.parameters, self.seeds[self.usable], self.resamples)
+        for parent, number, drawn in self._redrawn(np.isinf(found[:, 0])):
+            fits = experiment.fit(drawn, len(parent), self.parameters[parent], covariance=False)
+            found[parent, :, number] = fits.estimate
         shape = (*self.estimate.shape, self.resamples)
         kept: dict[Statistic, Array] = {
-            each: np.empty(shape) for each in self.statistics if each != Statistic.ESTIMATE
+            each: np.full(shape, np.nan) for each in self.statistics if each != Statistic.ESTIMATE
         }
-        unsettled = np.isinf(found[:, 0])
-        parents, numbers = np.nonzero(unsettled | bool(kept))
-        for part in batches(len(parents), experiment.batch_size):
-            parent, number = parents[part], numbers[part]
-            own_seeds = seeds.take(parent, 0)
-            own_seeds[:, -1] += (number + 1).astype(np.uint64)
-            estimate, others = self._complete(parent, own_seeds, found[parent, :, number])
-            found[parent, :, number] = estimate
-            for statistic, values in others.items():
-                kept[statistic][parent, :, number] = values
+        for parent, number, drawn in self._redrawn(~np.isnan(found[:, 0])) if kept else ():
+            parameters, target = found[parent, :, number], self.estimate[parent]
+            for statistic, values in kept.items():
+                values[parent, :, number] = _OF_RESAMPLE[statistic](
+                    experiment, drawn, parameters, target
+                )
         if experiment.functions:
             rows = found.swapaxes(1, 2).reshape(-1, found.shape[1])
             found = delta.estimands(experiment.functions, rows)
@@ -89,27 +88,14 @@ class Evidence:
             for statistic, ordered in kept.items()
         }
 
-    def _complete(
-        self, parent: Array, seeds: Array, found: Array
-    ) -> tuple[Array, dict[Statistic, Array]]:
-        """Some resamples' estimates, given what the shortcut found, and their other statistics."""
-        experiment, truth = self.experiment, self.parameters.take(parent, 0)
-        drawn, studentized = (
-            experiment.generate(truth, seeds),
-            Statistic.STUDENTIZED in self.statistics,
-        )
-        start = np.where(np.isfinite(found), found, truth)
-        fits = experiment.fit(drawn, len(start), start, covariance=studentized)
-        parameters, target = np.where(np.isinf(found), fits.estimate, found), self.estimate[parent]
-        others = {}
-        if studentized:
-            error = delta.estimands(experiment.functions, parameters) - target
-            se = delta.standard_errors(experiment.functions, parameters, fits.covariance)
-            with np.errstate(all="ignore"):
-                others[Statistic.STUDENTIZED] = error / se
-        if Statistic.DEVIANCE in self.statistics:
-            others[Statistic.DEVIANCE] = experiment.deviance(drawn, parameters, target)
-        return parameters, others
+    def _redrawn(self, wanted: Array) -> Iterator[tuple[Array, Array, Data]]:
+        """In batches, the resamples that a mask picks: their parents, numbers and data."""
+        parents, numbers = np.nonzero(wanted)
+        for part in batches(len(parents), self.experiment.batch_size):
+            parent, number = parents[part], numbers[part]
+            seeds = self.seeds.take(self.usable[parent], 0)
+            seeds[:, -1] += (number + 1).astype(np.uint64)
+            yield parent, number, self.experiment.generate(self.parameters.take(parent, 0), seeds)
 
     @cached_property
     def acceleration(self) -> Array:
@@ -138,6 +124,20 @@ class Evidence:
             skew = total(deviation * deviation * deviation) / (6 * squares * np.sqrt(squares))
         acceleration: Array = np.where(np.isfinite(skew), skew, 0.0)[self.usable]
         return acceleration
+
+
+@np.errstate(all="ignore")
+def _studentized(experiment: Experiment, drawn: Data, parameters: Array, target: Array) -> Array:
+    covariance = experiment.fit(drawn, len(parameters), parameters).covariance
+    error: Array = delta.estimands(experiment.functions, parameters) - target
+    return error / delta.standard_errors(experiment.functions, parameters, covariance)
+
+
+def _deviance(experiment: Experiment, drawn: Data, parameters: Array, target: Array) -> Array:
+    return experiment.deviance(drawn, parameters, target)
+
+
+_OF_RESAMPLE = {Statistic.STUDENTIZED: _studentized, Statistic.DEVIANCE: _deviance}
 
 
 def batches(total: int, size: int) -> list[slice]:

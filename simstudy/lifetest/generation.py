@@ -132,8 +132,8 @@ def _draw(test: _Test, limit: Real) -> Any:
 
 @formula
 def _record_hazard(samples: Samples, row: int, test: _Test) -> None:
-    """In place of the time, until that is worked out."""
-    samples.time[row], samples.units[row] = test.hazard, where(test.failing, 1.0, 0.0)
+    """In place of the time, until that is worked out. Idle lanes get a harmless one."""
+    samples.time[row], samples.units[row] = where(test.failing, (test.hazard, 1.0), (1.0, 0.0))
 
 
 @formula

@@ -76,12 +76,10 @@ class LifeTestModel:
         )
 
     def schema(self, grid: Grid, options: Options) -> Schema:
-        flags = {"pending": PENDING} | {status.name.lower(): int(status) for status in Status}
-        meanings = {"flag_values": list(flags.values()), "flag_meanings": " ".join(flags)}
         variables = {
             "estimate": Variable(("replication", "parameter")),
             "se": Variable(("replication", "parameter")),
-            "status": Variable(("replication",), "|i1", meanings),
+            "status": Variable.of_status(Status),
             "truth": Variable(("parameter",)),
             "asymptotic_covariance": Variable(("parameter", "other_parameter")),
         }
@@ -89,18 +87,13 @@ class LifeTestModel:
             ("parameter", "other_parameter"), self.parameters
         )
         spare = dict.fromkeys(axes, self.spare)
-        if options.intervals:
-            by_level = {"level": options.levels} if len(options.levels) > 1 else {}
-            axes |= by_level | {"method": options.intervals}
-            bounds = Variable(("replication", *by_level, "method", "parameter"))
-            variables |= {"lower": bounds, "upper": bounds}
         counts = Variable(("replication",), "<i4", {"resamples": options.resamples})
         diagnostics = dict.fromkeys(LEFT_OUT.values(), counts) | {
             "at_bound": Variable(("replication", "parameter"), "|i1"),
             "negative_lifetimes": Variable(("replication",)),
         }
         variables |= {name: diagnostics[name] for name in self.diagnostics}
-        return Schema(variables, axes, spare)
+        return Schema(variables, axes, spare).with_intervals(options)
 
     def cost(self, cell: Cell, options: Options) -> float:
         units = cell.get("n") or cell["n1"] + cell["n2"]
