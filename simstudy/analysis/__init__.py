@@ -7,11 +7,12 @@ from simstudy.analysis.layout import Layout, read_layout
 from simstudy.analysis.layout_default import default_layout
 from simstudy.analysis.published import read_published
 from simstudy.analysis.summary import summarize
-from simstudy.analysis.summary_output import partial_notice, summary_csv, summary_text
+from simstudy.analysis.summary_output import cap_notice, partial_notice, summary_csv, summary_text
 from simstudy.analysis.table_output import write_tables
 
 __all__ = [
     "Layout",
+    "cap_notice",
     "compare",
     "comparison_csv",
     "comparison_text",

@@ -1,6 +1,5 @@
 """Read a results Dataset a few cells at a time, so that no variable is ever loaded whole."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,23 +9,33 @@ import xarray as xr
 from numpy.typing import NDArray
 
 REPLICATIONS_PER_BATCH = 250_000
+# The variables of a study with a target, by cell: its count, and why it is short of the target.
+PLANNED, UNMET = "planned_replications", "unmet_target"
+UNDECIDED = "pending"  # in place of a reason, for a cell that has yet to stop
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Cells that are consecutive in row-major order."""
+    """Cells that are consecutive in row-major order, without the padding that they all have."""
 
     results: xr.Dataset
     selection: dict[str, int | slice]
 
     def read(self, name: str, *inner: str) -> NDArray[Any]:
         """The variable with axes (cell, *inner); an inner axis that it lacks has length one."""
-        variable = self.results[name].variable.isel(self.selection)
+        variable = self.results[name].variable.isel(self.selection, missing_dims="ignore")
         loaded = xr.DataArray(variable.values, dims=variable.dims)
         outer = [dim for dim in factor_dims(self.results) if dim in variable.dims]
         absent = [dim for dim in inner if dim not in variable.dims]
         values = loaded.expand_dims(absent).transpose(*outer, *inner).values
         return np.ascontiguousarray(values).reshape(-1, *values.shape[len(outer) :])
+
+    def planned(self) -> NDArray[np.bool_] | bool:
+        """Whether each cell is to have each replication."""
+        if PLANNED not in self.results:
+            return True
+        replications = self.results["replication"].values[self.selection["replication"]]
+        return np.asarray(replications < self.read(PLANNED)[:, None])
 
 
 def factor_dims(results: xr.Dataset) -> list[str]:
@@ -41,15 +50,26 @@ def setting_by_cell(results: xr.Dataset, name: str) -> NDArray[Any]:
 
 def batches(results: xr.Dataset) -> Iterator[Batch]:
     dims = factor_dims(results)
+    lengths = np.full([results.sizes[dim] for dim in dims], results.sizes["replication"])
+    if PLANNED in results and results.indexes["replication"].is_monotonic_increasing:
+        planned = setting_by_cell(results, PLANNED).reshape(lengths.shape)
+        lengths = np.asarray(np.searchsorted(results["replication"].values, planned).clip(1))
+    for selection in _selections(lengths, dims):
+        yield Batch(results, selection)
+
+
+def _selections(lengths: NDArray[Any], dims: list[str]) -> Iterator[dict[str, int | slice]]:
+    """As many levels of the first dimension as fit in a batch; a level that does not is cut."""
     if not dims:
-        yield Batch(results, {})
+        yield {"replication": slice(int(lengths))}
         return
-    shape = [results.sizes[dim] for dim in dims]
-    budget = max(REPLICATIONS_PER_BATCH // results.sizes["replication"], 1)
-    # Cut the first dimension whose followers fit in a batch whole.
-    cut = next(axis for axis in range(len(dims)) if math.prod(shape[axis + 1 :]) <= budget)
-    step = budget // math.prod(shape[cut + 1 :])
-    for leading in np.ndindex(*shape[:cut]):
-        fixed: dict[str, int | slice] = dict(zip(dims, leading, strict=False))
-        for start in range(0, shape[cut], step):
-            yield Batch(results, fixed | {dims[cut]: slice(start, min(start + step, shape[cut]))})
+    longest, cells = lengths.reshape(len(lengths), -1).max(axis=1), lengths[0].size
+    start = 0
+    while start < len(longest):
+        reach = np.maximum.accumulate(longest[start : start + REPLICATIONS_PER_BATCH])
+        sizes = reach * cells * np.arange(1, len(reach) + 1)
+        if step := int(np.searchsorted(sizes, REPLICATIONS_PER_BATCH, "right")):
+            yield {dims[0]: slice(start, start + step), "replication": slice(int(reach[step - 1]))}
+        else:
+            yield from ({dims[0]: start} | rest for rest in _selections(lengths[start], dims[1:]))
+        start += max(step, 1)

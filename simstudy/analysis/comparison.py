@@ -9,7 +9,7 @@ import pandas as pd
 
 from simstudy.analysis.lookup import Entry, Lookup, spelled_as
 from simstudy.analysis.published import OPTIONAL, REQUIRED
-from simstudy.analysis.summary_output import partial_notice
+from simstudy.analysis.summary_output import partial_notice, replications_text
 from simstudy.analysis.vocabulary import HEADINGS, Quantity
 from simstudy.errors import InputError
 
@@ -58,7 +58,7 @@ def compare(
         "settings": settings,
         "source": published.attrs.get("source", ""),
         "published_replications": sorted({row["replications"] for row in rows}),
-        "replications": lookups[0].about["replications"],
+        "replications": replications_text(lookups[0]),
         "seed": lookups[0].about["seed"],
         "partial": next(filter(None, map(partial_notice, summaries)), None),
     }

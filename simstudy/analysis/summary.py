@@ -10,14 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from simstudy.analysis import measures
-from simstudy.analysis.batches import Batch, batches, setting_by_cell
+from simstudy.analysis.batches import UNDECIDED, UNMET, Batch, batches, setting_by_cell
+from simstudy.analysis.formats import one_line
 from simstudy.analysis.measures import Flags, Measure
+from simstudy.analysis.notation import settings_text
 from simstudy.analysis.vocabulary import ASYMPTOTIC_PREFIX, Quantity, covariance_name
 from simstudy.errors import InputError
 
 ESTIMATED = 0
 _PENDING = -1
-_NEED_TRUTH = ("bias", "relative_bias", "mse", "rmse", "coverage")
+NEED_TRUTH = ("bias", "relative_bias", "mse", "rmse", "coverage")
 _USABLE_RESAMPLES = {
     "failed_resamples": "estimable_resamples",
     "resamples_without_se": "resamples_with_se",
@@ -36,7 +38,7 @@ class _Targets(NamedTuple):
     exist: Flags
 
     def have(self, statistic: str) -> Flags:
-        return ~np.isnan(self.truth) if statistic in _NEED_TRUTH else self.exist
+        return ~np.isnan(self.truth) if statistic in NEED_TRUTH else self.exist
 
 
 def summarize(results: xr.Dataset) -> pd.DataFrame:
@@ -44,7 +46,7 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
 
     The columns are the settings that vary, `level` if there are several, then `parameter, method,
     statistic, value, mcse, count`. `attrs` describes the run, and counts its `finished` and
-    `planned` replications.
+    `planned` replications. With a target, `attrs["capped"]` has a line for each cell short of it.
     """
     about = describe(results)
     parts: dict[str, list[NDArray[Any]]] = {"exists": [], "value": [], "mcse": [], "n": []}
@@ -52,7 +54,7 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     for batch in batches(results):
         status = batch.read("status", "replication")
         finished += int(np.count_nonzero(status >= 0))
-        pending += int(np.count_nonzero(status == _PENDING))
+        pending += int(np.count_nonzero((status == _PENDING) & batch.planned()))
         quantities, measured, existing = zip(*_measure(batch, status, about), strict=True)
         exists = np.stack(existing, axis=1)
         parts["exists"].append(exists)
@@ -65,7 +67,23 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     numbers = {"value": whole["value"], "mcse": whole["mcse"], "count": count}
     summary = pd.DataFrame(labels | numbers, copy=False)
     summary.attrs = about | {"finished": finished, "planned": finished + pending}
+    if UNMET in results:
+        summary.attrs |= _attainment(results, about["varying"])
     return summary
+
+
+def _attainment(results: xr.Dataset, varying: list[str]) -> dict[str, Any]:
+    """One text for all the cells, since pandas copies `attrs` at every step."""
+    unmet = setting_by_cell(results, UNMET)
+    capped = np.flatnonzero((unmet != "") & (unmet != UNDECIDED))
+    settings = {name: setting_by_cell(results, name)[capped].tolist() for name in varying}
+    cells = (settings_text({n: v[i] for n, v in settings.items()}) for i in range(len(capped)))
+    lines = (f"{cell or 'the cell'}: {why}" for cell, why in zip(cells, unmet[capped], strict=True))
+    return {
+        "precision": results.attrs.get("precision", ""),
+        "capped": "\n".join(map(one_line, lines)),
+        "undecided": int(np.count_nonzero(unmet == UNDECIDED)),
+    }
 
 
 def describe(results: xr.Dataset) -> dict[str, Any]:

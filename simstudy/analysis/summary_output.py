@@ -14,18 +14,36 @@ from simstudy.analysis.vocabulary import Quantity
 def partial_notice(summary: pd.DataFrame) -> str | None:
     """A sentence saying that replications are still to be run, or None if none are."""
     finished, planned = summary.attrs["finished"], summary.attrs["planned"]
-    if finished == planned:
+    undecided = summary.attrs.get("undecided", 0)
+    if finished == planned and not undecided:
         return None
-    return f"Partial results: {finished:,} of {planned:,} replications are finished."
+    whole = f"at least {planned:,}" if undecided else f"{planned:,}"
+    return f"Partial results: {finished:,} of {whole} replications are finished."
 
 
-def replications_text(lookup: Lookup) -> str:
-    """How many a cell has: a range, if cells that are finished differ."""
+def cap_notice(summary: pd.DataFrame) -> str | None:
+    """The cells that stopped at the cap, each with its reason, or None if none did."""
+    if not (lines := summary.attrs.get("capped", "").splitlines()):
+        return None
+    return "\n  ".join(["Short of the target at the cap:", *lines])
+
+
+def replications_text(lookup: Lookup, style: str = "") -> str:
+    """How many a cell has: a range, if a target or a selection makes them differ."""
     entries = (lookup.entry(cell, Quantity("", "", "estimable")) for cell in range(lookup.size))
     counts = {int(entry.n) for entry in entries if entry}
-    if len(counts) < 2 or partial_notice(lookup.summary):
-        return str(lookup.about["replications"])
-    return f"{min(counts)} to {max(counts)}"
+    if not counts or (partial_notice(lookup.summary) and "precision" not in lookup.about):
+        counts = {lookup.about["replications"]}
+    return " to ".join(format(count, style) for count in sorted({min(counts), max(counts)}))
+
+
+def target_text(lookup: Lookup) -> str:
+    """The target and how many cells stopped short of it; empty for a fixed count."""
+    if "precision" not in lookup.about:
+        return ""
+    capped = len(lookup.about["capped"].splitlines())
+    short = f" ({capped:,} of {lookup.size:,} cells reached the cap first)" if capped else ""
+    return f"{lookup.about['precision']}{short}"
 
 
 def summary_csv(summary: pd.DataFrame) -> str:
@@ -36,14 +54,16 @@ def summary_csv(summary: pd.DataFrame) -> str:
 def summary_text(summary: pd.DataFrame) -> str:
     """A block per cell, with a row per statistic and a column per parameter."""
     lookup = Lookup(summary)
-    about = lookup.about
+    about, count = lookup.about, replications_text(lookup, ",")
     heading = [
-        f"Model {about['model']}, seed {about['seed']}, {about['replications']:,} replications.",
+        f"Model {about['model']}, seed {about['seed']}, {count} replications.",
+        f"Target: {target}." if (target := target_text(lookup)) else "",
         f"Fixed: {settings_text(about['fixed'])}" if about["fixed"] else "",
         "Monte Carlo standard errors are in parentheses.",
     ]
     blocks = ["\n".join(one_line(line) for line in heading if line)]
     blocks += [_cell_text(lookup, cell) for cell in range(lookup.size)]
+    blocks += filter(None, [cap_notice(summary)])
     if notice := partial_notice(summary):
         # At both ends, because a long summary scrolls its top out of sight.
         blocks = [notice, *blocks, notice]

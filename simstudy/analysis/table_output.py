@@ -10,7 +10,7 @@ from simstudy.analysis.latex import latex_document, latex_table
 from simstudy.analysis.layout import Layout
 from simstudy.analysis.layout_fit import misfits
 from simstudy.analysis.lookup import Lookup
-from simstudy.analysis.summary_output import partial_notice, replications_text
+from simstudy.analysis.summary_output import partial_notice, replications_text, target_text
 from simstudy.analysis.tabulation import FilledFigure, FilledTable, fill_table
 from simstudy.errors import InputError
 
@@ -29,6 +29,8 @@ def fill_layout(
         raise InputError(f"The layout does not fit this study: {reason}.")
     notice = partial_notice(lookup.summary)
     source = f"Replications per cell: {replications_text(lookup)}; seed: {lookup.about['seed']}."
+    if target := target_text(lookup):
+        source += f" Target: {target}."
     tables = [
         replace(table, notes=[*filter(None, [notice]), source, *table.notes], partial=notice)
         for table in (fill_table(layout, planned, lookup, most_rows) for planned in layout.tables)

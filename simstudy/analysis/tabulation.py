@@ -17,6 +17,7 @@ from simstudy.analysis.notation import (
     setting_text,
     symbol,
 )
+from simstudy.analysis.summary_output import replications_text
 from simstudy.analysis.vocabulary import (
     HEADINGS,
     OF_CELLS,
@@ -77,7 +78,9 @@ def with_values(text: str, lookup: Lookup, cells: list[int], labels: Mapping[str
         if name in lookup.settings:
             texts = dict.fromkeys(setting_text(lookup.settings[name][cell]) for cell in cells)
             return ", ".join(labels.get(each, each) for each in texts)
-        if name in ("replications", "resamples", "seed", "model"):
+        if name == "replications":
+            return replications_text(lookup)
+        if name in ("resamples", "seed", "model"):
             return str(lookup.about[name])
         return match[0]
 

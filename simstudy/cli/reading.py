@@ -26,17 +26,32 @@ def status(store: StoreArgument) -> None:
     """Check a store, and show what is done, has failed or is damaged."""
     from simstudy.execution.mishaps import error_report
     from simstudy.execution.store import Store
-    from simstudy.execution.survey import survey
+    from simstudy.execution.survey import stored_in_all, survey
+    from simstudy.study.precision import Precision
 
     opened = Store.open(store)
-    found, spec, cells = survey(opened), opened.manifest.spec, opened.manifest.grid.size
+    found, spec, grid = survey(opened), opened.manifest.spec, opened.manifest.grid
+    precision = Precision.from_spec(spec)
     state = "complete" if found.finished == found.planned else "partial"
     print(f"{store}: {'damaged' if found.damage else state}")
     print(f"model:        {spec['model']}, seed {spec['seed']}")
     print(f"intervals:    {', '.join(spec['intervals']) or 'none'}")
-    print(f"cells:        {found.complete_cells:,} of {cells:,} done")
-    share = 100 * found.finished // found.planned
-    print(f"replications: {found.finished:,} of {found.planned:,} done ({share}%)")
+    if precision:
+        print(f"precision:    {precision}; floor {precision.floor:,}, cap {precision.cap:,}")
+    capped = f", {len(found.unmet):,} of them at the cap" if found.unmet else ""
+    print(f"cells:        {found.complete_cells:,} of {grid.size:,} done{capped}")
+    if precision and state == "partial":
+        print(f"replications: {found.finished:,} of at least {found.planned:,} done")
+    else:
+        share = 100 * found.finished // found.planned
+        print(f"replications: {found.finished:,} of {found.planned:,} done ({share}%)")
+    if len(found.counts) > 1:
+        print(f"per cell:     {min(found.counts):,} to {max(found.counts):,}")
+    had_target = any("precision" in entry["spec"] for entry in opened.manifest.history)
+    if had_target and not found.damage and (kept := stored_in_all(opened) - found.finished) > 0:
+        print(f"also kept:    {kept:,} replications that the latest spec does not ask for")
+    for place, why in sorted(found.unmet.items()):
+        print(f"at the cap:   {grid.describe(grid[place])}: {why}")
     if lines := error_report(opened, _MESSAGES_SHOWN):
         print("errors:       " + "\n".join(lines))
     for cell, error in found.failures.items():
@@ -52,7 +67,7 @@ def summary(store: StoreArgument, style: FormatOption = Format.text) -> None:
     from simstudy import analysis
 
     write = analysis.summary_csv if style is Format.csv else analysis.summary_text
-    sys.stdout.write(write(_summarize(store)))
+    sys.stdout.write(write(_summarize(store, tells_of_cap=style is Format.csv)))
 
 
 def tables(
@@ -91,7 +106,7 @@ def compare(
     sys.stdout.write(write(comparison))
 
 
-def _summarize(store: Path) -> Any:
+def _summarize(store: Path, *, tells_of_cap: bool = True) -> Any:
     from simstudy import analysis
     from simstudy.execution.dataset import open_results
     from simstudy.execution.mishaps import error_report
@@ -99,6 +114,8 @@ def _summarize(store: Path) -> Any:
 
     measures = analysis.summarize(open_results(store))
     if notice := analysis.partial_notice(measures):
+        _log.warning("%s", notice)
+    if tells_of_cap and (notice := analysis.cap_notice(measures)):
         _log.warning("%s", notice)
     if lines := error_report(Store.open(store), _MESSAGES_SHOWN):
         _log.warning("%s", "\n".join(lines))

@@ -17,7 +17,9 @@ from simstudy.execution.launchers.mpi import World
 if TYPE_CHECKING:
     from simstudy.execution.clusters import Launcher
 
-Replications = Annotated[int | None, Option(help="Replace the spec's replications.", metavar="R")]
+Replications = Annotated[
+    int | None, Option(help="Replace the spec's replications: with a target, the cap.", metavar="R")
+]
 Workers = Annotated[
     int | None, Option(help="Workers on this machine; by default one per core.", metavar="N", min=1)
 ]

@@ -17,10 +17,16 @@ class ChunkShape(NamedTuple):
     cells: int
     replications: int
 
+    def blocks(self, count: int) -> int:
+        """How many hold a cell's first `count` replications."""
+        return -(-int(count) // self.replications)
+
 
 def chunk_shape(study: Study) -> ChunkShape:
     """The shape is fixed when a store is made, so a small trial gets room to grow."""
     grid, replications = study._grid, study._replications
+    if study._precision:
+        replications = study._precision.guess(study._options.levels)
     cost = max(study._model.cost(grid[i], study._options) for i in grid.sample(_CELLS_COSTED))
     is_trial = grid.size * replications <= 1_000_000
     length = max(replications, 1000 if is_trial else 100)

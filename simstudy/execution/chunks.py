@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from simstudy.errors import IncompleteError
 from simstudy.execution.chunking import ChunkShape
-from simstudy.execution.files import LEDGER, check_identity, locked, replace
+from simstudy.execution.files import LEDGER, check_identity, locked, replace, sealed, unsealed
 from simstudy.study.model import Results, Schema
 
 COMPRESSOR = LZ4()
@@ -60,9 +60,8 @@ class Chunk:
 
     def record(self) -> Record:
         try:
-            seal, _, content = (self.store / self._record_file).read_bytes().partition(b"\n")
-            if seal != self._seal(content):
-                raise ValueError
+            stored = (self.store / self._record_file).read_bytes()
+            content = unsealed(stored, self.identity, self._record_file)
         except (FileNotFoundError, NotADirectoryError):
             return Record([0] * self.shape.cells)
         except (OSError, ValueError):
@@ -105,8 +104,8 @@ class Chunk:
             for name in sorted(arrays, key=lambda name: name == "status"):
                 record.checksums[name] = _checksum(arrays[name], record.counts)
                 replace(self.store / self.file(name), COMPRESSOR.encode(arrays[name]))
-            content = json.dumps(vars(record)).encode()
-            replace(self.store / self._record_file, self._seal(content) + b"\n" + content)
+            content = sealed(json.dumps(vars(record)).encode(), self.identity, self._record_file)
+            replace(self.store / self._record_file, content)
         return record.counts
 
     def file(self, name: str) -> str:
@@ -119,10 +118,6 @@ class Chunk:
     @property
     def _record_file(self) -> str:
         return f"{LEDGER}/{self.group}.{self.block}"
-
-    def _seal(self, content: bytes) -> bytes:
-        """A checksum that holds only at this place in this store."""
-        return b"%08x" % zlib.crc32(f"{self.identity} {self._record_file}\n".encode() + content)
 
     def _add(self, piece: Piece, record: Record, arrays: Results) -> None:
         """What is done stays, since a rival on another processor may round differently."""

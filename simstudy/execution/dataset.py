@@ -9,9 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.core import indexing
 
+from simstudy.analysis.batches import PLANNED, UNDECIDED, UNMET
+from simstudy.execution.gathering import Indices, blank, by_cell, by_chunk, by_replication
+from simstudy.execution.quotas import reviewed
 from simstudy.execution.store import Store, StorePath
 from simstudy.study.grid import Grid, labels
-from simstudy.study.model import decoded
+from simstudy.study.precision import Precision
 
 _LOADED_AT_ONCE = 256e6  # bytes
 
@@ -19,22 +22,26 @@ _LOADED_AT_ONCE = 256e6  # bytes
 def open_results(store: StorePath) -> xr.Dataset:
     """The results in a store. Large ones stay on disk, and are read as they are indexed.
 
-    A replication that has not been computed has status -1. Reading a damaged chunk raises
-    IncompleteError.
+    A replication that has not been computed has status -1, as has one after the point where a
+    target stopped its cell. Reading a damaged chunk raises IncompleteError.
     """
     opened = Store.open(store)
     return results_of(opened, opened.manifest.spec)
 
 
-def results_of(store: Store, spec: Mapping[str, Any]) -> xr.Dataset:
+def results_of(store: Store, spec: Mapping[str, Any], *, in_memory: bool = False) -> xr.Dataset:
     """The part of the store that the spec asks for, in the spec's order."""
     grid, schema = Grid.from_spec(spec), store.manifest.schema
     positions = store.manifest.positions(grid).reshape(grid.shape)
-    dims = [factor.name for factor in grid.factors]
+    dims, precision = [factor.name for factor in grid.factors], Precision.from_spec(spec)
+    counts = np.full(grid.shape, spec["replications"])
     variables = {}
+    if precision:
+        counts, unmet = _stops(store, spec, grid)
+        variables = {PLANNED: xr.Variable(dims, counts), UNMET: xr.Variable(dims, unmet)}
+    kind = _HeldArray if in_memory and precision else _StoredArray
     for name, variable in schema.variables.items():
-        length = spec["replications"] if variable.per_replication else None
-        array = indexing.LazilyIndexedArray(_StoredArray(store, name, positions, length))
+        array = indexing.LazilyIndexedArray(kind(store, name, positions, counts))
         variables[name] = xr.Variable([*dims, *variable.dims], array, dict(variable.attrs))
     axes = {name: labels(values) for name, values in schema.axes.items()}
     attrs = {key: spec[key] for key in ("model", "seed", "replications", "resamples", "level")}
@@ -43,13 +50,25 @@ def results_of(store: Store, spec: Mapping[str, Any]) -> xr.Dataset:
         "spec": json.dumps(spec),
         "versions": json.dumps(store.manifest.history[-1]["versions"]),
     }
-    coords = _settings(grid) | {"replication": np.arange(spec["replications"])} | axes
+    if precision:
+        attrs["precision"] = str(precision)
+    coords = _settings(grid) | {"replication": np.arange(counts.max())} | axes
     results = xr.Dataset(variables, coords, attrs)
     if spare := {axis: list(unused) for axis, unused in schema.spare.items() if unused}:
         results = results.drop_sel(spare)
     if "method" in axes:
         results = results.sel({"method": list(spec["intervals"])})
-    return results.load() if results.nbytes < _LOADED_AT_ONCE else results
+    is_small = results.nbytes < _LOADED_AT_ONCE
+    return results.load() if is_small or (in_memory and not precision) else results
+
+
+def _stops(store: Store, spec: Mapping[str, Any], grid: Grid) -> tuple[Indices, NDArray[Any]]:
+    counts, unmet = np.zeros(grid.size, int), np.full(grid.size, "", object)
+    for quota in reviewed(store, spec):
+        counts[quota.cells] = quota.counts
+        unmet[quota.cells[~quota.is_final]] = UNDECIDED
+        unmet[list(quota.unmet)] = list(quota.unmet.values())
+    return counts.reshape(grid.shape), unmet.reshape(grid.shape)
 
 
 def _settings(grid: Grid) -> dict[str, Any]:
@@ -64,14 +83,13 @@ def _settings(grid: Grid) -> dict[str, Any]:
 class _StoredArray(xr.backends.BackendArray):
     """One variable, with the store's flat cells arranged as a grid."""
 
-    def __init__(
-        self, store: Store, name: str, positions: NDArray[Any], length: int | None
-    ) -> None:
+    def __init__(self, store: Store, name: str, positions: Indices, counts: Indices) -> None:
         schema = store.manifest.schema
-        self.store, self.name, self.positions, self.length = store, name, positions, length
-        self.dtype = decoded(np.empty(0, schema.variables[name].dtype)).dtype
-        self.fill, self.item_shape = schema.variables[name].fill, schema.item_shape(name)
-        self.shape = (*positions.shape, *([length] if length else []), *self.item_shape)
+        self.store, self.name, self.positions, self.counts = store, name, positions, counts
+        self.dtype, self.item_shape = blank(store, name).dtype, schema.item_shape(name)
+        self.per_replication = schema.variables[name].per_replication
+        length = [int(counts.max())] if self.per_replication else []
+        self.shape = (*positions.shape, *length, *self.item_shape)
 
     def __getitem__(self, key: Any) -> Any:
         return indexing.explicit_indexing_adapter(
@@ -79,54 +97,55 @@ class _StoredArray(xr.backends.BackendArray):
         )
 
     def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        chosen = [np.arange(size)[index] for size, index in zip(self.shape, key, strict=True)]
+        chosen = [
+            np.arange(*index.indices(size))
+            if isinstance(index, slice)
+            else np.asarray(index) % size
+            for size, index in zip(self.shape, key, strict=True)
+        ]
         picks, factors = [np.atleast_1d(index) for index in chosen], self.positions.ndim
-        cells = np.ravel(self.positions[np.ix_(*picks[:factors])])
-        values = (
-            self._by_replication(cells, picks[factors]) if self.length else self._by_cell(cells)
+        cells, counts = (
+            np.ravel(a[np.ix_(*picks[:factors])]) for a in (self.positions, self.counts)
         )
+        if self.per_replication:
+            values = self._by_replication(cells, counts, picks[factors])
+        else:
+            values = self._by_cell(cells, counts)
         for axis in range(-len(self.item_shape), 0):
             if not np.array_equal(picks[axis], np.arange(self.shape[axis])):
                 values = values.take(picks[axis], axis)
         return values.reshape([len(index) for index in chosen if index.ndim])
 
-    def _by_replication(self, cells: NDArray[Any], replications: NDArray[Any]) -> NDArray[Any]:
-        shape = self.store.manifest.chunk
-        values = np.empty((len(cells), len(replications), *self.item_shape), self.dtype)
-        blocks = _by_chunk(replications, shape.replications)
-        for group, rows, within in _by_chunk(cells, shape.cells):
-            for block, columns, along in blocks:
-                chunk = self.store.chunk(group, block)
-                stored = chunk.read(self.name, chunk.record())
-                values[_both(rows, columns)] = decoded(stored[_both(within, along)])
+    def _by_replication(self, cells: Indices, counts: Indices, wanted: Indices) -> NDArray[Any]:
+        return by_replication(self.store, self.name, cells, counts, wanted)
+
+    def _by_cell(self, cells: Indices, counts: Indices) -> NDArray[Any]:
+        return by_cell(self.store, self.name, cells, counts)
+
+
+class _HeldArray(_StoredArray):
+    """One that outlives its store. It holds each cell at its own length, and pads when indexed."""
+
+    def __init__(self, store: Store, name: str, positions: Indices, counts: Indices) -> None:
+        super().__init__(store, name, positions, counts)
+        cells, counts = positions.ravel(), counts.ravel()
+        self.held: dict[int, NDArray[Any]] = {}
+        if not self.per_replication:
+            self.held.update(zip(cells.tolist(), super()._by_cell(cells, counts), strict=True))
+            return
+        # Cells of like length together, so that padding at most doubles what is read.
+        for _, alike, _ in by_chunk(np.log2(counts).astype(int), 1):
+            wanted = np.arange(counts[alike].max())
+            rows = super()._by_replication(cells[alike], counts[alike], wanted)
+            for i, row in zip(alike, rows, strict=True):
+                self.held[int(cells[i])] = row[: counts[i]]
+
+    def _by_replication(self, cells: Indices, counts: Indices, wanted: Indices) -> NDArray[Any]:
+        values = blank(self.store, self.name, len(cells), len(wanted))
+        for row, cell, count in zip(values, cells.tolist(), counts, strict=True):
+            row[wanted < count] = self.held[cell][wanted[wanted < count]]
         return values
 
-    def _by_cell(self, cells: NDArray[Any]) -> NDArray[Any]:
-        """Each block has its own copy of a cell's values; any that is done will do."""
-        values = np.full((len(cells), *self.item_shape), self.fill, self.dtype)
-        for group, rows, within in _by_chunk(cells, self.store.manifest.chunk.cells):
-            for block in range(self.store.manifest.blocks):
-                chunk = self.store.chunk(group, block)
-                record = chunk.record()
-                done = np.array(record.counts)[within] > 0
-                values[rows[done]] = chunk.read(self.name, record)[within[done], 0]
-                rows, within = rows[~done], within[~done]
-                if not len(rows):
-                    break
-        return values
-
-
-def _by_chunk(indices: NDArray[Any], size: int) -> list[tuple[int, NDArray[Any], NDArray[Any]]]:
-    """For each chunk: its number, which of the indices fall in it, and where."""
-    chunk, within = np.divmod(indices, size)
-    order = np.argsort(chunk, kind="stable")
-    numbers, firsts = np.unique(chunk[order], return_index=True)
-    places = np.split(order, firsts[1:])
-    return [(int(n), place, within[place]) for n, place in zip(numbers, places, strict=False)]
-
-
-def _both(rows: NDArray[Any], columns: NDArray[Any]) -> tuple[Any, ...]:
-    """An index of those rows and columns; with a slice where it can, which copies faster."""
-    if (np.diff(columns) == 1).all():
-        return rows, slice(columns[0], columns[-1] + 1)
-    return np.ix_(rows, columns)
+    def _by_cell(self, cells: Indices, counts: Indices) -> NDArray[Any]:
+        values = np.array([self.held[cell] for cell in cells.tolist()], self.dtype)
+        return values.reshape(len(cells), *self.item_shape)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -53,6 +54,19 @@ def replace(path: Path, content: bytes, *, sync: bool = False) -> None:
         except OSError:
             partial.unlink(missing_ok=True)
             raise
+
+
+def sealed(content: bytes, identity: str, name: str) -> bytes:
+    """After a line with a checksum that holds only in the file of that name in that store."""
+    return b"%08x\n" % zlib.crc32(f"{identity} {name}\n".encode() + content) + content
+
+
+def unsealed(stored: bytes, identity: str, name: str) -> bytes:
+    """Raises ValueError if the checksum does not hold."""
+    content = stored.partition(b"\n")[2]
+    if stored != sealed(content, identity, name):
+        raise ValueError
+    return content
 
 
 @contextlib.contextmanager

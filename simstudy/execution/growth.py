@@ -12,7 +12,8 @@ from simstudy.execution.manifest import Manifest
 from simstudy.study.model import Schema
 from simstudy.study.settings import show
 
-_MAY_DIFFER = ("replications", "grid", "fixed", "analyse")  # fingerprints guard the last
+_SIZE = ("replications", "precision")
+_MAY_DIFFER = (*_SIZE, "grid", "fixed", "analyse")  # fingerprints guard the last
 # Tasks compute the intervals in the store's order. Any other list fixes the order of an axis.
 _ANY_ORDER = ("intervals", "method labels")
 _EMPTY: tuple[Any, ...] = (None, [], {})
@@ -35,8 +36,8 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
         raise InputError(
             f"The spec contradicts the store {path}, which is unchanged:\n  "
             + "\n  ".join(differences)
-            + "\nWrite to another store, or match this one. It can grow by more replications, or"
-            " by a grid that keeps all of its values."
+            + "\nWrite to another store, or match this one. It can grow by more replications, by"
+            " another precision, or by a grid that keeps all of its values."
         )
     if differences := _schema_differences(stored.schema, wanted.schema):
         raise InputError(
@@ -46,7 +47,8 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
         )
 
     larger = wanted if shared == stored.grid.size else stored
-    spec = larger.spec | {"replications": max(stored.replications, wanted.replications)}
+    spec = {key: value for key, value in larger.spec.items() if key != "precision"}
+    spec |= _size(stored.spec, wanted.spec)
     entry = wanted.history[-1] | {"spec": spec}
     if code := stored.code | wanted.code:
         entry["code"] = code
@@ -57,6 +59,13 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
         return stored
     schema = dataclasses.replace(stored.schema, spare=larger.schema.spare)
     return dataclasses.replace(stored, history=[*stored.history, entry], schema=schema)
+
+
+def _size(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    """The larger of two fixed counts. Targets have no such order, so there the latest holds."""
+    if "precision" in stored | wanted:
+        return {key: wanted[key] for key in _SIZE if key in wanted}
+    return {"replications": max(stored["replications"], wanted["replications"])}
 
 
 def edits(stored: Manifest, wanted: Manifest) -> list[str]:

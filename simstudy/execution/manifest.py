@@ -76,11 +76,12 @@ class Manifest:
 
     @property
     def replications(self) -> int:
-        return int(self.spec["replications"])
+        """The length of the arrays: the largest count or cap that any spec has had."""
+        return int(max(entry["spec"]["replications"] for entry in self.history))
 
     @property
     def blocks(self) -> int:
-        return -(-self.replications // self.chunk.replications)
+        return self.chunk.blocks(self.replications)
 
     @cached_property
     def grid(self) -> Grid:

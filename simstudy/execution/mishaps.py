@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.execution.chunks import DamageError
+from simstudy.execution.quotas import reviewed
 from simstudy.execution.store import Store
 from simstudy.study.model import MESSAGE, decoded
 
@@ -38,22 +39,21 @@ def _count(store: Store) -> tuple[int, dict[str, _Mishap]]:
     total, mishaps = 0, dict[str, _Mishap]()
     if MESSAGE not in manifest.schema.variables:
         return total, mishaps
-    in_grid = np.argsort(manifest.positions(manifest.grid))
-    for group, block in np.ndindex(-(-len(in_grid) // shape.cells), manifest.blocks):
-        chunk = store.chunk(group, block)
+    chunks = ((quota, block) for quota in reviewed(store, manifest.spec) for block in quota.blocks)
+    for quota, block in chunks:
+        chunk = store.chunk(quota.group, block)
+        planned = np.arange(shape.replications) < quota.within(block)[:, None]
         try:
             record = chunk.record()
-            failed = chunk.read("status", record) > 0
+            failed = planned & (chunk.read("status", record)[quota.rows] > 0)
             if not failed.any():
                 continue
-            messages = decoded(chunk.read(MESSAGE, record)[failed])
+            messages = decoded(chunk.read(MESSAGE, record)[quota.rows][failed])
         except DamageError:  # which a survey reports
             continue
-        for (row, column), message in zip(np.argwhere(failed).tolist(), messages, strict=True):
-            if (position := group * shape.cells + row) >= len(in_grid):
-                continue  # a rival run has grown the store
+        for (i, column), message in zip(np.argwhere(failed).tolist(), messages, strict=True):
             total += 1
             if message in mishaps or len(mishaps) < _MESSAGES_KEPT:
-                first = _Mishap(int(in_grid[position]), block * shape.replications + column)
+                first = _Mishap(int(quota.cells[i]), block * shape.replications + column)
                 mishaps.setdefault(message, first).count += 1
     return total, mishaps

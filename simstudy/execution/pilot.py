@@ -7,10 +7,11 @@ import numpy as np
 from rich import filesize
 
 from simstudy.errors import InputError
-from simstudy.execution.agenda import Agenda, Shard
+from simstudy.execution.agenda import Agenda, Gap, Shard
 from simstudy.execution.chunking import estimated_seconds
 from simstudy.execution.store import Store, StorePath
 from simstudy.execution.tasks import Job
+from simstudy.study.model import Schema
 from simstudy.study.shipping import copied
 from simstudy.study.spec import Study
 from simstudy.study.streams import replication_seeds
@@ -21,48 +22,61 @@ _SECONDS_PER_CELL = 0.05
 
 def forecast_text(study: Study, path: StorePath, shard: Shard = Shard()) -> str:  # noqa: B008
     store = Store.preview(path, study)
-    agenda, manifest = Agenda.of(study, store, shard), store.manifest
-    chunks = -(-manifest.grid.size // manifest.chunk.cells) * manifest.blocks
-    files = chunks * (len(manifest.schema.variables) + 1)
-    seconds = _core_seconds(agenda)
-    return "\n".join(
-        [
-            f"cells:        {study._grid.size:,}",
-            f"replications: {agenda.replications:,} still to compute",
-            f"tasks:        {len(agenda.gaps):,}",
-            f"store:        {filesize.decimal(_bytes(store))} before compression,"
-            f" in {files:,} chunk files",
-            f"core-hours:   {seconds / 3600:.3g} ({timedelta(seconds=round(seconds))} on one core"
-            " like this one)",
-        ]
-    )
+    agenda, manifest = Agenda(study, store, shard), store.manifest
+    gaps = agenda.outlook()
+    seconds, count = _core_seconds(agenda, gaps), sum(gap.replications for gap in gaps)
+    cells, length, blocks = manifest.grid.size, manifest.replications, manifest.blocks
+    if study._precision and agenda.quotas:
+        length = int(np.concatenate([quota.expected for quota in agenda.quotas]).mean())
+        blocks = manifest.chunk.blocks(length)
+    files = -(-cells // manifest.chunk.cells) * blocks * (len(manifest.schema.variables) + 1)
+    size = filesize.decimal(cells * _bytes(manifest.schema, length, blocks))
+    lines = [
+        f"cells:        {study._grid.size:,}",
+        f"replications: {count:,} still to compute",
+        f"tasks:        {len(gaps):,}",
+        f"store:        {size} before compression, in {files:,} chunk files",
+        f"core-hours:   {seconds / 3600:.3g} ({timedelta(seconds=round(seconds))} on one core"
+        " like this one)",
+    ]
+    if study._precision and count:
+        least = sum(gap.replications for gap in agenda.gaps)
+        most = count + sum(
+            int((study._replications - quota.expected[~quota.is_final]).sum())
+            for quota in agenda.quotas
+        )
+        lines.append(
+            f"precision:    these are guesses. The target takes from {least:,} replications to"
+            f" {most:,} at the cap ({seconds / 3600 * most / count:.3g} core-hours)"
+        )
+    return "\n".join(lines)
 
 
-def _bytes(store: Store) -> int:
-    manifest = store.manifest
-    return manifest.grid.size * sum(
+def _bytes(schema: Schema, replications: int, blocks: int) -> int:
+    """Of one cell."""
+    return sum(
         np.dtype(variable.dtype).itemsize
-        * int(np.prod(manifest.schema.item_shape(name)))
-        * (manifest.replications if variable.per_replication else manifest.blocks)
-        for name, variable in manifest.schema.variables.items()
+        * int(np.prod(schema.item_shape(name)))
+        * (replications if variable.per_replication else blocks)
+        for name, variable in schema.variables.items()
     )
 
 
-def _core_seconds(agenda: Agenda) -> float:
+def _core_seconds(agenda: Agenda, gaps: list[Gap]) -> float:
     """Time jobs drawn in proportion to the model's rough cost, and scale that cost to match."""
     study = agenda.study
 
     def rough(job: Job) -> float:
         return estimated_seconds(study._model, job.cell, study._options, job.stop - job.start)
 
-    costs = np.fromiter((rough(job) for task in agenda.tasks() for job in task.jobs), float)
+    costs = np.fromiter((rough(job) for task in agenda.tasks(gaps) for job in task.jobs), float)
     if not len(costs):
         return 0.0
     strata = (
         np.arange(_CELLS_TRIED) + np.random.default_rng(0).random(_CELLS_TRIED)
     ) / _CELLS_TRIED
     draws = np.bincount(np.searchsorted(costs.cumsum(), strata * costs.sum()), None, len(costs))
-    jobs = (job for task in agenda.tasks() for job in task.jobs)
+    jobs = (job for task in agenda.tasks(gaps) for job in task.jobs)
     ratios = [
         times * _seconds(study, job) / cost
         for job, times, cost in zip(jobs, draws, costs, strict=True)

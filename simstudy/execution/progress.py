@@ -4,9 +4,9 @@ import contextlib
 import html
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import timedelta
-from typing import Any
+from typing import Any, Protocol
 
 from rich import progress
 from rich.console import Console
@@ -15,7 +15,10 @@ _SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_UPDATES = 0.25
 _SECONDS_REMEMBERED = 600.0  # so that the estimate follows a cluster that grows or shrinks
 
-Advance = Callable[[float, int], None]  # a finished task's work, and the threads now working
+
+class Advance(Protocol):
+    def __call__(self, amount: float, threads: int, work: float | None = None, /) -> None:
+        """A finished task's work, the threads now working, and the whole if that has changed."""
 
 
 @contextlib.contextmanager
@@ -42,12 +45,12 @@ def progress_bar(work: float, label: str, *, shown: bool) -> Iterator[Advance]:
         ) as bar:
             task, pace = bar.add_task(label, total=work, left=""), _Pace(work)
 
-            def advance(amount: float, threads: int) -> None:
-                pace.add(amount, threads, time.monotonic())
-                bar.update(task, advance=amount, left=_left(pace))
+            def advance(amount: float, threads: int, work: float | None = None) -> None:
+                pace.add(amount, threads, time.monotonic(), work)
+                bar.update(task, advance=amount, total=pace.work, left=_left(pace))
 
             yield advance
-            bar.update(task, completed=work, left="")
+            bar.update(task, completed=pace.work, left="")
     else:
         yield _Lines(console, work, label).advance
 
@@ -60,15 +63,16 @@ class _Pace:
     """
 
     def __init__(self, work: float) -> None:
-        self._work, self._done, self._tasks = work, 0.0, 0
+        self.work, self._done, self._tasks = work, 0.0, 0
         self._marks: deque[tuple[float, float]] = deque()  # of time and work done
         self.seconds_left: float | None = None
 
     @property
     def share(self) -> float:
-        return min(1.0, self._done / self._work)
+        return min(1.0, self._done / self.work)
 
-    def add(self, amount: float, threads: int, now: float) -> None:
+    def add(self, amount: float, threads: int, now: float, work: float | None = None) -> None:
+        self.work = work or self.work
         self._done += amount
         self._tasks += 1
         marks, threads = self._marks, max(1, threads)
@@ -77,7 +81,7 @@ class _Pace:
         while len(marks) > threads + 1 and now - marks[1][0] > _SECONDS_REMEMBERED:
             marks.popleft()
         if len(marks) > threads and (recent := self._done - marks[0][1]) > 0:
-            self.seconds_left = (now - marks[0][0]) * self._work * (1 - self.share) / recent
+            self.seconds_left = (now - marks[0][0]) * self.work * (1 - self.share) / recent
 
 
 def _left(pace: _Pace) -> str:
@@ -97,8 +101,8 @@ class _NotebookBar:
         self.output: Any = DisplayHandle()
         self.output.display(self._content(""), raw=True)
 
-    def advance(self, amount: float, threads: int) -> None:
-        self.pace.add(amount, threads, time.monotonic())
+    def advance(self, amount: float, threads: int, work: float | None = None) -> None:
+        self.pace.add(amount, threads, time.monotonic(), work)
         if time.monotonic() - self.shown > _SECONDS_BETWEEN_UPDATES:
             self.show()
 
@@ -121,9 +125,9 @@ class _Lines:
         self.console, self.pace, self.label = console, _Pace(work), label
         self.began, self.next_line = time.monotonic(), 3.0
 
-    def advance(self, amount: float, threads: int) -> None:
+    def advance(self, amount: float, threads: int, work: float | None = None) -> None:
         now = time.monotonic()
-        self.pace.add(amount, threads, now)
+        self.pace.add(amount, threads, now, work)
         elapsed, share = now - self.began, self.pace.share
         is_done = share > 1 - 1e-9
         if share > 0 and (elapsed >= self.next_line or is_done):

@@ -1,16 +1,20 @@
 """Regenerate one replication by itself."""
 
+import logging
+import operator
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from simstudy.errors import InputError
 from simstudy.execution.growth import edits
 from simstudy.execution.manifest import Manifest
+from simstudy.execution.quotas import quotas
 from simstudy.execution.store import Store, StorePath
 from simstudy.study.grid import Cell, labels
 from simstudy.study.importing import looking_in
@@ -19,6 +23,8 @@ from simstudy.study.objects import restored
 from simstudy.study.settings import Setting, show, unknown_key, whole
 from simstudy.study.spec import Study
 from simstudy.study.streams import replication_seeds
+
+_log = logging.getLogger(__name__)
 
 
 class Replay(NamedTuple):
@@ -52,11 +58,15 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
 
     The settings must pick out one cell.
     """
+    store = None
     if isinstance(study, str | os.PathLike):
-        study = _study_of(Store.open(study))
-    last = study._replications - 1
+        store = Store.open(study)
+        study = _study_of(store)
+    last = (store.manifest.replications if store else study._replications) - 1
     index = Setting(whole(0, last), f"from 0 to {last}").parse("replication", replication)
     model, cell = study._model, _find_cell(study, settings)
+    if store and study._precision:
+        _warn_if_past_the_stop(store, study, cell, index)
     seeds = replication_seeds(study._seed, cell, model.settings, index, index + 1)
     data, results = model.replay(cell, study._options, seeds)
     schema = model.schema(study._grid, study._options)
@@ -69,6 +79,16 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
     }
     found = xr.Dataset(variables, {name: labels(axis) for name, axis in schema.axes.items()}, attrs)
     return Replay(cell, data, found.drop_sel({a: list(v) for a, v in schema.spare.items() if v}))
+
+
+def _warn_if_past_the_stop(store: Store, study: Study, cell: Cell, index: int) -> None:
+    place = operator.indexOf(study._grid, cell)
+    (quota,) = quotas(store, store.manifest.spec, np.array([place]))
+    if quota.is_final[0] and index >= quota.counts[0]:
+        _log.warning(
+            "This cell stopped after %s replications, so this one is not in its results.",
+            f"{quota.counts[0]:,}",
+        )
 
 
 def _study_of(store: Store) -> Study:

@@ -3,14 +3,14 @@
 import contextlib
 import functools
 import logging
-import operator
 import tempfile
 
 import distributed
+import numpy as np
 import xarray as xr
 
 from simstudy.errors import IncompleteError, InputError
-from simstudy.execution.agenda import Agenda, Shard, work_in
+from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.clusters import Demand, Launcher, embedded
 from simstudy.execution.dataset import results_of
 from simstudy.execution.mishaps import error_report
@@ -23,6 +23,7 @@ from simstudy.study.spec import Study
 
 WORKERS = Setting(whole(1, 100_000), "a whole number, 1 or more")
 _FAILURES_NAMED = 5
+_CAPPED_NAMED = 10
 _log = logging.getLogger(__name__)
 
 
@@ -54,7 +55,7 @@ def run(
         return results_of(stored, study.to_dict())
     with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
         scratch = complete(study, folder, launcher, progress=progress, shared=client is None)
-        return results_of(scratch, study.to_dict()).load()
+        return results_of(scratch, study.to_dict(), in_memory=True)
 
 
 def complete(
@@ -72,31 +73,55 @@ def complete(
     Workers write if the store is `shared`. If they may be `remote`, they must prove they see it.
     """
     store = Store.prepare(path, study)
-    agenda = Agenda.of(study, store, shard)
+    agenda = Agenda(study, store, shard, writes=shared)
+    for quota in agenda.quotas:
+        quota.note()
     if not agenda.gaps:
         _log.info("Nothing is left to compute.")
-        return _with_errors_told(store, shard)
-    work = sum(map(work_in, agenda.tasks()))
-    label = f"{agenda.replications:,} replications"
-    unsent = iter(agenda.gaps)
-    tasks = (task for task, _ in zip(agenda.tasks(writes=shared), unsent, strict=True))
+        return _with_findings_told(agenda, shard)
+    label, tasks = f"{sum(gap.replications for gap in agenda.gaps):,} replications", agenda.unsent()
+    if study._precision:
+        label = "Replications to the target"
+        tasks = len(agenda.quotas) * store.manifest.chunk.blocks(study._replications)  # at most
     with (
         guarding(store.path) if remote else contextlib.nullcontext(Guard()) as guard,
-        launcher(Demand(len(agenda.gaps), work, lambda: operator.length_hint(unsent))) as client,
-        progress_bar(work, label, shown=progress) as advance,
+        launcher(Demand(tasks, agenda.work, agenda.unsent)) as client,
+        progress_bar(agenda.work, label, shown=progress) as advance,
     ):
         guard.check_workers(client)
-        failed = execute(client, tasks, advance, guard)
+        failed = execute(client, agenda, advance, guard)
     if failures := {study._grid.describe(job.cell): error for job, error in failed}:
         named = [f"  {cell}: {error}" for cell, error in list(failures.items())[:_FAILURES_NAMED]]
         raise IncompleteError(
             f"{len(failures):,} of {study._grid.size:,} cells kept failing; the others are done."
             " A rerun tries only these:\n" + "\n".join(named)
         )
-    return _with_errors_told(store, shard)
+    return _with_findings_told(agenda, shard)
 
 
-def _with_errors_told(store: Store, shard: Shard) -> Store:
+def _with_findings_told(agenda: Agenda, shard: Shard) -> Store:
+    store = agenda.store
+    if agenda.study._precision and agenda.quotas:
+        _tell_of_stops(agenda)
     if shard.total == 1 and (lines := error_report(store, _FAILURES_NAMED)):
         _log.warning("%s\nReplay one to get its data and traceback.", "\n".join(lines))
     return store
+
+
+def _tell_of_stops(agenda: Agenda) -> None:
+    grid, counts = agenda.study._grid, np.concatenate([quota.counts for quota in agenda.quotas])
+    unmet = sorted(item for quota in agenda.quotas for item in quota.unmet.items())
+    _log.info(
+        "%s",
+        f"{len(counts) - len(unmet):,} of {len(counts):,} cells met the target. Replications:"
+        f" {counts.sum():,} in all, {counts.min():,} to {counts.max():,} in a cell.",
+    )
+    if unmet:
+        lines = [f"  {grid.describe(grid[cell])}: {why}" for cell, why in unmet[:_CAPPED_NAMED]]
+        if (others := len(unmet) - len(lines)) > 0:
+            lines.append(f"  and {others:,} more, which simstudy status lists")
+        _log.warning(
+            "%s",
+            f"Short of the target at the cap of {agenda.study._replications:,} replications"
+            " (raise replications to go on):\n" + "\n".join(lines),
+        )

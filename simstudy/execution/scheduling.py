@@ -1,16 +1,14 @@
 """Feed tasks to Dask through a bounded window."""
 
 import dataclasses
-import itertools
 import uuid
-from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
 import distributed
 
 from simstudy.errors import IncompleteError
-from simstudy.execution.agenda import work_in
+from simstudy.execution.agenda import Agenda, work_in
 from simstudy.execution.files import WriteError
 from simstudy.execution.progress import Advance
 from simstudy.execution.tasks import Job, Outcome, Task, perform
@@ -26,11 +24,11 @@ _LOST = (
 
 def execute(
     client: distributed.Client,
-    tasks: Iterator[Task],
+    agenda: Agenda,
     advance: Advance,
     guard: Guard,
 ) -> list[tuple[Job, str]]:
-    """Run the tasks, and return the jobs that kept failing, with their errors."""
+    """Run the agenda's tasks, and return the jobs that kept failing, with their errors."""
     running: dict[Any, Task] = {}
     finished = distributed.as_completed(loop=client.loop)
     failed: list[tuple[Job, str]] = []
@@ -48,8 +46,9 @@ def execute(
         threads = _threads(client)
         while True:
             room = max(_SMALLEST_WINDOW, _TASKS_PER_THREAD * threads) - len(running)
-            for task in itertools.islice(tasks, max(0, room)):
+            for task in agenda.take(room):
                 submit(task)
+                is_alone = False
             if not running:
                 if not suspects:
                     return failed
@@ -64,8 +63,9 @@ def execute(
             rest, failures = _settle(task, future)
             future.release()
             failed += failures
+            agenda.settle(task, len(rest), (job for job, _ in failures))
             threads = _threads(client)
-            advance(work_in(task) - sum(map(work_in, rest)), threads)
+            advance(work_in(task) - sum(map(work_in, rest)), threads, agenda.work)
             for task in rest:
                 submit(task)
     except (CancelledError, distributed.client.ClosedClientError, OSError) as error:

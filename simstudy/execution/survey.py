@@ -1,20 +1,26 @@
 """Find out, by reading it back, how much of a store is done."""
 
+import contextlib
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from simstudy.execution.chunks import Chunk, DamageError, Record
+from simstudy.execution.files import LEDGER
+from simstudy.execution.quotas import Quota, quotas
 from simstudy.execution.store import Store
 
 
 @dataclass
 class Survey:
-    planned: int
+    planned: int = 0  # with a target, as far as is known
     finished: int = 0
     complete_cells: int = 0
     failures: dict[str, str] = field(default_factory=dict)  # error by description of the cell
     damage: list[str] = field(default_factory=list)
+    unmet: dict[int, str] = field(default_factory=dict)  # why a cell is at the cap, by cell
+    counts: set[int] = field(default_factory=set)  # that complete cells have
 
 
 def verified(chunk: Chunk) -> tuple[Record, list[str]]:
@@ -34,21 +40,42 @@ def verified(chunk: Chunk) -> tuple[Record, list[str]]:
 
 
 def survey(store: Store) -> Survey:
-    manifest, grid = store.manifest, store.manifest.grid
-    found = Survey(grid.size * manifest.replications, damage=store.layout_faults())
-    in_grid, length = np.argsort(manifest.positions(grid)), manifest.chunk.replications
-    for group, first in enumerate(range(0, grid.size, manifest.chunk.cells)):
-        cells = in_grid[first : first + manifest.chunk.cells]
-        counts = np.zeros(len(cells), int)
-        for block, corner in enumerate(range(0, manifest.replications, length)):
-            record, damage = verified(store.chunk(group, block))
-            # A rival run may have grown the store since it was opened, or finished a failed cell.
-            planned = min(length, manifest.replications - corner)
-            counts += np.minimum(record.counts[: len(cells)], planned)
-            found.damage += damage
-            for row, cell in enumerate(cells if record.failures else ()):
-                if str(row) in record.failures and record.counts[row] < planned:
-                    found.failures[grid.describe(grid[cell])] = record.failures[str(row)]
-        found.finished += int(counts.sum())
-        found.complete_cells += int(np.count_nonzero(counts >= manifest.replications))
+    found = Survey(damage=store.layout_faults())
+    for quota in quotas(store, store.manifest.spec):
+        _add(found, quota)
     return found
+
+
+def stored_in_all(store: Store) -> int:
+    """By the records, with the replications that only an earlier spec asked for."""
+    total = 0
+    for path in (store.path / LEDGER).glob("[0-9]*.*[0-9]"):
+        with contextlib.suppress(DamageError, ValueError):
+            group, block = map(int, path.name.split("."))
+            total += sum(store.chunk(group, block).record().counts)
+    return total
+
+
+def _add(found: Survey, quota: Quota) -> None:
+    grid = quota.store.manifest.grid
+
+    @functools.cache
+    def records(block: int) -> Record:
+        record, damage = verified(quota.store.chunk(quota.group, block))
+        found.damage += damage
+        return record
+
+    quota.review(records)
+    finished = quota.finished(records)
+    found.planned += int(quota.counts.sum())
+    found.finished += int(finished.sum())
+    found.complete_cells += int(np.count_nonzero(finished == quota.counts))
+    found.counts.update(finished[finished == quota.counts].tolist())
+    found.unmet |= quota.unmet
+    for block in quota.blocks:
+        if not (record := records(block)).failures:
+            continue
+        # A rival run may have finished a failed cell.
+        for cell, row, planned in zip(quota.cells, quota.rows, quota.within(block), strict=True):
+            if str(row) in record.failures and record.counts[row] < planned:
+                found.failures[grid.describe(grid[cell])] = record.failures[str(row)]

@@ -6,6 +6,7 @@ from typing import Any
 
 from simstudy.study.grid import Grid
 from simstudy.study.objects import UserObject, name_of
+from simstudy.study.precision import Precision
 from simstudy.study.settings import show
 
 _WIDEST = 100
@@ -30,9 +31,10 @@ def spec_html(spec: Mapping[str, Any]) -> str:
 
 def _heading(spec: Mapping[str, Any]) -> str:
     cells, replications = Grid.from_spec(spec).size, spec["replications"]
+    up_to = "up to " if "precision" in spec else ""
     return (
         f"Study ({spec['model']}): {cells:,} cell{'s' * (cells != 1)}"
-        f" x {replications:,} replication{'s' * (replications != 1)}"
+        f" x {up_to}{replications:,} replication{'s' * (replications != 1)}"
     )
 
 
@@ -47,6 +49,8 @@ def _rows(spec: Mapping[str, Any]) -> list[tuple[str, str]]:
         rows.append(("intervals", f"{', '.join(spec['intervals'])} at level {show(spec['level'])}"))
     if "generate" not in spec and any("wald" not in method for method in spec["intervals"]):
         rows.append(("resamples", f"{spec['resamples']:,}"))
+    if precision := Precision.from_spec(spec):
+        rows.append(("precision", f"{precision}; from at least {precision.floor:,} replications"))
     return [*rows, ("seed", str(spec["seed"]))]
 
 

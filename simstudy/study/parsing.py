@@ -30,6 +30,7 @@ RESERVED = [
     "negative_lifetimes",
     "other_parameter",
     "parameter",
+    "planned_replications",
     "replication",
     "resamples_without_profile",
     "resamples_without_se",
@@ -37,6 +38,7 @@ RESERVED = [
     "statistic",
     "status",
     "truth",
+    "unmet_target",
     "upper",
     "value",
 ]

@@ -1,5 +1,6 @@
 """A study, checked and ready to run."""
 
+import copy
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from simstudy.study.importing import is_reference, looking_in
 from simstudy.study.model import BUILT_IN, OWN, Model, Options, load_model
 from simstudy.study.objects import with_references
 from simstudy.study.parsing import parse_estimands, parse_grid, written_values
+from simstudy.study.precision import Precision, parse_precision
 from simstudy.study.settings import (
     Setting,
     choice,
@@ -29,6 +31,7 @@ from simstudy.textfiles import read_toml
 MOST_REPLICATIONS = 10_000_000
 MOST_IN_ALL = 10_000_000_000
 MOST_RESAMPLES = 1_000_000
+_USUAL_COUNT, _USUAL_CAP = 1000, 100_000
 
 _LEVEL = number(gt=0, lt=1)
 _TOP = {
@@ -45,7 +48,17 @@ _TOP = {
         "above 0 and below 1, such as 0.95, or a list of different ones",
     ),
 }
-_KEYS = [*_TOP, "intervals", "estimands", "grid", "fixed", "generate", "analyse", "truth"]
+_KEYS = [
+    *_TOP,
+    "precision",
+    "intervals",
+    "estimands",
+    "grid",
+    "fixed",
+    "generate",
+    "analyse",
+    "truth",
+]
 
 
 class Study:
@@ -53,6 +66,8 @@ class Study:
 
     With `generate` and `analyse` the model is your own; see docs/own-studies.md. Otherwise it is
     "step-stress" by default, with Wald intervals.
+    Each cell has 1000 `replications` by default. With a target as `precision` it stops when it
+    gets there, and `replications` is the cap, 100,000 by default; see docs/precision.md.
     Raises InputError, naming the key and the remedy, if they do not make a study.
     """
 
@@ -61,7 +76,8 @@ class Study:
         *,
         model: str | None = None,
         seed: int = 1,
-        replications: int = 1000,
+        replications: int | None = None,
+        precision: Mapping[str, Any] | None = None,
         intervals: Sequence[str] | None = None,
         resamples: int = 1000,
         level: float | Sequence[float] = 0.95,
@@ -86,6 +102,8 @@ class Study:
                 raise InputError(f"{key} is a setting. Move it under [grid] or [fixed].")
             raise unknown_key(key, _KEYS, "at the top of the spec")
         self._seed: int = _parse("seed", seed)
+        if replications is None:
+            replications = _USUAL_COUNT if precision is None else _USUAL_CAP
         self._replications: int = _parse("replications", replications)
         self._options = Options(
             _parse_intervals(usual if intervals is None else intervals, self._model),
@@ -107,6 +125,13 @@ class Study:
         self._model = self._model.prepare(self._grid, self._options)
         if is_own and intervals is None:
             self._options = self._options._replace(intervals=tuple(self._model.intervals))
+        self._targets: dict[str, Any] = {}
+        if precision is not None:
+            schema = self._model.schema(self._grid, self._options)
+            spare = schema.spare.get("parameter", ())
+            parameters = [name for name in schema.axes["parameter"] if name not in spare]
+            self._targets = parse_precision(precision, parameters, self._options.intervals)
+        self._precision = Precision.from_spec(self.to_dict())
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
@@ -143,6 +168,7 @@ class Study:
             **self._functions,
             "seed": self._seed,
             "replications": self._replications,
+            **({"precision": copy.deepcopy(self._targets)} if self._targets else {}),
             **self._options._asdict(),
             **self._grid.to_spec(),
         }

@@ -13,7 +13,7 @@ from simstudy.analysis.comparison_output import Grid
 from simstudy.analysis.lookup import Lookup
 from simstudy.analysis.notation import number_text, percent_text, setting_text
 from simstudy.analysis.summary import ESTIMATED
-from simstudy.analysis.summary_output import replications_text
+from simstudy.analysis.summary_output import replications_text, target_text
 from simstudy.analysis.vocabulary import Quantity
 
 Facts = list[tuple[str, str]]
@@ -25,6 +25,9 @@ def design(lookup: Lookup, results: xr.Dataset) -> Facts:
     about = lookup.about
     facts = [("Model", str(about["model"])), ("Cells", f"{lookup.size:,}")]
     facts.append(("Replications per cell", replications_text(lookup)))
+    if target := target_text(lookup):
+        facts.append(("Target", target))
+        facts += [("At the cap", line) for line in about["capped"].splitlines()[:_MOST_LEVELS]]
     facts.append(("Parameters", ", ".join(about["parameters"])))
     if about["methods"]:
         levels = ", ".join(map(percent_text, lookup.levels))

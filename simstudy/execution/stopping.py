@@ -1,0 +1,87 @@
+"""The rule by which a cell stops. It sees the target and the cell's first replications, no more.
+
+It looks at the floor, then at the count that the errors so far call for, and so on. Few looks
+keep both the cost of looking and the bias of optional stopping small.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.analysis.attainment import attained
+from simstudy.study.model import Results
+from simstudy.study.precision import Precision, Target
+
+VERSION = 1  # of the rule; stops that another has recorded are worked out again
+_LEAST_GROWTH, _MOST_GROWTH = 1.02, 2
+_ROUNDING = 1e-12  # 1% of the SD is met at exactly 10,000 estimates, whatever the last bit says
+
+Axes = Mapping[str, Sequence[Any]]
+
+
+class Verdict(NamedTuple):
+    replications: int  # where the cell stops, or else where to look next
+    expected: int  # where it seems likely to stop
+    is_final: bool
+    unmet: str = ""  # the target furthest from being met, if it stopped at the cap
+
+
+def variables_for(precision: Precision) -> list[str]:
+    has_intervals = any(target.is_of_intervals for target in precision.targets)
+    return ["status", "estimate", *["lower", "upper"] * has_intervals]
+
+
+def look(precision: Precision, cell: Results, axes: Axes) -> Verdict:
+    """`cell` has the truth, and the replications up to the count of the last verdict."""
+    count = len(cell["status"])
+    factor, unmet = max(
+        shortfall
+        for target in precision.targets
+        for shortfall in _shortfalls(target, precision.floor, cell, axes)
+    )
+    needed = count * factor * (1 - _ROUNDING)
+    if needed <= count:
+        return Verdict(count, count, True)
+    if count >= precision.cap:
+        return Verdict(count, count, True, unmet)
+    expected = math.ceil(min(max(needed, count * _LEAST_GROWTH), precision.cap))
+    return Verdict(min(expected, count * _MOST_GROWTH), expected, False)
+
+
+def _shortfalls(
+    target: Target, floor: int, cell: Results, axes: Axes
+) -> Iterator[tuple[float, str]]:
+    """For each measure: by what factor the count must grow, and why."""
+    found = attained(target.measure, cell)
+    scale = found.sd if target.is_of_spread else found.value if target.is_relative else 1.0
+    with np.errstate(all="ignore"):
+        errors = found.mcse / scale
+        factors = (errors / target.mcse) ** 2
+    chosen = found.applies.copy()
+    if target.parameters:
+        chosen &= np.isin(axes["parameter"], target.parameters)
+    if target.methods:
+        chosen &= np.isin(axes["method"], target.methods)[:, None]
+    if not chosen.any():
+        has_estimates = (cell["status"] == 0).any()
+        yield math.inf, f"{target.measure} is undefined" if has_estimates else "it has no estimate"
+    for place in map(tuple, np.argwhere(chosen).tolist()):
+        name, n, factor = _name(target, axes, *place), int(found.n[place]), float(factors[place])
+        if not np.isfinite(errors[place]):
+            yield math.inf, f"the MCSE of {name} is undefined"
+        elif factor >= floor / n:
+            yield factor, f"the MCSE of {name} is {target.amount(errors[place])}"
+        else:
+            yield floor / n, f"{name} rests on {n:,} replications, and the floor is {floor:,}"
+
+
+def _name(target: Target, axes: Axes, level: int, method: int, parameter: int) -> str:
+    if target.measure == "estimable":
+        return "the estimable share"
+    words = [target.measure, "for", axes["parameter"][parameter]]
+    if target.is_of_intervals:
+        percent = [f"{100 * axes['level'][level]:g}%"] if "level" in axes else []
+        words = [*percent, axes["method"][method], *words]
+    return " ".join(words)
