@@ -5,7 +5,7 @@ READY := .venv/.ready
 # The benchmark's rivals get an environment of their own, so that no test can come to need them.
 RIVALS ?= .venv/rivals
 
-.PHONY: install reproduce test test-cluster lint benchmark
+.PHONY: install reproduce test test-cluster test-generic examples lint benchmark
 
 install: $(READY)
 
@@ -17,6 +17,13 @@ test: $(READY)
 
 test-cluster: $(READY)
 	SIMSTUDY_REQUIRE_CLUSTER=1 $(BIN)/pytest tests/cluster
+
+test-generic: $(READY)
+	NUMBA_CPU_NAME=generic $(BIN)/pytest tests/compiled $(addprefix tests/lifetest/test_,\
+		fitting.py generation.py intervals.py resampling.py)
+
+examples: $(READY)
+	$(BIN)/pytest -m examples tests/examples
 
 lint: $(READY)
 	$(BIN)/ruff check .

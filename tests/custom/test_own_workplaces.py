@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 import studies
@@ -109,7 +111,6 @@ def test_closures_run_on_processes_from_a_script_with_no_guard(folder, tmp_path)
 
 
 def test_a_notebook_shows_one_bar_and_nothing_else(tmp_path):
-    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
     sources = [
         "import simstudy\n"
         "def analyse(data):\n    return data.mean()\n"

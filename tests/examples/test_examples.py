@@ -1,0 +1,40 @@
+"""Run what the manual shows. `make examples` selects these."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+from pages import PAGES, ROOT, script_of
+
+pytestmark = pytest.mark.examples
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if script_of(page)], ids=lambda page: page.name
+)
+def test_a_pages_examples_run(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(script_of(page)))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    outcome = subprocess.run(
+        [sys.executable, "page.py"],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path, "MPLBACKEND": "agg"},
+        capture_output=True,
+        text=True,
+    )
+    assert outcome.returncode == 0, outcome.stderr
+    assert "Warning" not in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("experiments/notebooks/*.ipynb")), ids=lambda path: path.name
+)
+def test_a_notebook_runs_and_draws(path):
+    notebook = nbclient.execute(nbformat.read(path, 4), cwd=path.parent)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
