@@ -200,3 +200,21 @@ def test_of_two_rivals_that_contradict_each_other_one_is_refused(fork, run, tmp_
     assert_same_bits(simstudy.open_results(tmp_path / "s"), run(rivals[endings.index(0)]))
     with pytest.raises(InputError, match="seed"):
         run(rivals[endings.index(1)], tmp_path / "s")
+
+
+def test_killing_a_run_with_a_target_moves_no_stop(fork, run, tmp_path):
+    target = {"bias": {"relative": 0.22}, "min_replications": 10}
+    study = studies.study({"n": [10, 25]}, precision=target)
+    _, changes = answer(fork, "list_changes", study, tmp_path / "unbroken")
+    expected = simstudy.open_results(tmp_path / "unbroken")
+    renames = [(i, name) for i, (event, name) in enumerate(changes) if event == "os.rename"]
+    second_look = [i for i, name in renames if name == "ledger/0.1.partial"][1]
+    first_stop = next(i for i, name in renames if "stops" in name)
+    for moment in (second_look, first_stop):
+        store = tmp_path / str(moment)
+        assert ending(fork("run_until", moment, study, store)) == -signal.SIGKILL
+        kept = survey(Store.open(store)).finished
+        with computed() as again:
+            assert run(study, store).equals(expected)
+        assert kept > 0
+        assert len(again) == expected["planned_replications"].sum() - kept
