@@ -5,7 +5,7 @@ READY := .venv/.ready
 # The benchmark's rivals get an environment of their own, so that no test can come to need them.
 RIVALS ?= .venv/rivals
 
-.PHONY: install reproduce test test-cluster test-generic examples lint benchmark
+.PHONY: install reproduce test test-cluster test-generic examples lint benchmark benchmark-all
 
 install: $(READY)
 
@@ -32,9 +32,11 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 benchmark: $(READY) $(RIVALS)/.ready
-	$(BIN)/python benchmarks/instructions.py
-	$(BIN)/python benchmarks/resample.py
 	$(RIVALS)/bin/python benchmarks/peers.py
+	set -e; for each in instructions resample floor startup; do $(BIN)/python benchmarks/$$each.py; done
+
+benchmark-all: benchmark
+	set -e; for each in profile_bounds fit precision studies sweep; do $(BIN)/python benchmarks/$$each.py; done
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -10,8 +10,10 @@ from simstudy.compiled import cache
 from simstudy.lifetest.cells import scenario_for
 from simstudy.lifetest.fitting import fit_blocks
 from simstudy.lifetest.generation import generate_blocks
+from simstudy.lifetest.resampling import resample_blocks
 
 ARITHMETIC = r"^\s+v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
+ENDINGS = ("p[sd]", "s[sd]")
 
 
 def main():
@@ -22,9 +24,10 @@ def main():
     for name, cell in cells.items():
         test, truth, _ = scenario_for("step-stress", cell)
         test.fit(test.generate(truth[None], np.ones((1, 3), np.uint64)), 1)
-        for kernel in (generate_blocks, fit_blocks):
+        test.resample(truth[None], np.ones((1, 3), np.uint64), 1)
+        for kernel in (generate_blocks, fit_blocks, resample_blocks):
             code = kernel.inspect_asm(kernel.signatures[-1])
-            vector, scalar = (len(re.findall(ARITHMETIC + end, code, re.M)) for end in ("pd", "sd"))
+            vector, scalar = (len(re.findall(ARITHMETIC + end, code, re.M)) for end in ENDINGS)
             calls = len(re.findall(r"[$\s](?:exp|log|expm1|log1p|erfc|pow)\b", code))
             widest = max(re.findall(r"[xyz]mm", code), default="none")
             print(f"{name:13}{kernel.__name__:17}{vector:8}{scalar:8}{calls:12}  {widest}")
