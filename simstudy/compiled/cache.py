@@ -66,7 +66,7 @@ def cache_folder() -> Path | None:
 
 @functools.cache
 def _announce_compiling() -> None:
-    _log.info("Compiling the kernels; later runs load them from disk.")
+    _log.info("Compiling the kernels, which can take a minute. Later runs load them from disk.")
 
 
 @functools.cache

@@ -39,8 +39,8 @@ class Curves:
         """The probability of failure by `time` into `step`, for units that follow its profile."""
 
         def log_hazard(parameters: Parameters) -> Real:
-            working, current, age = self._follow(parameters, step, time)
-            return log(-self.law.log_survival(working, current, age))
+            frame, working = self._centred(parameters)
+            return log(-self.law.log_survival(working, *self._follow(frame, working, step, time)))
 
         return self._band(log_hazard, len(time), lambda h: -np.expm1(-np.exp(h)))
 
@@ -49,9 +49,7 @@ class Curves:
         estimand = Estimand(FUNCTIONS["quantile"], probability, self.problem.x(levels))
 
         def linked(parameters: Parameters) -> Real:
-            return estimand.linked(
-                self.law, self._frame, self.law.to_working(self._frame, parameters)
-            )
+            return estimand.linked(self.law, *self._centred(parameters))
 
         return self._band(linked, len(levels), estimand.function.link(self.law.distribution).invert)
 
@@ -59,26 +57,25 @@ class Curves:
     def equivalent_times(self, x: Array) -> Array:
         """For each row, the time at a constant stress x that wears a unit as much."""
         step, time, *_ = self.problem.records
-        working, _, age = self._follow(tuple(self.estimate[:, None]), step, time)
-        return np.asarray(age.time / self.law.begin_step(self._frame, working, x, 0.0).rate)
+        frame, working = self._centred(tuple(self.estimate[:, None]))
+        _, age = self._follow(frame, working, step, time)
+        return np.asarray(age.time / self.law.begin_step(frame, working, x, 0.0).rate)
 
-    @property
-    def _frame(self) -> Frame:
-        return self.law.frame(self.problem.steps.stress[0], 1.0, 0.0)
+    def _centred(self, parameters: Parameters) -> tuple[Frame, Parameters]:
+        return self.law.centred_on(self.problem.steps.stress[0], parameters)
 
     def _follow(
-        self, parameters: Parameters, step: Array, time: Array
-    ) -> tuple[Parameters, Step, Age]:
+        self, frame: Frame, working: Parameters, step: Array, time: Array
+    ) -> tuple[Step, Age]:
         """Take all the rows through their profiles at once; one that has arrived waits."""
         law, steps = self.law, self.problem.steps
-        working = law.to_working(self._frame, parameters)
         first, wear = np.flatnonzero(steps.fresh)[steps.group[step]], law.no_wear(working)
         for ahead in range(int((step - first).max()) + 1):
             i = np.minimum(first + ahead, step)
             spent = np.where(i < step, steps.duration[i], time * (first + ahead == step))
-            current = law.begin_step(self._frame, working, steps.stress[i], wear)
+            current = law.begin_step(frame, working, steps.stress[i], wear)
             wear = law.wear_after(working, current, spent)
-        return working, current, current.age_after(spent)
+        return current, current.age_after(spent)
 
     def _band(self, linked: Callable[[Parameters], Real], points: int, invert: Any) -> Band:
         parameters, covariance = (

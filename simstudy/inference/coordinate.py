@@ -17,6 +17,7 @@ from simstudy.inference.newton import (
 )
 
 _MOST_SWEEPS = 100_000
+_TOLERANCE_OF_EQUATION = 1e-7
 _SETTLED = 1e-11  # convergence is linear, so the error left can be thousands of times this
 
 
@@ -29,8 +30,8 @@ class Coordinate(Static):
         for _ in range(_MOST_SWEEPS):
             before = search.point
             for axis in range(len(start) - 1, -1, -1):
-                free = _only(start, float(axis))
-                solved = climb(problem, search.point, search.running, free, 1e-7)
+                free = _axis_alone(start, float(axis))
+                solved = climb(problem, search.point, search.running, free, _TOLERANCE_OF_EQUATION)
                 search = _after_equation(search, solved)
             search = _after_sweep(search, before, problem.region)
             if not any_lane(search.running):
@@ -39,7 +40,7 @@ class Coordinate(Static):
 
 
 @formula
-def _only(point: tuple[Real, ...], axis: Real) -> tuple[Any, ...]:
+def _axis_alone(point: tuple[Real, ...], axis: Real) -> tuple[Any, ...]:
     return tuple(abs(axis - i) < 0.5 for i in range(len(point)))
 
 

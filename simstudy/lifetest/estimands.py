@@ -97,6 +97,5 @@ class Estimand(NamedTuple):
         return self.function.of(law, frame, working, self.argument, self.stress)
 
     def value(self, law: Law, parameters: Parameters) -> Real:
-        frame = law.frame(self.stress, 1.0, 0.0)
-        linked = self.linked(law, frame, law.to_working(frame, parameters))
+        linked = self.linked(law, *law.centred_on(self.stress, parameters))
         return self.function.link(law.distribution).invert(linked)

@@ -14,7 +14,7 @@ from simstudy.inference.fits import Array, Fits
 from simstudy.inference.links import Link
 from simstudy.inference.newton import Newton, Region
 from simstudy.lifetest import fitting, generation, information, profiling, resampling
-from simstudy.lifetest.distributions.own_parameters import InOwnParameters
+from simstudy.lifetest.distributions.natural import InNaturalParameters
 from simstudy.lifetest.estimands import Estimand
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.plan import Plan
@@ -59,7 +59,7 @@ class LifeTest:
     ) -> Fits:
         if self.solver == "newton":
             return fitting.fit(self.law, Newton(), samples, size, start, covariance)
-        law = dataclasses.replace(self.law, distribution=InOwnParameters(self.law.distribution))
+        law = dataclasses.replace(self.law, distribution=InNaturalParameters(self.law.distribution))
         return fitting.fit(law, Coordinate(), samples, size, start, covariance)
 
     def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:

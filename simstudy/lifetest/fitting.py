@@ -56,7 +56,7 @@ def fit_blocks(
     for block in range(len(starts)):
         frame, identifiable = frame_of(law, samples, block)
         likelihood = Likelihood(law, region, samples, block, frame)
-        search = solver.maximise(likelihood, start_of(likelihood, starts), identifiable, tolerance)
+        search = solver.maximise(likelihood, _start(likelihood, starts), identifiable, tolerance)
         search, parameters = _outcome(likelihood, search)
         record_fit(fits, block, search, parameters, identifiable)
         if len(fits.covariance):
@@ -65,9 +65,9 @@ def fit_blocks(
 
 
 @formula
-def start_of(of: Likelihood, starts: Array) -> Any:
+def _start(of: Likelihood, starts: Array) -> Any:
     """The given start, as working parameters; where that is NaN, the law's own."""
-    given = tuple(starts[of.block, i] for i in range(len(of.law.parameters)))
+    given = of.law.row_of(starts, of.block)
     return where(abs(given[0]) < math.inf, of.law.to_working(of.frame, given), of.law.start)
 
 

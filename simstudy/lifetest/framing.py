@@ -47,9 +47,8 @@ def _no_units() -> tuple[Real, Real]:
 def _add_row(sums: tuple[Real, Real], samples: Samples, row: int, clock: Real) -> Any:
     """Units, and their time on test."""
     count = samples.units[row]
-    return add_counted(sums[0], count, 1.0), add_counted(
-        sums[1], count, abs(clock + samples.time[row])
-    )
+    units = add_counted(sums[0], count, 1.0)
+    return units, add_counted(sums[1], count, abs(clock + samples.time[row]))
 
 
 @formula

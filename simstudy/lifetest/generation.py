@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.compiled import Real, call, entry, formula, kernel
-from simstudy.compiled.maths import any_lane, log, maximum, minimum, rint, take, where
+from simstudy.compiled.maths import any_lane, log, maximum, minimum, take, where
 from simstudy.compiled.random import SEED_WORDS, Generator, next_uniform, seeded
 from simstudy.inference.fits import Array, to_lanes
 from simstudy.lifetest.distributions.base import Parameters
@@ -94,9 +94,7 @@ def generate_block(
 
 @formula
 def true_working(law: Law, plan: Plan, parameters: Array, index: int) -> Any:
-    frame = law.frame(plan.stress[0], 1.0, 0.0)
-    given = tuple(parameters[index, i] for i in range(len(law.parameters)))
-    return frame, law.to_working(frame, given)
+    return law.centred_on(plan.stress[0], law.row_of(parameters, index))
 
 
 @formula
@@ -176,9 +174,7 @@ def _record_removal(
 def _end(
     test: _Test, truth: Truth, step: Step, limit: Real, plan: Plan, i: int, into: Samples, row: int
 ) -> tuple[_Test, Any, Any]:
-    # The inner rounding makes 75 x 0.14 the half that it is in decimals.
-    share = rint(rint(test.at_risk * plan.proportion[i] * 2.0**24) * 2.0**-24 + plan.rounding)
-    withdrawn = minimum(share + plan.number[i], test.at_risk)
+    withdrawn = plan.withdrawn(i, test.at_risk)
     into.time[row], into.units[row] = plan.duration[i], withdrawn
     wear = truth.law.wear_after(truth.working, step, plan.duration[i])
     return _Test(test.generator, test.at_risk - withdrawn, limit, True), wear, withdrawn > 0.0

@@ -42,8 +42,7 @@ def expected_failures(law: Law, plan: Plan, parameters: Array) -> Array:
 
 def _failures(law: Law, plan: Plan, parameters: Array) -> Iterator[tuple[Array, Jet]]:
     """For each step: expected failures at each node, (rows, nodes), and the log hazard there."""
-    frame = law.frame(plan.stress[0], 1.0, 0.0)
-    working = law.to_working(frame, variables(parameters.T[:, :, None], order=1))
+    frame, working = law.centred_on(plan.stress[0], variables(parameters.T[:, :, None], order=1))
     values = tuple(map(value_of, working))
     type_ii = len(plan.removals) > 0
     below, above, weights = tanh_sinh(_NODES_PER_UNIT_TYPE_II if type_ii else _NODES_PER_UNIT)

@@ -87,6 +87,15 @@ class Law(Static):
             return Frame(0.0, spread, 0.0)
         return Frame(centre, spread, log_unit)
 
+    def centred_on(self, stress: Real, parameters: Parameters) -> tuple[Frame, Parameters]:
+        """For known parameters: a frame with stress measured from there, and their working form."""
+        frame = self.frame(stress, 1.0, 0.0)
+        return frame, self.to_working(frame, parameters)
+
+    def row_of(self, parameters: Any, index: int) -> Parameters:
+        """From an array with a row, or a block of lanes, for each set of parameters."""
+        return tuple(parameters[index, i] for i in range(len(self.parameters)))
+
     def width(self, samples: int) -> int:
         """Of a block. Uncompiled, a single block holds all the samples."""
         return WIDTH if self.distribution.compiled else samples

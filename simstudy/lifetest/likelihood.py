@@ -55,6 +55,12 @@ class Likelihood(NamedTuple):
 
 
 @formula
+def as_working(of: Likelihood, parameters: Any, index: int) -> Parameters:
+    """That row of an array of parameters, in the likelihood's frame."""
+    return of.law.to_working(of.frame, of.law.row_of(parameters, index))
+
+
+@formula
 def _zero(theta: Parameters) -> Real:
     return zero_in(theta)
 

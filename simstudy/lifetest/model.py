@@ -202,9 +202,10 @@ def _negative_lifetimes(samples: Samples) -> Array:
 
 
 def _warn_of_unused_parameters(grid: Grid, known: list[str], laws: set[Law]) -> None:
+    used = {name for law in laws for name in law.parameters}
     if "exponential" in grid.values("distribution") and grid.values("sigma", 1.0) != [1.0]:
         _log.warning("The exponential is the Weibull with sigma = 1: its cells ignore sigma.")
-        return
-    used = {name for law in laws for name in law.parameters}
-    if unused := [name for name in grid.settings if name in known and name not in used]:
-        _log.warning("No cell's model has the parameter %s, so it is ignored.", unused[0])
+        used.add("sigma")
+    for name in grid.settings:
+        if name in known and name not in used:
+            _log.warning("No cell's model has the parameter %s, so it is ignored.", name)

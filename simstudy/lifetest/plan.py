@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simstudy.compiled import Real
+from simstudy.compiled.maths import minimum, rint
 from simstudy.inference.fits import Array
 
 # Added to survivors x proportion before it is rounded to the nearest whole number.
@@ -41,6 +43,12 @@ class Plan(NamedTuple):
         for i in np.flatnonzero(~self.fresh):
             start[i] = start[i - 1] + self.duration[i - 1]
         return start
+
+    def withdrawn(self, step: int, survivors: Real) -> Real:
+        """How many of them leave when the step ends."""
+        # The inner rounding makes 75 x 0.14 the half that it is in decimals.
+        share = rint(rint(survivors * self.proportion[step] * 2.0**24) * 2.0**-24 + self.rounding)
+        return minimum(share + self.number[step], survivors)
 
 
 class Group(NamedTuple):

@@ -1,7 +1,7 @@
 """Profile likelihoods of life-test samples."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from simstudy.inference.profile_search import find_bound, find_deviance, peak_of
 from simstudy.lifetest.estimands import Estimand, Function, Parameter
 from simstudy.lifetest.framing import frame_of
 from simstudy.lifetest.law import Law
-from simstudy.lifetest.likelihood import Likelihood
+from simstudy.lifetest.likelihood import Likelihood, as_working
 from simstudy.lifetest.samples import Samples
 
 
@@ -71,7 +71,7 @@ def _for_each_function(
 def bound_blocks(law: Law, region: Region, samples: Samples, request: _Request) -> None:
     for block in range(len(request.estimate)):
         likelihood = Likelihood(law, region, samples, block, frame_of(law, samples, block)[0])
-        estimate = _estimate(likelihood, request)
+        estimate = as_working(likelihood, request.estimate, block)
         loglik = likelihood.evaluate(as_variables(estimate))
         for i in range(len(request.targets)):
             target = request.function, request.targets[i, 0], request.targets[i, 1]
@@ -85,19 +85,13 @@ def bound_blocks(law: Law, region: Region, samples: Samples, request: _Request) 
 def deviance_blocks(law: Law, region: Region, samples: Samples, request: _Request) -> None:
     for block in range(len(request.estimate)):
         likelihood = Likelihood(law, region, samples, block, frame_of(law, samples, block)[0])
-        estimate = _estimate(likelihood, request)
+        estimate = as_working(likelihood, request.estimate, block)
         loglik = likelihood.evaluate(as_variables(estimate))
         for i in range(len(request.targets)):
             target = request.function, request.targets[i, 0], request.targets[i, 1]
             pinned = Pinned(likelihood, region, target)
             peak, value = peak_of(pinned, estimate, loglik), _given(request, block, i)
             _record(request, block, i, 0, find_deviance(pinned, peak, value))
-
-
-@formula
-def _estimate(of: Likelihood, request: _Request) -> Any:
-    given = tuple(request.estimate[of.block, i] for i in range(len(of.law.parameters)))
-    return of.law.to_working(of.frame, given)
 
 
 @formula

@@ -16,7 +16,7 @@ from simstudy.lifetest.distributions.base import Parameters
 from simstudy.lifetest.framing import frame_of
 from simstudy.lifetest.generation import Truth, generate_block, most_rows, true_working
 from simstudy.lifetest.law import Law
-from simstudy.lifetest.likelihood import Likelihood
+from simstudy.lifetest.likelihood import Likelihood, as_working
 from simstudy.lifetest.plan import Plan
 from simstudy.lifetest.samples import Samples
 
@@ -48,7 +48,7 @@ def resample_blocks(
             generate_block(truth, plan, _generator(seeds, parent, numbers, block), samples, 0, 0)
             frame, identifiable = frame_of(law, samples, 0)
             likelihood = Likelihood(law, region, samples, 0, frame)
-            start = _start(likelihood, parameters, parent)
+            start = as_working(likelihood, parameters, parent)
             point, found = try_shortcut(likelihood, start, identifiable)
             _record(estimate, parent, block, likelihood, point, found, identifiable)
 
@@ -56,12 +56,6 @@ def resample_blocks(
 @formula
 def _generator(seeds: Array, parent: int, numbers: Array, block: int) -> Generator:
     return seeded(seeds[parent, 0], seeds[parent, 1], seeds[parent, 2] + numbers[block])
-
-
-@formula
-def _start(of: Likelihood, parameters: Array, parent: int) -> Any:
-    given = tuple(parameters[parent, i] for i in range(len(of.law.parameters)))
-    return of.law.to_working(of.frame, given)
 
 
 @formula

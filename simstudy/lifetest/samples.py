@@ -29,12 +29,12 @@ class Samples(NamedTuple):
         return cls(steps.stress, steps.fresh, steps.duration, edges, *_aligned(3, rows, width))
 
     @classmethod
-    def from_records(cls, steps: "Steps", records: "Records", width: int = WIDTH) -> "Samples":
+    def from_records(cls, steps: "Steps", records: "Records") -> "Samples":
         """One sample, in the first lane."""
         part = 2 * records.step + ~records.failed
         order = np.argsort(part, kind="stable")
         ends = np.searchsorted(part[order], np.arange(2 * len(steps.stress) + 1))
-        samples = cls.empty(steps, 1, len(order), width)
+        samples = cls.empty(steps, 1, len(order), WIDTH)
         samples.edges[0] = np.column_stack([ends[:-1:2], ends[1::2], ends[2::2]])
         samples.time[:] = records.time[order, None]
         with np.errstate(all="ignore"):

@@ -39,8 +39,8 @@ def chance_of_no_estimate(law: Law, plan: Plan, parameters: Array) -> float:
 @np.errstate(all="ignore")
 def _hazards(law: Law, plan: Plan, parameters: Array) -> Array:
     """The cumulative hazard that each step adds."""
-    frame = law.frame(plan.stress[0], 1.0, 0.0)
-    working, added = law.to_working(frame, tuple(parameters)), []
+    frame, working = law.centred_on(plan.stress[0], tuple(parameters))
+    added = []
     for fresh, stress, duration in zip(plan.fresh, plan.stress, plan.duration, strict=True):
         if fresh:
             wear, before = law.no_wear(working), 0.0
@@ -60,10 +60,7 @@ def _type_i(plan: Plan, steps: range, hazards: Array, allowed: Array) -> float:
             chance = chance * np.exp(-at_risk * hazards[i])
         if not (kept := chance > _NEGLIGIBLE).any():
             return 0.0
-        at_risk, chance = at_risk[kept], chance[kept]
-        # The inner rounding makes 75 x 0.14 the half that it is in decimals.
-        share = np.rint(np.rint(at_risk * plan.proportion[i] * 2.0**24) * 2.0**-24 + plan.rounding)
-        at_risk = np.maximum(at_risk - share - plan.number[i], 0.0)
+        at_risk, chance = at_risk[kept] - plan.withdrawn(i, at_risk[kept]), chance[kept]
     return float(chance.sum())
 
 

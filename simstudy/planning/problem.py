@@ -106,7 +106,7 @@ class Problem:
         """Rows of parameters that describe the same lives, with x measured from `shift`."""
         if not shift:
             return parameters
-        working = self.law.to_working(self.law.frame(shift, 1.0, 0.0), tuple(parameters.T))
+        _, working = self.law.centred_on(shift, tuple(parameters.T))
         return np.column_stack(self.law.from_working(self.law.frame(0.0, 1.0, 0.0), working))
 
     def _x(self, plan: Plan, levels: Array) -> Array:
@@ -125,5 +125,5 @@ class Problem:
         return next((table | {"stress": stress} for stress in given if stress is not None), {})
 
     def _linked_quantile(self, parameters: Parameters) -> object:
-        frame = self.law.frame(self._estimand.stress, 1.0, 0.0)
-        return self._estimand.linked(self.law, frame, self.law.to_working(frame, parameters))
+        law, estimand = self.law, self._estimand
+        return estimand.linked(law, *law.centred_on(estimand.stress, parameters))

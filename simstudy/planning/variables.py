@@ -104,8 +104,7 @@ class ChangeTimes(Variable):
         law, end, times = self._problem.law, float(np.max(cell.get("tau", math.inf))), [0.0]
         any_times = {"tau": math.inf, "change_times": tuple(range(1, self.size + 1))}
         stresses = self._problem.plan(cell | any_times).stress
-        frame = law.frame(stresses[0], 1.0, 0.0)
-        working = law.to_working(frame, tuple(self._problem.parameters))
+        frame, working = law.centred_on(stresses[0], tuple(self._problem.parameters))
         wear = law.no_wear(working)
         for stress, share in zip(stresses, np.clip(point, _MARGIN, 1 - _MARGIN), strict=False):
             step, left = law.begin_step(frame, working, stress, wear), end - times[-1]

@@ -1,4 +1,4 @@
-"""A distribution whose working parameters are its own."""
+"""A distribution whose working parameters are its natural ones, such as alpha and sigma."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 
 @dataclass(frozen=True)
-class InOwnParameters(Family):
+class InNaturalParameters(Family):
     """For the coordinate-wise solver, which is defined by the parameters that it holds fixed."""
 
     inner: Family
