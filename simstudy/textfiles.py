@@ -18,10 +18,6 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def read_text(path: Path) -> str:
-    return decode(read_bytes(path))
-
-
 def decode(content: bytes, encoding: str | None = None) -> str:
     """The text, without a byte-order mark and with plain newlines."""
     if encoding := _wide_encoding(content) or encoding:
@@ -38,7 +34,7 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = decode(read_bytes(path))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

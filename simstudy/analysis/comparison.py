@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.analysis.lookup import Entry, Lookup, spelled_as
+from simstudy.analysis.lookup import NO_ENTRY, Entry, Lookup, spelled_as
 from simstudy.analysis.published import OPTIONAL, REQUIRED
 from simstudy.analysis.summary_output import partial_notice, replications_text
 from simstudy.analysis.vocabulary import HEADINGS, Quantity
@@ -18,7 +18,6 @@ AGREES, DIFFERS, NOT_COMPUTED = VERDICTS = ("agrees", "differs", "not computed")
 
 _FINDINGS = ("printed", "value", "mcse", "count", "z", "verdict", "note")
 _PROPORTIONS = ("coverage", "estimable")
-_NOTHING = Entry(math.nan, math.nan, math.nan)
 
 
 def compare(
@@ -86,14 +85,14 @@ def _find(row: Mapping[str, Any], given: dict[str, str], lookup: Lookup) -> tupl
     where = {spelled_as(name, lookup.settings): value for name, value in given.items()}
     if unknown := [name for name in where if name not in lookup.settings]:
         remedy = "if that column is no setting, remove it or call it note"
-        return _NOTHING, f"the study has no setting {unknown[0]} ({remedy})"
+        return NO_ENTRY, f"the study has no setting {unknown[0]} ({remedy})"
     if not (cells := lookup.cells(where)):
-        return _NOTHING, "the study has no such cell"
+        return NO_ENTRY, "the study has no such cell"
     if len(cells) > 1:
-        return _NOTHING, f"{len(cells)} cells of the study match"
+        return NO_ENTRY, f"{len(cells)} cells of the study match"
     level = float(row["level"]) if row.get("level") else None
     if row["method"] and level is None and len(lookup.levels) > 1:
-        return _NOTHING, "the study has several levels, and the printed one is not given"
+        return NO_ENTRY, "the study has several levels, and the printed one is not given"
     quantity = Quantity(
         spelled_as(row["parameter"], lookup.about["parameters"]),
         spelled_as(row["method"], lookup.about["methods"]),
@@ -101,7 +100,7 @@ def _find(row: Mapping[str, Any], given: dict[str, str], lookup: Lookup) -> tupl
         level,
     )
     entry = lookup.entry(cells[0], quantity)
-    return (entry, "") if entry else (_NOTHING, "the study does not measure this")
+    return (entry, "") if entry else (NO_ENTRY, "the study does not measure this")
 
 
 def _z_score(entry: Entry, printed: str, statistic: str, replications: int) -> float:

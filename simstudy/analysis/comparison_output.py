@@ -59,7 +59,10 @@ def write_comparison(comparison: pd.DataFrame, out_dir: Path | str) -> list[Path
     else:
         for title, grid in numbers_by_table(comparison):
             blocks += [f"### {markdown_text(title)}", markdown_table(*grid)]
-    files = {"comparison.csv": csv_frame(comparison), "comparison.md": "\n\n".join(blocks) + "\n"}
+    files = {
+        "comparison.csv": comparison_csv(comparison),
+        "comparison.md": "\n\n".join(blocks) + "\n",
+    }
     return write_files(Path(out_dir), files)
 
 

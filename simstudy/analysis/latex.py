@@ -1,10 +1,9 @@
 """Filled tables as LaTeX, using booktabs and graphicx."""
 
 from collections.abc import Iterator
-from itertools import groupby
 
+from simstudy.analysis.filled import FilledTable, Text
 from simstudy.analysis.latex_text import latex_text
-from simstudy.analysis.tabulation import FilledTable, Heading, Text
 
 # Leaves room on A4 or letter paper for the title, a long caption and the notes.
 _LINES_PER_PAGE = 42
@@ -39,7 +38,7 @@ def _floats(table: FilledTable) -> Iterator[str]:
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{alignment}}}",
             r"\toprule",
-            *_header(table.headings),
+            *_header(table),
             r"\midrule",
             *_body(table, blocks),
             r"\bottomrule",
@@ -65,18 +64,16 @@ def _pages(table: FilledTable) -> Iterator[list[list[list[Text]]]]:
     yield page
 
 
-def _header(headings: list[Heading]) -> Iterator[str]:
-    for depth in range(max(len(heading.groups) for heading in headings)):
+def _header(table: FilledTable) -> Iterator[str]:
+    for spans in table.spans():
         fields, rules, start = [], [], 1
-        for groups, members in groupby(heading.groups[: depth + 1] for heading in headings):
-            span = len(list(members))
-            label = latex_text(groups[depth]) if len(groups) > depth else ""
-            fields.append(rf"\multicolumn{{{span}}}{{c}}{{{label}}}")
+        for label, span in spans:
+            fields.append(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(label)}}}")
             if label:
                 rules.append(rf"\cmidrule(lr){{{start}-{start + span - 1}}}")
             start += span
         yield " & ".join(fields) + r" \\ " + "".join(rules)
-    yield _row([heading.label.shown for heading in headings])
+    yield _row([heading.label.shown for heading in table.headings])
 
 
 def _body(table: FilledTable, blocks: list[list[list[Text]]]) -> Iterator[str]:

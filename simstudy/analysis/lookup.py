@@ -26,6 +26,9 @@ class Entry(NamedTuple):
     n: float  # NaN for an exact value
 
 
+NO_ENTRY = Entry(math.nan, math.nan, math.nan)
+
+
 def setting_key(value: object) -> Hashable:
     """One key for every spelling of a value: 20, 20.0 and "20"; "[1, 2]" and "[1.0,2.0]"."""
     text = str(value).strip()

@@ -14,7 +14,7 @@ from simstudy.analysis.batches import UNDECIDED, UNMET, Batch, batches, setting_
 from simstudy.analysis.formats import one_line
 from simstudy.analysis.measures import Flags, Measure
 from simstudy.analysis.notation import settings_text
-from simstudy.analysis.vocabulary import ASYMPTOTIC_PREFIX, Quantity, covariance_name
+from simstudy.analysis.vocabulary import ASYMPTOTIC_PREFIX, ESTIMABLE, Quantity, covariance_name
 from simstudy.errors import InputError
 
 ESTIMATED = 0
@@ -116,7 +116,7 @@ def _labels(results: xr.Dataset, name: str) -> list[str]:
 def _measure(batch: Batch, status: NDArray[Any], about: dict[str, Any]) -> Iterator[_Measured]:
     estimated = status == ESTIMATED
     everywhere = np.ones(len(status), dtype=bool)
-    yield Quantity("", "", "estimable"), measures.share(estimated, status >= 0), everywhere
+    yield ESTIMABLE, measures.share(estimated, status >= 0), everywhere
     for variable, statistic in _USABLE_RESAMPLES.items():
         if variable in batch.results:
             lost = _applicable(batch.read(variable, "replication"), estimated)

@@ -8,7 +8,7 @@ import pandas as pd
 from simstudy.analysis.formats import csv_frame, one_line, terminal_table
 from simstudy.analysis.lookup import Entry, Lookup
 from simstudy.analysis.notation import number_text, percent_text, settings_text
-from simstudy.analysis.vocabulary import Quantity
+from simstudy.analysis.vocabulary import ESTIMABLE, Quantity
 
 
 def partial_notice(summary: pd.DataFrame) -> str | None:
@@ -30,7 +30,7 @@ def cap_notice(summary: pd.DataFrame) -> str | None:
 
 def replications_text(lookup: Lookup, style: str = "") -> str:
     """How many a cell has: a range, if a target or a selection makes them differ."""
-    entries = (lookup.entry(cell, Quantity("", "", "estimable")) for cell in range(lookup.size))
+    entries = (lookup.entry(cell, ESTIMABLE) for cell in range(lookup.size))
     counts = {int(entry.n) for entry in entries if entry}
     if not counts or (partial_notice(lookup.summary) and "precision" not in lookup.about):
         counts = {lookup.about["replications"]}

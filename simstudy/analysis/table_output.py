@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from simstudy.analysis.filled import FilledFigure, FilledTable
 from simstudy.analysis.formats import csv_table, markdown_table, markdown_text, write_files
 from simstudy.analysis.latex import latex_document, latex_table
 from simstudy.analysis.layout import Layout
 from simstudy.analysis.layout_fit import misfits
 from simstudy.analysis.lookup import Lookup
 from simstudy.analysis.summary_output import partial_notice, replications_text, target_text
-from simstudy.analysis.tabulation import FilledFigure, FilledTable, fill_table
+from simstudy.analysis.tabulation import fill_table
 from simstudy.errors import InputError
 
 

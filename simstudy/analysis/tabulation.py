@@ -1,17 +1,16 @@
-"""Fill one of a layout's tables with a summary's numbers, ready for any format."""
+"""Fill one of a layout's tables with a summary's numbers."""
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import groupby, product
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
 
+from simstudy.analysis.filled import FilledTable, Heading, Text
 from simstudy.analysis.layout import Column, Layout, Row, Table
 from simstudy.analysis.lookup import Lookup
 from simstudy.analysis.notation import (
     MISSING,
-    is_number,
     number_text,
     percent_text,
     setting_text,
@@ -26,48 +25,6 @@ from simstudy.analysis.vocabulary import (
     asymptotic_part,
     matrix_entry,
 )
-
-
-class Text(NamedTuple):
-    """A field as typeset, and as it goes into CSV."""
-
-    shown: str
-    plain: str
-
-
-class Heading(NamedTuple):
-    groups: tuple[str, ...]
-    label: Text
-    numeric: bool
-
-
-@dataclass(frozen=True)
-class FilledTable:
-    number: int
-    caption: str
-    notes: list[str]
-    headings: list[Heading]
-    blocks: list[list[list[Text]]]  # the rows that share their settings form a block
-    settings: int  # how many leading columns say only what changes from the row above
-    partial: str | None = None  # the notice, if replications are still to be run
-
-    def shown_rows(self, blocks: list[list[list[Text]]]) -> list[list[str]]:
-        """These blocks' rows, without the leading settings that repeat the row above."""
-        rows: list[list[str]] = []
-        above: list[Text] = []
-        for row in (row for block in blocks for row in block):
-            same = 0
-            while above and same < self.settings and row[same] == above[same]:
-                same += 1
-            rows.append([""] * same + [field.shown for field in row[same:]])
-            above = row
-        return rows
-
-
-class FilledFigure(NamedTuple):
-    number: int
-    caption: str
-    png: bytes
 
 
 def with_values(text: str, lookup: Lookup, cells: list[int], labels: Mapping[str, str]) -> str:
@@ -85,23 +42,6 @@ def with_values(text: str, lookup: Lookup, cells: list[int], labels: Mapping[str
         return match[0]
 
     return re.sub(r"\{([^{}]+)\}", value, text)
-
-
-def listing(
-    number: int, caption: str, note: str, columns: Mapping[str, Sequence[str]], settings: int
-) -> FilledTable:
-    """A table of given text, whose first columns hold `settings`."""
-    headings = [
-        Heading((), _typeset(name), all(is_number(text) for text in texts if text))
-        for name, texts in columns.items()
-    ]
-    rows = [list(map(_typeset, row)) for row in zip(*columns.values(), strict=True)]
-    blocks = [list(block) for _, block in groupby(rows, key=lambda row: row[:settings])]
-    return FilledTable(number, caption, [note] if note else [], headings, blocks, settings)
-
-
-def _typeset(text: str) -> Text:
-    return Text(" ".join(map(symbol, text.split(" "))), text)
 
 
 def fill_table(layout: Layout, table: Table, lookup: Lookup, most_rows: int | None) -> FilledTable:
@@ -213,10 +153,8 @@ class _Filler:
         number = getattr(entry, "n" if column.show == "count" else column.show, math.nan)
         if math.isnan(number):
             return Text(MISSING, "")
-        if column.show == "count" or (column.show, quantity.statistic) == (
-            "value",
-            "estimable_count",
-        ):
+        is_count = column.show == "value" and quantity.statistic == "estimable_count"
+        if is_count or column.show == "count":
             text = f"{number:.0f}"
         else:
             decimals = self.layout.decimals if column.decimals is None else column.decimals

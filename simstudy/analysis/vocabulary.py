@@ -49,6 +49,9 @@ class Quantity(NamedTuple):
     level: float | None = None
 
 
+ESTIMABLE = Quantity("", "", "estimable")  # its count is that of the replications run
+
+
 def covariance_name(first: str, second: str) -> str:
     return f"{COVARIANCE_PREFIX}{first}_{second}"
 

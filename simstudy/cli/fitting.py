@@ -1,18 +1,13 @@
 """The command that fits real data."""
 
 import json
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from simstudy.cli.options import FORMAT, TextOrJson
 from simstudy.errors import InputError
-
-
-class Format(StrEnum):
-    text = "text"
-    json = "json"
 
 
 def _option(metavar: str, text: str, panel: str | None = None) -> Any:
@@ -36,7 +31,7 @@ def fit(
     acceleration: Annotated[
         str | None, _option("A", "time or hazard, for a partially accelerated test.")
     ] = None,
-    style: Annotated[Format, Option("--format", help="How to print it.")] = Format.text,
+    style: Annotated[TextOrJson, FORMAT] = TextOrJson.text,
     use_stress: Annotated[
         float | None, _option("X", "Predict life at this stress.", panel=_RESULTS)
     ] = None,
@@ -86,7 +81,7 @@ def fit(
         decimal=decimal,
         encoding=encoding,
     )
-    print(json.dumps(fitted.to_dict(), indent=2) if style is Format.json else fitted)
+    print(json.dumps(fitted.to_dict(), indent=2) if style is TextOrJson.json else fitted)
 
 
 def _listed(given: list[str] | None) -> list[str] | None:

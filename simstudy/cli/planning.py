@@ -1,17 +1,12 @@
 """The command that plans a test."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from simstudy.cli.options import FORMAT, TextOrJson
 from simstudy.errors import InputError
-
-
-class Format(StrEnum):
-    text = "text"
-    json = "json"
 
 
 def plan(
@@ -54,7 +49,7 @@ def plan(
     plot: Annotated[
         Path | None, Option(help="Draw the criterion in a PNG, SVG or PDF file.", metavar="FILE")
     ] = None,
-    style: Annotated[Format, Option("--format", help="How to print it.")] = Format.text,
+    style: Annotated[TextOrJson, FORMAT] = TextOrJson.text,
 ) -> None:
     """Find the best test plan for each cell of a spec."""
     from simstudy.planning import output, planner
@@ -74,7 +69,7 @@ def plan(
         target_se=dict(map(_target, target_se or ())),
     )
     tables = [None if confirm is None else each.confirm(confirm) for each in plans]
-    if style is Format.json:
+    if style is TextOrJson.json:
         print(output.as_json(plans, tables))
     else:
         print("\n\n".join(map(output.text, plans, tables)))

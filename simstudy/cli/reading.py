@@ -2,22 +2,14 @@
 
 import logging
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
+from simstudy.cli.options import FORMAT, Layout, Published, StoreArgument, TextOrCsv
 from simstudy.errors import IncompleteError
 
-
-class Format(StrEnum):
-    text = "text"
-    csv = "csv"
-
-
-StoreArgument = Annotated[Path, Argument(help="A store made by run or reproduce.", metavar="STORE")]
-FormatOption = Annotated[Format, Option("--format", help="How to print it.")]
 _MESSAGES_SHOWN = 10
 _log = logging.getLogger(__name__)
 
@@ -62,20 +54,18 @@ def status(store: StoreArgument) -> None:
         raise IncompleteError("Run the study again; it computes only what failed or is damaged.")
 
 
-def summary(store: StoreArgument, style: FormatOption = Format.text) -> None:
+def summary(store: StoreArgument, style: Annotated[TextOrCsv, FORMAT] = TextOrCsv.text) -> None:
     """Print every performance measure with its Monte Carlo standard error."""
     from simstudy import analysis
 
-    write = analysis.summary_csv if style is Format.csv else analysis.summary_text
-    sys.stdout.write(write(_summarize(store, tells_of_cap=style is Format.csv)))
+    write = analysis.summary_csv if style is TextOrCsv.csv else analysis.summary_text
+    sys.stdout.write(write(_summarize(store, tells_of_cap=style is TextOrCsv.csv)))
 
 
 def tables(
     store: StoreArgument,
     out: Annotated[Path, Option(help="Where the tables go.", metavar="DIR")],
-    layout: Annotated[
-        Path | None, Option(help="A table layout; by default the paper's, if any.", metavar="FILE")
-    ] = None,
+    layout: Layout = None,
 ) -> None:
     """Write tables as Markdown, LaTeX and CSV."""
     from simstudy import analysis, papers
@@ -88,10 +78,8 @@ def tables(
 
 def compare(
     store: StoreArgument,
-    published: Annotated[
-        Path | None, Option(help="Printed values; by default the paper's.", metavar="FILE")
-    ] = None,
-    style: FormatOption = Format.text,
+    published: Published = None,
+    style: Annotated[TextOrCsv, FORMAT] = TextOrCsv.text,
 ) -> None:
     """Put each printed number beside ours, with a z-score and a verdict."""
     from simstudy import analysis, papers
@@ -102,7 +90,7 @@ def compare(
         comparison = papers.comparison_for(measures)
     else:
         comparison = analysis.compare(measures, printed)
-    write = analysis.comparison_csv if style is Format.csv else analysis.comparison_text
+    write = analysis.comparison_csv if style is TextOrCsv.csv else analysis.comparison_text
     sys.stdout.write(write(comparison))
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from simstudy.cli.reading import Format, StoreArgument
+from simstudy.cli.options import StoreArgument, TextOrCsv
 from simstudy.errors import InputError
 
 
@@ -16,7 +16,9 @@ def replay(
     settings: Annotated[
         list[str] | None, Argument(help="The cell, as in n=20 k=3.", metavar="[NAME=VALUE]...")
     ] = None,
-    style: Annotated[Format, Option("--format", help="csv prints the data alone.")] = Format.text,
+    style: Annotated[
+        TextOrCsv, Option("--format", help="csv prints the data alone.")
+    ] = TextOrCsv.text,
 ) -> None:
     """Regenerate the data and the fit of one replication."""
     import pandas as pd
@@ -25,7 +27,7 @@ def replay(
     from simstudy.execution import replaying
 
     replayed = replaying.replay(store, replication, **dict(map(_pair, settings or ())))
-    if style is Format.csv:
+    if style is TextOrCsv.csv:
         if replayed.data is None:
             raise InputError("This replication has no data. Leave out --format csv to see why.")
         try:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from simstudy.cli.reading import StoreArgument
+from simstudy.cli.options import Layout, Published, StoreArgument
 
 _log = logging.getLogger(__name__)
 
@@ -14,12 +14,8 @@ _log = logging.getLogger(__name__)
 def report(
     store: StoreArgument,
     out: Annotated[Path, Option(help="The file to write.", metavar="FILE.html")],
-    layout: Annotated[
-        Path | None, Option(help="Tables and figures; by default the paper's.", metavar="FILE")
-    ] = None,
-    published: Annotated[
-        Path | None, Option(help="Printed values; by default the paper's.", metavar="FILE")
-    ] = None,
+    layout: Layout = None,
+    published: Published = None,
 ) -> None:
     """Write one HTML file with the design, plots, tables, comparison and provenance."""
     from simstudy import reporting

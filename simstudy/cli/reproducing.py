@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from simstudy.cli.running import Replications, Workers, resumable
+from simstudy.cli.options import Replications, Workers
+from simstudy.cli.running import resumable
 
 _log = logging.getLogger(__name__)
 

@@ -11,18 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from simstudy.cli.options import Replications, Workers
 from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.launchers.mpi import World
 
 if TYPE_CHECKING:
     from simstudy.execution.clusters import Launcher
 
-Replications = Annotated[
-    int | None, Option(help="Replace the spec's replications: with a target, the cap.", metavar="R")
-]
-Workers = Annotated[
-    int | None, Option(help="Workers on this machine; by default one per core.", metavar="N", min=1)
-]
 _log = logging.getLogger(__name__)
 
 
@@ -58,7 +53,7 @@ def run(
         if interface is not None and not mpi:
             raise InputError("--interface is for --mpi. A cluster file has its own interface key.")
         number, total = (0, 1) if shard is None else _parse_shard(shard)
-        study = read_study(spec, replications=replications)
+        study = _read_study(spec, replications)
         if dry_run:
             print(_forecast(study, out, (number, total), cluster))
             return
@@ -110,10 +105,11 @@ def _launcher(workers: int | None, scheduler: str | None, cluster: Path | None) 
     return functools.partial(clusters.embedded, workers)
 
 
-def read_study(spec: Path, **changes: Any) -> Any:
+def _read_study(spec: Path, replications: int | None) -> Any:
     from simstudy.study.spec import Study
 
-    return Study.from_toml(spec, **{k: value for k, value in changes.items() if value is not None})
+    changes = {} if replications is None else {"replications": replications}
+    return Study.from_toml(spec, **changes)
 
 
 @contextlib.contextmanager

@@ -20,7 +20,7 @@ from simstudy.study.grid import Cell, labels
 from simstudy.study.importing import looking_in
 from simstudy.study.model import MESSAGE, TRACEBACK, decoded
 from simstudy.study.objects import restored
-from simstudy.study.settings import Setting, show, unknown_key, whole
+from simstudy.study.settings import Setting, show, show_cell, unknown_key, whole
 from simstudy.study.spec import Study
 from simstudy.study.streams import replication_seeds
 
@@ -39,17 +39,19 @@ class Replay(NamedTuple):
 
     def __repr__(self) -> str:
         data, results, status = self.data, self.results, self.results["status"]
-        meanings = status.attrs["flag_meanings"].replace(" ", ",").replace("_", " ").split(",")
+        code, flags = status.item(), status.attrs
+        meaning = flags["flag_meanings"].split()[flags["flag_values"].index(code)]
         blocks = [
-            ", ".join(f"{name} = {show(value)}" for name, value in self.cell.items()),
+            show_cell(self.cell),
             data.to_string(index=False) if isinstance(data, pd.DataFrame) else str(data),
-            f"status: {meanings[status.attrs['flag_values'].index(status.item())]}",
+            f"status: {meaning.replace('_', ' ')}",
         ]
-        if status.item() != 0 and MESSAGE in results:
+        if code != 0 and MESSAGE in results:
             blocks.append(self.traceback.rstrip() or results[MESSAGE].item())
         for names in (["estimate", "se"], ["lower", "upper"]):
-            if status.item() == 0 and (present := [name for name in names if name in results]):
-                blocks.append(results[present].to_dataframe().dropna(how="all").to_string())
+            if code == 0 and names[0] in results:
+                table = results[names].to_dataframe().dropna(how="all")
+                blocks += [] if table.empty else [table.to_string()]
         return "\n\n".join(blocks)
 
 

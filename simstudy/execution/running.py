@@ -21,7 +21,7 @@ from simstudy.execution.worker_checks import Guard, guarding
 from simstudy.study.settings import Setting, whole
 from simstudy.study.spec import Study
 
-WORKERS = Setting(whole(1, 100_000), "a whole number, 1 or more")
+_WORKERS = Setting(whole(1, 100_000), "a whole number, 1 or more")
 _FAILURES_NAMED = 5
 _CAPPED_NAMED = 10
 _log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def run(
     if not isinstance(study, Study):
         raise InputError("run() needs a Study. To read a spec, use Study.from_toml(path).")
     if client is None:
-        count = None if workers is None else WORKERS.parse("workers", workers)
+        count = None if workers is None else _WORKERS.parse("workers", workers)
         launcher: Launcher = functools.partial(embedded, count)
     elif workers is not None or not isinstance(client, distributed.Client):
         raise InputError("Give either workers, or a distributed.Client as client.")

@@ -20,10 +20,6 @@ from simstudy.study.shipping import dumps
 _WORKERS_NAMED = 5
 
 
-class UnfitWorkerError(InputError):
-    """The cluster is at fault, and not the cell that the worker was given."""
-
-
 @dataclass(frozen=True)
 class Guard:
     marker: str | None = None  # a file in the store, if workers must see it
@@ -71,11 +67,11 @@ def _source() -> str:
     return inspect.getsource(worker_side)
 
 
-def _refusal(unfit: list[str]) -> UnfitWorkerError:
+def _refusal(unfit: list[str]) -> InputError:
     lines = [f"  {worker}" for worker in unfit[:_WORKERS_NAMED]]
     if len(unfit) > _WORKERS_NAMED:
         lines.append(f"  and {len(unfit) - _WORKERS_NAMED:,} more")
-    return UnfitWorkerError(
+    return InputError(
         "These workers cannot run the study:\n"
         + "\n".join(lines)
         + f"\nEvery worker needs simstudy {__version__}, and the store at the same path on a"

@@ -19,8 +19,8 @@ from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.settings import ESTIMAND, SETTINGS
 from simstudy.study.grid import Cell
-from simstudy.study.settings import Setting, choice, number, plain, whole
-from simstudy.study.spec import MOST_RESAMPLES
+from simstudy.study.settings import Setting, choice, listed, number
+from simstudy.study.spec import TOP_LEVEL
 from simstudy.study.streams import replication_seeds
 
 RANKED = ("weibull", "lognormal", "loglogistic", "exponential")
@@ -30,8 +30,8 @@ _OPTIONS = SETTINGS | {
     "times": ESTIMAND["time"],
     "intervals": choice(METHODS),
     "level": Setting(number(gt=0, lt=1), "above 0 and below 1, such as 0.95"),
-    "resamples": Setting(whole(2, MOST_RESAMPLES), f"a whole number from 2 to {MOST_RESAMPLES:,}"),
-    "seed": Setting(whole(0, 2**128), "a whole number, 0 or more"),
+    "resamples": TOP_LEVEL["resamples"],
+    "seed": TOP_LEVEL["seed"],
 }
 
 
@@ -133,9 +133,7 @@ def _parse(name: str, value: Any) -> Any:
 
 
 def _each(name: str, values: Any) -> list[Any]:
-    listed = plain(values)
-    parsed = [_parse(name, each) for each in (listed if isinstance(listed, tuple) else [listed])]
-    return list(dict.fromkeys(parsed))
+    return list(dict.fromkeys(_parse(name, each) for each in listed(values)))
 
 
 def _problem(

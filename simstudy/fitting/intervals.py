@@ -1,4 +1,4 @@
-"""Choose the intervals that suit the data, and compute them."""
+"""Choose the intervals that suit the data, and report on them."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,11 @@ from simstudy.study.model import Results
 # Past these sizes a method takes seconds or more, and is computed only if asked for.
 MOST_UNITS_RESAMPLED = 5_000
 MOST_ROWS_REFITTED = 50_000
-_LACKING = {Statistic.ESTIMATE: "an estimate", Statistic.STUDENTIZED: "a standard error"}
+_LACKING = {
+    Statistic.ESTIMATE: "an estimate",
+    Statistic.STUDENTIZED: "a standard error",
+    Statistic.DEVIANCE: "a profile likelihood ratio",
+}
 
 
 def choose(
@@ -57,7 +61,7 @@ def remarks(results: Results, bounds: pd.DataFrame, resamples: int) -> list[str]
         if count and (
             statistic is Statistic.ESTIMATE or count > results[LEFT_OUT[Statistic.ESTIMATE]][0]
         ):
-            lacking = _LACKING.get(statistic, f"a {statistic.name.lower()}")
+            lacking = _LACKING[statistic]
             notes.append(f"{count:,} of {resamples:,} resamples lack {lacking}, and are left out.")
     for flagged, remark in (
         (bounds.isna(), "could not be computed"),

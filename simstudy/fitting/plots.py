@@ -14,6 +14,7 @@ from simstudy.fitting.profiles import steps_at
 from simstudy.inference.fits import Array
 from simstudy.lifetest.distributions import DISTRIBUTIONS
 from simstudy.lifetest.distributions.base import LogLocationScale
+from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.lifetest.settings import ESTIMAND
 
 _PROBABILITIES = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.9, 0.99, 0.9999)
@@ -141,10 +142,10 @@ def _stress_axis(ax: Axes, relationship: str) -> None:
     """On the scale that makes the lines straight."""
     ax.set_xlabel("Stress")
     if relationship == "arrhenius":
-        kelvin = 273.15
+        zero = RELATIONSHIPS[relationship].above
         scale = (
-            lambda s: -1 / np.maximum(s + kelvin, 1e-9),
-            lambda x: -1 / np.minimum(x, -1e-9) - kelvin,
+            lambda s: -1 / np.maximum(s - zero, 1e-9),
+            lambda x: -1 / np.minimum(x, -1e-9) + zero,
         )
         ax.set_xscale("function", functions=scale)
         ax.set_xlabel("Temperature, °C (Arrhenius scale)")

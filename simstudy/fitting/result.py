@@ -1,6 +1,5 @@
 """What `fit` returns."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,6 +10,7 @@ from simstudy.fitting import display
 from simstudy.fitting.curves import Curves
 from simstudy.fitting.problem import Problem
 from simstudy.fitting.studies import study_of
+from simstudy.study.settings import json_ready
 from simstudy.study.spec import Study
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Fit:
 
     def to_dict(self) -> dict[str, Any]:
         """What `simstudy fit --format json` prints. A number that is not finite is None."""
-        return {key: _finite(value) for key, value in self._contents().items()}
+        return dict(json_ready(self._contents()))
 
     def to_study(
         self, *, grid: Mapping[str, Any] | None = None, profile: str | None = None, **changes: Any
@@ -108,11 +108,3 @@ class Fit:
     def _curves(self) -> Curves:
         estimate, covariance = self.estimate.to_numpy(), self.covariance.to_numpy()
         return Curves(self._problem, self.distribution, estimate, covariance, self.level)
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

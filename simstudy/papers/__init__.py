@@ -1,5 +1,5 @@
 """The bundled papers. Each is a folder of data in experiments/, as docs/papers.md describes."""
 
-from simstudy.papers.bundled import comparison_for, find_comparison, folder_of, folders, layout_for
+from simstudy.papers.bundled import comparison_for, find_comparison, folder_of, layout_for
 
-__all__ = ["comparison_for", "find_comparison", "folder_of", "folders", "layout_for"]
+__all__ = ["comparison_for", "find_comparison", "folder_of", "layout_for"]

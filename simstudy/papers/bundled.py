@@ -15,12 +15,12 @@ _PACKAGE = Path(__file__).parents[1]
 _FOLDER = next(p for p in (_PACKAGE / "experiments", _PACKAGE.parent / "experiments") if p.is_dir())
 
 
-def folders() -> dict[str, Path]:
+def _folders() -> dict[str, Path]:
     return {spec.parent.name: spec.parent for spec in sorted(_FOLDER.glob("*/spec.toml"))}
 
 
 def folder_of(name: str) -> Path:
-    return folders()[choice(folders()).parse("NAME", name)]
+    return _folders()[choice(_folders()).parse("NAME", name)]
 
 
 def studies_in(paper: Path) -> list[Path]:
@@ -41,7 +41,7 @@ def layout_for(summary: pd.DataFrame) -> analysis.Layout:
         return len(set(asked) ^ set(summary.attrs["methods"]))
 
     # Two experiments may share their cells and differ only in their intervals.
-    studies = (study for paper in folders().values() for study in _of_this_model(paper, summary))
+    studies = (study for paper in _folders().values() for study in _of_this_model(paper, summary))
     layouts = (
         analysis.read_layout(s / "tables.toml") for s in sorted(studies, key=other_intervals)
     )
@@ -50,7 +50,7 @@ def layout_for(summary: pd.DataFrame) -> analysis.Layout:
 
 def find_comparison(summary: pd.DataFrame) -> pd.DataFrame | None:
     """With the paper that prints numbers for some of these cells, if there is one."""
-    for paper in folders().values():
+    for paper in _folders().values():
         if _of_this_model(paper, summary) and (published := published_in(paper)) is not None:
             comparison = analysis.compare(summary, published)
             if (comparison["verdict"] != NOT_COMPUTED).any():

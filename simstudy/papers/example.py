@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from simstudy.analysis.filled import FilledTable, listing
 from simstudy.analysis.formats import write_files
 from simstudy.analysis.notation import number_text, setting_text
 from simstudy.analysis.pictures import style
-from simstudy.analysis.tabulation import FilledTable, listing
 from simstudy.fitting.estimation import fit
 from simstudy.fitting.observations import Observations
 from simstudy.fitting.result import Fit

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from simstudy.analysis.tabulation import FilledFigure, FilledTable
+from simstudy.analysis.filled import FilledFigure, FilledTable
 from simstudy.study.grid import Cell, labels
 
 

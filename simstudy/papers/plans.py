@@ -1,15 +1,15 @@
 """A paper's tables of optimal test plans."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from simstudy.analysis.filled import listing
 from simstudy.analysis.notation import number_text, setting_text
-from simstudy.analysis.tabulation import listing
 from simstudy.lifetest.cells import scenario_for
 from simstudy.papers.findings import Findings, exact_summary
 from simstudy.planning.planner import plan
 from simstudy.planning.results import OptimalPlan
+from simstudy.study.settings import listed
 from simstudy.study.spec import Study
 from simstudy.textfiles import read_toml
 
@@ -40,14 +40,9 @@ def _settings(best: OptimalPlan) -> _Row:
     return {name: setting_text(value) for name, value in best.cell.items()}
 
 
-def _found(best: OptimalPlan, varied: str) -> Sequence[float]:
-    value = getattr(best, varied)
-    return value if isinstance(value, tuple) else [value]
-
-
 def _optimum(best: OptimalPlan, entry: dict[str, Any]) -> list[_Row]:
     failures = {f"Failures {i}": f"{n:.1f}" for i, n in enumerate(best.expected_failures, 1)}
-    found = ", ".join(number_text(value, 4) for value in _found(best, entry["vary"]))
+    found = ", ".join(number_text(value, 4) for value in listed(getattr(best, entry["vary"])))
     bound = "; ".join(best.at_bound) or "no"
     return [failures | {entry["label"]: found, "GAV": f"{best.value:.3e}", "At a bound": bound}]
 
@@ -65,7 +60,7 @@ def _information(best: OptimalPlan, entry: dict[str, Any]) -> list[_Row]:
 
 
 def _values(best: OptimalPlan, varied: str) -> dict[tuple[str, str], float]:
-    found = _found(best, varied)
+    found = listed(getattr(best, varied))
     names = [varied] if len(found) == 1 else [f"{varied}_{i + 1}" for i in range(len(found))]
     values = dict(zip(names, found, strict=True)) | {"generalized_variance": best.value}
     return {("", name): value for name, value in values.items()}

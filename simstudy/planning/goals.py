@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
 from simstudy.lifetest.settings import ESTIMAND
-from simstudy.study.settings import Setting, choice, number, plain, show
+from simstudy.study.settings import Setting, choice, listed, number, show
 
 VARIABLE = choice(["lowest_stress", "tau", "change_times", "allocation"])
 _STRESS, _POSITIVE = ESTIMAND["stress"], ESTIMAND["time"]
@@ -31,8 +31,7 @@ class Goal(NamedTuple):
 
 def parse_goal(criterion: Any, vary: Any, target_se: Any, **optional: Any) -> Goal:
     if vary is not None:
-        listed = plain(list(vary) if isinstance(vary, set | frozenset) else vary)
-        names = listed if isinstance(listed, tuple) else [listed]
+        names = vary if isinstance(vary, set | frozenset) else listed(vary)
         vary = frozenset(VARIABLE.parse("vary", name) for name in names)
     if not isinstance(target_se, Mapping | None):
         raise InputError(

@@ -1,12 +1,10 @@
 """Plans as text and as JSON."""
 
-import dataclasses
 import json
-import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from simstudy.study.settings import show
+from simstudy.study.settings import json_ready, listed, show_cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,13 +14,9 @@ if TYPE_CHECKING:
 _CRITERIA = {"D": "det covariance", "A": "sum of variances", "quantile": "quantile's variance"}
 
 
-def named(cell: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {show(value)}" for name, value in cell.items())
-
-
 def title(plan: "OptimalPlan") -> str:
     kind = f"{plan.criterion}-optimal plan" if plan._optimum.variables else "Your own plan"
-    return kind + f" for {named(plan.cell)}" * bool(plan.cell)
+    return kind + f" for {show_cell(plan.cell)}" * bool(plan.cell)
 
 
 def text(plan: "OptimalPlan", confirmation: "pd.DataFrame | None" = None) -> str:
@@ -68,23 +62,17 @@ def _rows(plan: "Assessment") -> dict[str, str]:
 
 
 def _numbers(values: Any, style: str) -> str:
-    return ", ".join(format(v, style) for v in (values if isinstance(values, tuple) else [values]))
+    return ", ".join(format(v, style) for v in listed(values))
 
 
 def as_json(plans: Sequence["OptimalPlan"], confirmations: Sequence["pd.DataFrame | None"]) -> str:
     records = [
-        _plain(plan) | ({} if table is None else {"confirmation": _plain(table.to_dict("index"))})
+        _fields(plan) | ({} if table is None else {"confirmation": table.to_dict("index")})
         for plan, table in zip(plans, confirmations, strict=True)
     ]
-    return json.dumps(records, indent=2, allow_nan=False)
+    return json.dumps(json_ready(records), indent=2, allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no infinity and no NaN: they become null."""
-    if dataclasses.is_dataclass(value):
-        value = {name: item for name, item in vars(value).items() if not name.startswith("_")}
-    if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, tuple):
-        return list(map(_plain, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _fields(plan: "Assessment") -> dict[str, Any]:
+    public = {name: value for name, value in vars(plan).items() if not name.startswith("_")}
+    return public | ({"own": _fields(public["own"])} if public.get("own") else {})

@@ -8,11 +8,11 @@ from simstudy.errors import InputError
 from simstudy.execution.progress import progress_bar
 from simstudy.planning.goals import Goal, parse_goal
 from simstudy.planning.optimum import in_units, meets_floor, optimise
-from simstudy.planning.output import named
 from simstudy.planning.problem import Problem
 from simstudy.planning.results import OptimalPlan, assess
 from simstudy.planning.sample_size import resized, smallest
 from simstudy.planning.specs import Draft, drafts_of
+from simstudy.study.settings import show_cell
 from simstudy.study.spec import Study
 
 _CELLS_WORTH_A_BAR = 10
@@ -59,7 +59,7 @@ def plan(
                 plans.append(_plan_cell(draft, goal))
             except InputError as error:
                 raise InputError(
-                    f"For {named(draft.label)}: " * bool(draft.label) + str(error)
+                    f"For {show_cell(draft.label)}: " * bool(draft.label) + str(error)
                 ) from None
             advance(1, 1)
     return plans

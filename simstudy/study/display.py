@@ -12,19 +12,19 @@ from simstudy.study.settings import show
 _WIDEST = 100
 
 
-def spec_text(spec: Mapping[str, Any]) -> str:
-    rows = _rows(spec)
+def spec_text(spec: Mapping[str, Any], *, resampled: bool) -> str:
+    rows = _rows(spec, resampled)
     width = max(len(name) for name, _ in rows)
     return "\n".join([_heading(spec), *(f"  {name:{width}}  {text}" for name, text in rows)])
 
 
-def spec_html(spec: Mapping[str, Any]) -> str:
+def spec_html(spec: Mapping[str, Any], *, resampled: bool) -> str:
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{html.escape(name)}</th>"
         # Jupyter typesets $...$ everywhere but in code.
         f"<td {left}><code>{html.escape(text)}</code></td></tr>"
-        for name, text in _rows(spec)
+        for name, text in _rows(spec, resampled)
     )
     return f"<div><p><b>{html.escape(_heading(spec))}</b></p><table>{rows}</table></div>"
 
@@ -38,7 +38,7 @@ def _heading(spec: Mapping[str, Any]) -> str:
     )
 
 
-def _rows(spec: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _rows(spec: Mapping[str, Any], resampled: bool) -> list[tuple[str, str]]:
     rows = [(key, _code(spec[key])) for key in ("generate", "analyse", "truth") if key in spec]
     for place in ("grid", "fixed", "estimands"):
         rows += [
@@ -47,7 +47,7 @@ def _rows(spec: Mapping[str, Any]) -> list[tuple[str, str]]:
         ]
     if spec["intervals"]:
         rows.append(("intervals", f"{', '.join(spec['intervals'])} at level {show(spec['level'])}"))
-    if "generate" not in spec and any("wald" not in method for method in spec["intervals"]):
+    if resampled:
         rows.append(("resamples", f"{spec['resamples']:,}"))
     if precision := Precision.from_spec(spec):
         rows.append(("precision", f"{precision}; from at least {precision.floor:,} replications"))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.study.settings import plain, show
+from simstudy.study.settings import plain, show, show_cell
 
 Cell = dict[str, Any]
 
@@ -97,7 +97,7 @@ class Grid:
 
     def describe(self, cell: Cell) -> str:
         names = self.varying or self.settings
-        return ", ".join(f"{name} = {show(cell[name])}" for name in names if name in cell)
+        return show_cell({name: cell[name] for name in names if name in cell})
 
     def _join(self, levels: Iterable[Cell]) -> Cell:
         cell: Cell = {}

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
-from simstudy.study.settings import Setting, choice, number, plain, show, unknown_key, whole
+from simstudy.study.settings import Setting, choice, listed, number, show, unknown_key, whole
 
 FLOOR = "min_replications"
 _USUAL_FLOOR = 200
@@ -72,7 +72,7 @@ class Precision(NamedTuple):
         targets = tuple(
             Target.from_spec(measure, entry)
             for measure in _MEASURES
-            for entry in _listed(table.get(measure, ()))
+            for entry in listed(table.get(measure, ()))
         )
         return cls(targets, table[FLOOR], spec["replications"])
 
@@ -111,7 +111,7 @@ def parse_precision(
             raise unknown_key(key, [*_MEASURES, FLOOR], "under [precision]")
     parsed: dict[str, Any] = {}
     for measure in _MEASURES:
-        entries = _listed(table.get(measure, ()))
+        entries = listed(table.get(measure, ()))
         if targets := [_target(measure, e, parameters, methods).to_spec() for e in entries]:
             parsed[measure] = targets if len(targets) > 1 else targets[0]
     if not parsed:
@@ -144,17 +144,12 @@ def _target(measure: str, entry: Any, parameters: Sequence[str], methods: Sequen
 
 
 def _names(table: Mapping[str, Any], key: str, known: Sequence[str], place: str) -> list[str]:
-    if key in table and not _listed(table[key]):
+    if key in table and not listed(table[key]):
         raise InputError(f"{place}.{key} is empty. Name at least one, or remove it to mean all.")
     one = choice(known)
     return sorted(
         {
             name if isinstance(name, str) and name in known else one.parse(f"{place}.{key}", name)
-            for name in _listed(table.get(key, ()))
+            for name in listed(table.get(key, ()))
         }
     )
-
-
-def _listed(value: Any) -> tuple[Any, ...]:
-    value = plain(value)
-    return value if isinstance(value, tuple) else (value,)

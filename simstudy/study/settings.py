@@ -1,4 +1,4 @@
-"""Check one value of a spec, and say how to mend it."""
+"""The values of a spec: check one, say how to mend it, and write it out."""
 
 import difflib
 import json
@@ -92,6 +92,25 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return tuple(map(plain, value))
     return value
+
+
+def listed(value: Any) -> tuple[Any, ...]:
+    """One value, or a list of them, as a tuple."""
+    value = plain(value)
+    return value if isinstance(value, tuple) else (value,)
+
+
+def json_ready(value: Any) -> Any:
+    """JSON has no infinity and no NaN: they become None."""
+    if isinstance(value, Mapping):
+        return {name: json_ready(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(json_ready, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def show_cell(cell: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {show(value)}" for name, value in cell.items())
 
 
 def show(value: Any, longest: int = 200) -> str:

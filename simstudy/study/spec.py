@@ -19,8 +19,8 @@ from simstudy.study.precision import Precision, parse_precision
 from simstudy.study.settings import (
     Setting,
     choice,
+    listed,
     number,
-    plain,
     several,
     show,
     unknown_key,
@@ -28,20 +28,21 @@ from simstudy.study.settings import (
 )
 from simstudy.textfiles import read_toml
 
-MOST_REPLICATIONS = 10_000_000
-MOST_IN_ALL = 10_000_000_000
-MOST_RESAMPLES = 1_000_000
+_MOST_REPLICATIONS = 10_000_000
+_MOST_IN_ALL = 10_000_000_000
+_MOST_RESAMPLES = 1_000_000
 _USUAL_COUNT, _USUAL_CAP = 1000, 100_000
 
 _LEVEL = number(gt=0, lt=1)
-_TOP = {
+TOP_LEVEL = {
     "model": choice([*BUILT_IN, OWN]),
     "seed": Setting(whole(0, 2**128), "a whole number, 0 or more"),
     "replications": Setting(
-        whole(1, MOST_REPLICATIONS), f"a whole number from 1 to the limit of {MOST_REPLICATIONS:,}"
+        whole(1, _MOST_REPLICATIONS),
+        f"a whole number from 1 to the limit of {_MOST_REPLICATIONS:,}",
     ),
     "resamples": Setting(
-        whole(2, MOST_RESAMPLES), f"a whole number from 2 to the limit of {MOST_RESAMPLES:,}"
+        whole(2, _MOST_RESAMPLES), f"a whole number from 2 to the limit of {_MOST_RESAMPLES:,}"
     ),
     "level": Setting(
         _LEVEL | several(_LEVEL, least=1, most=20, such_that=lambda v: len(set(v)) == len(v)),
@@ -49,7 +50,7 @@ _TOP = {
     ),
 }
 _KEYS = [
-    *_TOP,
+    *TOP_LEVEL,
     "precision",
     "intervals",
     "estimands",
@@ -117,9 +118,9 @@ class Study:
             self._model.settings,
             _KEYS,
         )
-        if (total := self._grid.size * self._replications) > MOST_IN_ALL:
+        if (total := self._grid.size * self._replications) > _MOST_IN_ALL:
             raise InputError(
-                f"Cells x replications is {total:,}, and the limit is {MOST_IN_ALL:,}."
+                f"Cells x replications is {total:,}, and the limit is {_MOST_IN_ALL:,}."
                 " Lower replications, or split the study."
             )
         self._model = self._model.prepare(self._grid, self._options)
@@ -173,18 +174,23 @@ class Study:
             **self._grid.to_spec(),
         }
 
+    @property
+    def _resampled(self) -> bool:
+        variables = self._model.schema(self._grid, self._options).variables
+        return any("resamples" in variable.attrs for variable in variables.values())
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
-        return spec_text(self.to_dict())
+        return spec_text(self.to_dict(), resampled=self._resampled)
 
     def _repr_html_(self) -> str:
-        return spec_html(self.to_dict())
+        return spec_html(self.to_dict(), resampled=self._resampled)
 
 
 def _parse(key: str, value: Any) -> Any:
-    return _TOP[key].parse(key, value)
+    return TOP_LEVEL[key].parse(key, value)
 
 
 def _parse_model(model: Any, functions: Mapping[str, Any]) -> str:
@@ -207,11 +213,8 @@ def _parse_level(level: Any) -> float | tuple[float, ...]:
 
 
 def _parse_intervals(intervals: Any, model: Model) -> tuple[str, ...]:
-    listed = plain(intervals)
     method = choice(model.intervals)
-    names = [
-        method.parse("intervals", n) for n in (listed if isinstance(listed, tuple) else [listed])
-    ]
+    names = [method.parse("intervals", name) for name in listed(intervals)]
     if len(set(names)) < len(names):
         raise InputError(f"intervals = {show(intervals)} repeats a method. List each once.")
     return tuple(names)

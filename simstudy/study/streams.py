@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from simstudy.study.grid import Cell
 from simstudy.study.settings import Setting
 
-SEED_WORDS = 3
+_SEED_WORDS = 3  # as many as the kernels' generator takes
 
 
 def replication_seeds(
@@ -29,7 +29,7 @@ def replication_seeds(
     }
     digest = hashlib.sha256(json.dumps([seed, identity], sort_keys=True).encode()).digest()
     philox = np.random.Philox(key=int.from_bytes(digest[:16], "little"), counter=start)
-    return np.ascontiguousarray(philox.random_raw((stop - start, 4))[:, :SEED_WORDS])
+    return np.ascontiguousarray(philox.random_raw((stop - start, 4))[:, :_SEED_WORDS])
 
 
 def _canonical(value: Any) -> Any:

@@ -4,6 +4,7 @@ import subprocess
 from html.parser import HTMLParser
 
 import awkward_results as awkward
+import numpy as np
 import pytest
 from matplotlib.image import imread
 from synthetic_results import PAPER, make_results
@@ -45,7 +46,7 @@ class Page(HTMLParser):
 
 @pytest.fixture(autouse=True)
 def _coarse_images(monkeypatch):
-    monkeypatch.setattr(style.png, "__defaults__", (20,))
+    monkeypatch.setattr(style, "_DPI", 20)
 
 
 def test_labels_stay_text_and_nothing_is_fetched(tmp_path):
@@ -164,3 +165,15 @@ def test_experiments_with_the_same_cells_are_told_apart_by_their_intervals(tmp_p
     for name, methods in asked.items():
         summary = simstudy.summarize(make_results({"n": [5]}, methods=methods))
         assert papers.layout_for(summary).title == name
+
+
+def test_the_report_lists_an_own_studys_errors(tmp_path, monkeypatch):
+    monkeypatch.setattr(page.facts, "_MOST_MESSAGES", 2)
+    results = make_results({"n": [5, 10]}, methods=(), truth={"mu": 1.0})
+    messages = np.full(results["status"].shape, "", object)
+    messages[:, :3], messages[0, 3:5], messages[1, 3] = "<script>", "two\nlines", "rare"
+    results["error_message"] = results["status"].dims, messages
+    results["status"][:] = 2 * (messages != "")
+    read = Page(simstudy.report(results, tmp_path / "report.html"))
+    assert "Error 6 <script> 2 two lines 1 other messages" in read.text
+    assert not read.all("script")

@@ -68,3 +68,11 @@ def test_a_forecast_counts_what_is_missing_and_writes_nothing(store, tmp_path):
     results = studies.run(larger, tmp_path / "new")
     assert f"{sum(v.nbytes for v in results.values()) / 1000:.1f} kB" in text
     assert re.search(r"tasks: +(\d+)", text)[1] == str(len(studies.records(tmp_path / "new")))
+
+
+def test_a_replay_shows_intervals_only_if_it_has_some():
+    analyse = {"bare": lambda data: 1.0, "full": lambda data: (1.0, 0.5)}
+    study = simstudy.Study(generate=lambda rng: rng.random(3), analyse=analyse)
+    bare, full = (repr(simstudy.replay(study, 0, estimator=name)) for name in analyse)
+    assert "estimate" in bare.split() and "lower" in full
+    assert "lower" not in bare and "Empty" not in bare

@@ -111,3 +111,18 @@ def test_a_stream_depends_on_the_seed_the_values_and_the_index_alone():
     np.testing.assert_array_equal(seeds_of(3, 7, pi=0), base[3:7])
     others = [seeds_of(pi=0, seed=2), seeds_of(pi=0.1), seeds_of(pi=0, n=31), seeds_of(8, 16, pi=0)]
     assert len(np.unique([base, *others])) == 5 * base.size
+
+
+@pytest.mark.parametrize(
+    ("method", "estimator", "shown"),
+    [("profile", "mle", False), ("bca", "mle", True), ("wald", "bias-corrected", True)],
+)
+def test_resamples_are_shown_only_if_they_are_drawn(method, estimator, shown):
+    study = studies.study({"estimator": [estimator]}, intervals=[method])
+    assert ("resamples" in repr(study)) == ("resamples" in study._repr_html_()) == shown
+
+
+def test_every_ignored_parameter_gets_a_warning(caplog):
+    studies.study({"distribution": ["exponential"]}, {"sigma": 0.8, "lambda": 2, "theta": 1})
+    assert [name in caplog.text for name in ("sigma", "lambda", "theta")] == [True] * 3
+    assert len(caplog.records) == 3

@@ -36,10 +36,8 @@ def draw_comparison(
     if judged.empty:
         raise InputError("The study has none of the printed numbers. `simstudy compare` says why.")
     names = ["table", *comparison.attrs["settings"], "level", "parameter", "method", "statistic"]
-    items, roles = (
-        judged[[name for name in names if name in judged]],
-        {"row": row, "column": column},
-    )
+    items = judged[[name for name in names if name in judged]]
+    roles = {"row": row, "column": column}
     selection = select(items, {}, where, roles, {"statistic": ("column", "row")}, apart=False)
     judged = judged.loc[selection.items.index]
     printed, ours, errors = (judged[name].to_numpy(float) for name in ("printed", "value", "mcse"))

@@ -3,13 +3,14 @@
 from matplotlib.figure import Figure
 
 from simstudy.analysis import layout
+from simstudy.analysis.filled import FilledFigure
 from simstudy.analysis.lookup import Lookup
 from simstudy.analysis.pictures import style
 from simstudy.analysis.pictures.captions import Labels, Wording
 from simstudy.analysis.pictures.heat_map import draw_heat_map
 from simstudy.analysis.pictures.measure import draw_measure
 from simstudy.analysis.pictures.nested_loop import draw_nested_loop
-from simstudy.analysis.tabulation import FilledFigure, with_values
+from simstudy.analysis.tabulation import with_values
 
 _DRAW = {"measure": draw_measure, "nested_loop": draw_nested_loop, "heat_map": draw_heat_map}
 

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simstudy.analysis.lookup import Entry, Lookup, spelled_as
+from simstudy.analysis.lookup import NO_ENTRY, Lookup, spelled_as
 from simstudy.analysis.measures import Floats
 from simstudy.analysis.pictures.selection import Names, Selection, Where, select
 from simstudy.analysis.summary import summarize
 from simstudy.analysis.summary_output import partial_notice
-from simstudy.analysis.vocabulary import OF_CELLS, OF_ESTIMATES, OF_INTERVALS, Quantity
+from simstudy.analysis.vocabulary import ESTIMABLE, OF_CELLS, OF_ESTIMATES, OF_INTERVALS, Quantity
 from simstudy.errors import InputError
 
 Source: TypeAlias = pd.DataFrame | xr.Dataset
@@ -26,7 +26,6 @@ ROLES = {
     "nested_loop": ("loops", "by", "row", "column"),
     "heat_map": ("x", "y", "row", "column"),
 }
-_NOTHING = Entry(math.nan, math.nan, math.nan)
 _COMPARED = {"method": ("by", "column", "row"), "estimator": ("by", "column", "row")}
 # The roles that a name takes when it varies and is given none, by plot.
 _DEFAULTS: dict[str, Mapping[str, Sequence[str]]] = {
@@ -81,7 +80,7 @@ def points_of(
     shown = [c for c, _ in chosen]
 
     def numbers(name: str) -> Floats:
-        entries = (lookup.entry(c, q._replace(statistic=name)) or _NOTHING for c, q in chosen)
+        entries = (lookup.entry(c, q._replace(statistic=name)) or NO_ENTRY for c, q in chosen)
         return np.array(list(entries), dtype=float).T
 
     value, mcse, count = numbers(statistic)
@@ -127,8 +126,8 @@ def _quantities(statistic: str, lookup: Lookup) -> list[Quantity]:
 
 
 def _left_out(lookup: Lookup, cells: list[int], count: Floats) -> str:
-    run: dict[int, Any] = {c: lookup.entry(c, Quantity("", "", "estimable")) for c in set(cells)}
-    total = np.array([(run[cell] or _NOTHING).n for cell in cells])
+    run: dict[int, Any] = {c: lookup.entry(c, ESTIMABLE) for c in set(cells)}
+    total = np.array([(run[cell] or NO_ENTRY).n for cell in cells])
     counted = (total > 0) & (count > 0)
     least = np.min(count[counted] / total[counted], initial=1)
     if least == 1:

@@ -14,6 +14,7 @@ from matplotlib.legend import Legend
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION = COLOURS[:2]
 INK, GREY, FAINT = "#222222", "#595959", "#E6E6E6"
+_DPI = 150
 _MARKERS = "osD^vPX<>"
 _DASHES = ("-", "--", "-.", ":")
 
@@ -76,7 +77,7 @@ def plain_log_labels(axis: Axis) -> None:
     axis.set_minor_formatter(between)
 
 
-def png(figure: Figure, dpi: int = 150) -> bytes:
+def png(figure: Figure) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
+    figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
     return image.getvalue()

@@ -10,15 +10,17 @@ import xarray as xr
 from simstudy._version import __version__
 from simstudy.analysis.batches import batches, factor_dims
 from simstudy.analysis.comparison_output import Grid
+from simstudy.analysis.formats import one_line
 from simstudy.analysis.lookup import Lookup
 from simstudy.analysis.notation import number_text, percent_text, setting_text
 from simstudy.analysis.summary import ESTIMATED
 from simstudy.analysis.summary_output import replications_text, target_text
-from simstudy.analysis.vocabulary import Quantity
+from simstudy.analysis.vocabulary import ESTIMABLE
 
 Facts = list[tuple[str, str]]
 
-_MOST_LEVELS, _MOST_CELLS = 60, 200
+_MOST_LEVELS, _MOST_CELLS, _MOST_MESSAGES = 60, 200, 20
+_MESSAGES_KEPT = 10_000  # they may all differ, by quoting a number
 
 
 def design(lookup: Lookup, results: xr.Dataset) -> Facts:
@@ -76,9 +78,26 @@ def outcomes(results: xr.Dataset) -> Grid | None:
     return [["Outcome", "Replications", "Share"], *rows], [False, True, True]
 
 
+def errors(results: xr.Dataset) -> Grid | None:
+    """The commonest messages of an own study's failed replications."""
+    if "error_message" not in results:
+        return None
+    counts, total = Counter[str](), 0
+    for batch in batches(results):
+        if (failed := batch.read("status", "replication") > ESTIMATED).any():
+            total += int(failed.sum())
+            for message in batch.read("error_message", "replication")[failed]:
+                if message in counts or len(counts) < _MESSAGES_KEPT:
+                    counts[message] += 1
+    rows = [(n, one_line(message)) for message, n in counts.most_common(_MOST_MESSAGES)]
+    if others := total - sum(n for n, _ in rows):
+        rows.append((others, "other messages"))
+    return [["Replications", "Error"], *([f"{n:,}", text] for n, text in rows)], [True, False]
+
+
 def least_estimable(lookup: Lookup) -> tuple[int, Grid]:
     """How many cells lack some estimates, and those that lack most."""
-    entries = {c: lookup.entry(c, Quantity("", "", "estimable")) for c in range(lookup.size)}
+    entries = {c: lookup.entry(c, ESTIMABLE) for c in range(lookup.size)}
     short = sorted((entry, cell) for cell, entry in entries.items() if entry and entry.value < 1)
     names = lookup.about["varying"]
     rows = [

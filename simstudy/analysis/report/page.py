@@ -2,8 +2,6 @@
 
 import base64
 import struct
-from collections.abc import Iterator
-from itertools import groupby
 from typing import Any
 
 import jinja2
@@ -21,7 +19,6 @@ from simstudy.analysis.report import facts
 from simstudy.analysis.report.overview import Overview, picture
 from simstudy.analysis.summary_output import partial_notice
 from simstudy.analysis.table_output import fill_layout
-from simstudy.analysis.tabulation import FilledTable
 
 # A browser lays out this many rows at once; `simstudy tables` writes them all.
 _MOST_ROWS, _MOST_ROWS_IN_ALL = 1000, 12_000
@@ -42,7 +39,7 @@ def report_html(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"image": _image, "spans": _spans, "thousands": "{:,}".format}
+    environment.filters |= {"image": _image, "thousands": "{:,}".format}
     return environment.get_template("page.html").render(
         title=layout.title,
         partial=partial_notice(summary),
@@ -51,6 +48,7 @@ def report_html(
         factors=facts.factors(lookup, results),
         fixed=facts.fixed(lookup),
         outcomes=facts.outcomes(results),
+        errors=facts.errors(results),
         short=short,
         least_estimable=least_estimable,
         estimable_plots=list(overview.of("estimable")) if short and lookup.size > 1 else [],
@@ -87,10 +85,3 @@ def _image(png: bytes) -> dict[str, Any]:
     width, height = struct.unpack(">II", png[16:24])
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     return {"src": source, "width": round(0.7 * width), "height": round(0.7 * height)}
-
-
-def _spans(table: FilledTable) -> Iterator[list[tuple[str, int]]]:
-    """Each row of headings above the columns' own, as labels and how many columns they span."""
-    for depth in range(max(len(heading.groups) for heading in table.headings)):
-        runs = groupby(heading.groups[: depth + 1] for heading in table.headings)
-        yield [("".join(groups[depth:]), len(list(members))) for groups, members in runs]
