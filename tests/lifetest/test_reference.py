@@ -22,9 +22,7 @@ def z_scores(summary, shared):
     z = (both["value"] - both["value_reference"]) / error
     # Where a few events in all are expected, counts are Poisson and z means nothing.
     rare = (both["statistic"] == "estimable") & (count * (1 - both["value_reference"]) < 5)
-    assert (count * (1 - both["value"]))[rare].fillna(0).max() <= stats.poisson.isf(
-        1e-6, 5
-    ) or not rare.any()
+    assert not ((count * (1 - both["value"]))[rare] > stats.poisson.isf(1e-6, 5)).any()
     return z[~rare]
 
 
