@@ -30,7 +30,8 @@ def command(*arguments, one_core=False, environment=None):
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         preexec_fn=pin if one_core else None,
-        env=os.environ | (environment or {}),
+        # An installed package has its bytecode; a checkout must be allowed to keep it.
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (environment or {}),
     )
     _, status, usage = os.wait4(process.pid, 0)
     if status:

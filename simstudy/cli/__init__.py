@@ -1,5 +1,6 @@
 """The `simstudy` command. Commands import what they need as they run, so that help is quick."""
 
+import gc
 import logging
 import os
 import sys
@@ -50,6 +51,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # The matrices here are tiny, and idle BLAS threads slow every start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects, which the collector would search again and again.
+    gc.set_threshold(20_000)
     try:
         app(arguments, prog_name="simstudy")
     except InputError as error:
