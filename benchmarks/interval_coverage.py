@@ -32,7 +32,7 @@ def main(path=ROOT / "results" / "intervals" / "summary.csv"):
             width_over_wald=("width", "median"),
             open_ended=("open", "mean"),
         )
-        print(subset, figures.round(4), sep="\n", end="\n\n")
+        print(subset, figures.round(4).to_string(), sep="\n", end="\n\n")
     print(table[table["method"].str.startswith("profile") & ~table["close"]].round(3).to_string())
 
 
