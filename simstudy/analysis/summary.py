@@ -48,6 +48,10 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     statistic, value, mcse, count`. `attrs` describes the run, and counts its `finished` and
     `planned` replications. With a target, `attrs["capped"]` has a line for each cell short of it.
     """
+    if not isinstance(results, xr.Dataset) or "status" not in results:
+        raise InputError(
+            "summarize() needs the results of simstudy.run(study) or simstudy.open_results(store)."
+        )
     about = describe(results)
     parts: dict[str, list[NDArray[Any]]] = {"exists": [], "value": [], "mcse": [], "n": []}
     finished = pending = 0

@@ -12,7 +12,7 @@ from simstudy.fitting.observations import Reading, read_observations
 from simstudy.fitting.problem import Problem, as_partial
 from simstudy.fitting.result import Fit
 from simstudy.inference.fits import Status
-from simstudy.inference.methods import METHODS
+from simstudy.inference.methods import METHODS, shortfall
 from simstudy.inference.replication import Analysis
 from simstudy.lifetest.cells import law_for
 from simstudy.lifetest.relationships import RELATIONSHIPS
@@ -77,7 +77,7 @@ def fit(
         data,
         steps,
         columns or {},
-        pooled=settings.get("relationship") == "none",
+        relationship=settings.get("relationship"),
         whole_line=all(law_for("single-sample", {}, c).distribution.whole_line for c in candidates),
         sheet=sheet,
         decimal=decimal,
@@ -111,6 +111,7 @@ def fit(
             for name in found.index[np.isinf(found["estimate"])]
         ),
         *omissions,
+        *shortfall(methods, level, resamples),
         *bounds.remarks(results, table, resamples),
     ]
     return Fit(

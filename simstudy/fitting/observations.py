@@ -1,5 +1,6 @@
 """Life-test data, checked row by row."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -37,6 +38,9 @@ _STEPS = {
 }
 _REMEDY = " To use another name, give --column {role}=NAME (in Python, columns)."
 _MOST_IN_A_ROW = 10**12
+_PERHAPS_COUNTS = ("n", "num", "number", "units", "weight", "weights")
+_CENSORING_MARK = re.compile(r"[>≥].*\d|.*\d\s*[+*]")
+_OTHER_DEGREES = re.compile(r"(\b|_|deg|temp|º)(k|f)\W*$|kelvin|fahrenheit|℉", re.IGNORECASE)
 
 
 class Observations(NamedTuple):
@@ -68,16 +72,17 @@ def read_observations(
     steps: Any,
     columns: Mapping[str, str],
     *,
-    pooled: bool,
+    relationship: str | None,
     whole_line: bool,
     sheet: str | None,
     **style: Any,
 ) -> Reading:
-    """`pooled` sets any stress column aside, and `whole_line` admits times of 0 and below."""
+    """The relationship "none" sets any stress column aside; `whole_line` admits any time."""
     _check_roles(columns)
+    pooled = relationship == "none"
     elsewhere = ("stress",) if steps is not None or pooled else ()
     table = read_table(data, _wanted(_DATA, ["time"], columns, elsewhere), sheet=sheet, **style)
-    time, units, used = table.numbers("time"), _units(table), ["time", "event", "count"]
+    time, units, used = _times(table), _units(table), ["time", "event", "count"]
     failed, notes = _failures(table)
     if not whole_line:
         table.refuse(time < 0, "time", "A time on test cannot be negative.")
@@ -86,11 +91,13 @@ def read_observations(
         listed = read_table(
             steps, _wanted(_STEPS, ["end", "stress"], columns), name="steps", **style
         )
+        _check_celsius(listed, relationship)
         profiles = read_profiles(listed)
         step, time = _in_steps(table, profiles, time)
         used += ["profile"] * bool(profiles.labels)
         notes += _unread(listed, list(_STEPS))
     elif "stress" in table and not pooled:
+        _check_celsius(table, relationship)
         levels, step = np.unique(table.numbers("stress"), return_inverse=True)
         profiles = Profiles.constant(levels)
         used.append("stress")
@@ -137,6 +144,24 @@ def _wanted(
     return Columns(names, [role for role in names if role in required or role in given], _REMEDY)
 
 
+def _times(table: Table) -> Array:
+    try:
+        return table.numbers("time")
+    except InputError:
+        marked = np.array([bool(_CENSORING_MARK.fullmatch(cell)) for cell in table.text("time")])
+        remedy = "For a unit that had not failed, write the number alone, and 0 in an event column."
+        table.refuse(marked, "time", remedy)
+        raise
+
+
+def _check_celsius(table: Table, relationship: str | None) -> None:
+    if relationship == "arrhenius" and _OTHER_DEGREES.search(name := table.name("stress")):
+        raise InputError(
+            f"{table.source}: the Arrhenius relationship takes degrees Celsius, and {show(name)}"
+            " names another unit. Convert that column and the use stress, and rename it."
+        )
+
+
 def _failures(table: Table) -> tuple[Array, list[str]]:
     if "event" in table:
         return events.failures(table)
@@ -150,6 +175,12 @@ def _failures(table: Table) -> tuple[Array, list[str]]:
 
 def _units(table: Table) -> Array:
     if "count" not in table:
+        for name in table.others(_DATA):
+            if name.casefold() in _PERHAPS_COUNTS:
+                raise InputError(
+                    f"{table.source}: {show(name)} may be the number of units in each row. If it"
+                    f" is, give --column count={name} (in Python, columns); if not, rename it."
+                )
         return np.ones(len(table))
     units = table.numbers("count")
     wrong = (units < 0) | (units % 1 != 0) | (units > _MOST_IN_A_ROW)

@@ -79,9 +79,9 @@ class Problem:
         levels = np.unique(data.profiles.level[data.step[data.failed]])
         if self.design != "single-sample" and len(levels) < 2:
             raise InputError(
-                f"Every failure came at one stress, {levels[0]:g}, so the data cannot show how life"
-                " depends on stress: that takes failures at two stresses or more. To describe life"
-                " at a constant stress alone, fit its rows with the relationship none."
+                f"Every failure came at one stress, {levels[0]:g}, which is too little to show how"
+                " life depends on stress: that takes failures at two stresses or more. To describe"
+                " life at a constant stress alone, fit its rows with the relationship none."
             )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from simstudy.inference import delta
 from simstudy.inference.evidence import Evidence, Resampled, Statistic
 from simstudy.inference.fits import Array
 from simstudy.inference.wald import Bounds, critical_value
@@ -42,10 +43,15 @@ def bca(evidence: Evidence, level: float) -> Bounds:
 
 @np.errstate(all="ignore")
 def bias_corrected(evidence: Evidence) -> Array:
-    """The estimate less the bootstrap's estimate of its bias."""
-    resampled = evidence.bootstrap[Statistic.ESTIMATE]
-    corrected: Array = 2 * evidence.estimate - np.nansum(resampled.ordered, -1) / resampled.usable
-    return corrected
+    """The parameters less the bootstrap's estimate of their bias, and the estimands at them.
+
+    Where a difference could leave a parameter's range, the bias is taken as a ratio.
+    """
+    resampled, estimate = evidence.bootstrap[Statistic.ESTIMATE], evidence.parameters
+    mean = (np.nansum(resampled.ordered, -1) / resampled.usable)[:, : estimate.shape[1]]
+    corrected, unsigned = 2 * estimate - mean, list(evidence.experiment.unsigned)
+    corrected[:, unsigned] = (estimate * np.where(mean == 0, 1, estimate / mean))[:, unsigned]
+    return delta.estimands(evidence.experiment.functions, corrected)
 
 
 @np.errstate(invalid="ignore")

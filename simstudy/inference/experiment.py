@@ -31,6 +31,10 @@ class Experiment(Protocol):
         """One for each estimand."""
 
     @property
+    def unsigned(self) -> Sequence[int]:
+        """The places of the parameters that cannot be negative."""
+
+    @property
     def batch_size(self) -> int:
         """How many samples to hold at once."""
 

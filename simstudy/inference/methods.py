@@ -1,6 +1,7 @@
 """The interval methods by name."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from simstudy.inference import bootstrap, profile, wald
@@ -29,3 +30,18 @@ METHODS = {
 def statistics_for(methods: Iterable[str]) -> set[Statistic]:
     """What the methods need of the resamples; empty if they need no resamples."""
     return {needs for name in methods if (needs := METHODS[name].needs)}
+
+
+def shortfall(methods: Sequence[str], level: float, resamples: int) -> list[str]:
+    """Warnings for the methods whose quantile would lie beyond the most extreme resample."""
+    short: dict[int, list[str]] = {}
+    for name in methods:
+        tails = 1 if METHODS[name].needs is Statistic.DEVIANCE else 2
+        fewest = math.ceil(tails / (1 - level) - 1 - 1e-6)
+        if METHODS[name].needs and resamples < fewest:
+            short.setdefault(fewest, []).append(name)
+    return [
+        f"With {resamples:,} resamples, the {100 * level:g}% intervals {', '.join(names)} are too"
+        f" narrow. That level needs at least {fewest:,}, and better ten times as many."
+        for fewest, names in short.items()
+    ]

@@ -45,6 +45,11 @@ class LifeTest:
             *(each.function.link(self.law.distribution) for each in self.estimands.values()),
         ]
 
+    @property
+    def unsigned(self) -> list[int]:
+        law = self.law
+        return [i for i, p in enumerate(law.parameters) if p in law.positive] + law.nonnegative
+
     @functools.cached_property
     def batch_size(self) -> int:
         if not self.law.distribution.compiled:

@@ -11,7 +11,7 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.inference import delta
 from simstudy.inference.fits import Array, Status
-from simstudy.inference.methods import METHODS
+from simstudy.inference.methods import METHODS, shortfall
 from simstudy.inference.replication import LEFT_OUT, Analysis
 from simstudy.inference.wald import invert
 from simstudy.lifetest.cells import Scenario, scenario_for
@@ -57,6 +57,8 @@ class LifeTestModel:
         true, fitted = ({pair[side] for pair in laws} for side in (0, 1))
         known = [*(name for name in self.own if name not in PARAMETERS), *PARAMETERS]
         _warn_of_unused_parameters(grid, known, true)
+        for warning in shortfall(options.intervals, max(options.levels), options.resamples):
+            _log.warning("%s", warning)
         used = {name for law in fitted for name in law.parameters}
         # So that a store of the exponential can grow to the distributions that extend it.
         spare = ("sigma",) if "alpha" in used and not used & {"sigma", "lambda"} else ()

@@ -16,7 +16,8 @@ from simstudy.tabular.header import quoted
 
 Array = NDArray[Any]
 Column = str | int  # a role, or a place in the header
-_NOT_A_NUMBER = "Write a plain number like the others, or remove a row that is not data."
+_NOT_A_NUMBER = "Write a plain number with no unit, or remove a row that is not data."
+_BLANK = "Fill it in, as also each row of merged cells, or remove a row that is not data."
 
 
 @dataclass
@@ -46,7 +47,7 @@ class Table:
         """The names of the columns that hold something, but none of these roles."""
         used = {self.places.get(role) for role in roles}
         return [
-            name
+            name or f"column {i + 1}"
             for i, name in enumerate(self.header)
             if i not in used and (self.columns[i] != "").any()
         ]
@@ -63,7 +64,7 @@ class Table:
         if blank is not None:
             values[self.text(column) == ""] = blank
             wrong &= values != blank
-        self.refuse(wrong, column, _NOT_A_NUMBER)
+        self.refuse(wrong, column, lambda i: _NOT_A_NUMBER if _as_text(cells[i]) else _BLANK)
         return values
 
     def refuse(self, wrong: Array, column: Column, reason: str | Callable[[int], str]) -> None:

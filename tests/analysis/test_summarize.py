@@ -129,3 +129,9 @@ def test_csv_keeps_every_bit_and_defuses_formulas():
 def test_a_setting_cannot_hide_a_summary_column():
     with pytest.raises(InputError, match="'value'"):
         summarize(make_results({"value": [1, 2]}))
+
+
+@pytest.mark.parametrize("wrong", ["store.zarr", None, xr.Dataset()])
+def test_only_results_are_summarized(wrong):
+    with pytest.raises(InputError, match="needs the results of"):
+        summarize(wrong)

@@ -78,6 +78,16 @@ def test_whatever_is_not_used_is_noted():
     assert "Rows [20, 21]" in fitted.notes[1]
 
 
+def test_celsius_may_be_named():
+    named = CONSTANT.rename(columns={"stress": "Temp (°C)"})
+    _same(quick(named, **ARRHENIUS), quick(CONSTANT, **ARRHENIUS))
+
+
+def test_too_few_resamples_are_noted():
+    assert "needs at least 39" in " ".join(quick(CONSTANT, intervals="bca", resamples=20).notes)
+
+
+ARRHENIUS = {"relationship": "arrhenius"}
 TWO_PROFILES = pd.concat([STEPS.assign(profile="A"), STEPS.assign(profile="B")])
 
 
@@ -86,6 +96,12 @@ TWO_PROFILES = pd.concat([STEPS.assign(profile="A"), STEPS.assign(profile="B")])
     [
         (_changed(CONSTANT, 3, time=-1), None, {}, "row 3: 'time' is '-1'.*negative"),
         (_changed(CONSTANT, 3, time=np.nan), None, {}, "row 3: 'time' is missing"),
+        (_changed(CONSTANT, 3, time="2000+"), None, {}, "row 3.*0 in an event column"),
+        (_changed(CONSTANT, 3, time="> 2000"), None, {}, "row 3.*0 in an event column"),
+        (_changed(CONSTANT, 3, stress=None), None, {}, "row 3.*merged cells"),
+        (CONSTANT.rename(columns={"count": "N"}), None, {}, "--column count=N"),
+        (CONSTANT.rename(columns={"stress": "Temp (K)"}), None, ARRHENIUS, "Celsius"),
+        (STEPPED, STEPS.rename(columns={"stress": "Temp/°F"}), ARRHENIUS, "Celsius"),
         (_changed(CONSTANT, 1, time=0), None, {}, "row 1.*above 0"),
         (_changed(CONSTANT, 2, event=2), None, {}, "row 2: 'event' is '2'"),
         (_changed(CONSTANT, 2, event=-1), None, {}, "row 2: 'event' is '-1'"),

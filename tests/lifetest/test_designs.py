@@ -1,5 +1,7 @@
 """Plans, censoring rules and estimands, from the spec to the summary."""
 
+import logging
+
 import numpy as np
 import oracle
 import pytest
@@ -172,9 +174,29 @@ def test_bias_correction_against_its_closed_form_for_a_normal_sample():
     spec = simstudy.Study(model="single-sample", resamples=40, grid=grid, fixed=fixed)
     means = simstudy.summarize(run(spec)).query("statistic == 'mean' and parameter == 'sigma'")
     shrinkage = stats.chi.mean(4) / np.sqrt(5)
-    assert (
-        abs(means["value"] - [shrinkage, (2 - shrinkage) * shrinkage]) < 4 * means["mcse"]
-    ).all()
+    assert (abs(means["value"] - [shrinkage, 1]) < 4 * means["mcse"]).all()
+
+
+@pytest.mark.parametrize(
+    "life",
+    [
+        {"distribution": "lognormal", "alpha": 1, "sigma": 2},
+        {"distribution": "linear-exponential", "a": 0.1, "b": 1},
+    ],
+)
+def test_bias_correction_stays_in_range(life):
+    estimands = {"life": {"function": "mean"}, "R": {"function": "reliability", "time": 0.05}}
+    fixed = life | {"n": 5, "tau": np.inf, "estimator": "bias-corrected"}
+    keys = {"replications": 100, "resamples": 40, "estimands": estimands, "fixed": fixed}
+    estimate = run(simstudy.Study(model="single-sample", **keys))["estimate"]
+    assert (estimate.drop_sel(parameter="alpha", errors="ignore") >= 0).all()
+    assert (estimate.sel(parameter="R") <= 1).all()
+
+
+def test_a_study_warns_of_too_few_resamples(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("simstudy"), "propagate", True)
+    study(intervals=["percentile"], level=[0.9, 0.99], resamples=100)
+    assert "the 99% intervals percentile are too narrow" in caplog.text
 
 
 def test_a_fitted_parameter_with_no_true_value_has_no_bias_or_coverage():

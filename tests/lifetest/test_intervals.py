@@ -8,7 +8,7 @@ from scipy import stats
 
 from simstudy.inference.bootstrap import bias_corrected
 from simstudy.inference.evidence import Evidence, Statistic
-from simstudy.inference.methods import METHODS
+from simstudy.inference.methods import METHODS, shortfall
 from simstudy.lifetest.samples import Samples
 
 
@@ -158,4 +158,16 @@ def test_bootstrap_t_the_shortest_forms_and_bias_correction_by_their_definitions
             ours = np.array(METHODS[method].bounds(evidence, 0.9))[:, row]
             np.testing.assert_allclose(ours, bounds, atol=1e-3 if "-t" in method else 1e-6)
         corrected = bias_corrected(evidence)[row]
-        np.testing.assert_allclose(corrected, 2 * estimate - boot.mean(axis=0), atol=1e-6)
+        mean = boot.mean(axis=0)
+        expected = [*(2 * estimate - mean)[:2], estimate[2] ** 2 / mean[2]]
+        np.testing.assert_allclose(corrected, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("method", "level", "fewest"),
+    [("percentile", 0.95, 39), ("bca", 0.9, 19), ("profile-calibrated", 0.99, 99)],
+)
+def test_too_few_resamples_for_a_level_are_told(method, level, fewest):
+    (warning,) = shortfall(["wald", method], level, fewest - 1)
+    assert f"intervals {method} are too narrow. That level needs at least {fewest}," in warning
+    assert not shortfall(["wald", method], level, fewest)
