@@ -31,7 +31,7 @@ def attained(statistic: str, cell: Mapping[str, NDArray[Any]]) -> Attained:
     if statistic == "estimable":
         share = _guarded(measures.share(estimated, np.ones_like(estimated)))
         return _spread_out(share, np.nan, True)
-    estimates = measures.finite(_by_replication(cell["estimate"], estimated))
+    estimates = _by_replication(cell["estimate"], estimated)
     applies = ~np.isnan(estimates).all(axis=-1)
     if statistic in NEED_TRUTH:
         applies &= ~np.isnan(truth)

@@ -28,7 +28,10 @@ def default_layout(summary: pd.DataFrame) -> Layout:
             columns=[*columns, Column(statistic=["estimable_count"])],
         )
 
-    shapes = [shape("Performance of the estimates.", _estimate_columns(measured), parameters)]
+    columns = _estimate_columns(measured)
+    if _some_are_not_averaged(summary):
+        columns.append(Column(statistic=["mean"], show="count"))
+    shapes = [shape("Performance of the estimates.", columns, parameters)]
     if len(parameters) > 1:
         columns = [
             Column(statistic=[matrix], parameter=name, group=[HEADINGS[matrix]])
@@ -47,6 +50,13 @@ def default_layout(summary: pd.DataFrame) -> Layout:
         shapes={str(number): each for number, each in enumerate(shapes, 1)},
         tables=[Table(number=number, shape=str(number)) for number in range(1, len(shapes) + 1)],
     )
+
+
+def _some_are_not_averaged(summary: pd.DataFrame) -> bool:
+    counts = summary["count"].astype(float)
+    # A cell's rows start with its estimable share.
+    estimable = (summary["value"] * counts).where(summary["statistic"] == "estimable").ffill()
+    return bool((counts < estimable - 0.5)[summary["statistic"] == "mean"].any())
 
 
 def _estimate_columns(measured: set[str]) -> list[Column]:

@@ -84,7 +84,11 @@ def covariance(first: Floats, second: Floats) -> Measure:
 
 @np.errstate(all="ignore")
 def of_estimates(estimates: Floats, truth: Floats) -> dict[str, Measure]:
-    """Measures of a point estimator. The RMSE's error is the MSE's, by the delta method."""
+    """Measures of a point estimator. The RMSE's error is the MSE's, by the delta method.
+
+    An infinite estimate counts for the median, and is not averaged.
+    """
+    middle, estimates = median(estimates), finite(estimates)
     average = mean(estimates)
     n = average.n
     bias = average.value - truth
@@ -93,7 +97,7 @@ def of_estimates(estimates: Floats, truth: Floats) -> dict[str, Measure]:
     rmse = np.sqrt(mse.value)
     return {
         "mean": average,
-        "median": median(estimates),
+        "median": middle,
         "bias": Measure(bias, average.mcse, n),
         "relative_bias": Measure(bias / scale, average.mcse / np.abs(scale), n),
         "variance": covariance(estimates, estimates),

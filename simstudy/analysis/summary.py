@@ -131,7 +131,7 @@ def _measure(batch: Batch, status: NDArray[Any], about: dict[str, Any]) -> Itera
         yield Quantity("", "", "negative_lifetimes"), share, everywhere
     truth = batch.read("truth", "parameter")
     stored = batch.read("estimate", "parameter", "replication")
-    estimates = np.where(estimated[:, None] & np.isfinite(stored), stored, np.nan)
+    estimates = np.where(estimated[:, None], stored, np.nan)
     targets = _Targets(truth, ~(np.isnan(truth) & np.isnan(estimates).all(axis=-1)))
     yield from _measure_estimates(batch, estimates, targets, about["parameters"])
     if about["methods"]:
@@ -162,6 +162,7 @@ def _measure_estimates(
         for i, parameter in enumerate(parameters):
             exists = flags[:, i].max(axis=-1) >= 0
             yield Quantity(parameter, "", "at_bound"), _of_parameter(measure, i), exists
+    estimates = measures.finite(estimates)
     for (i, first), (j, second) in combinations(enumerate(parameters), 2):
         name, exists = covariance_name(first, second), targets.exist[:, i] & targets.exist[:, j]
         yield (

@@ -81,7 +81,9 @@ def _cell_text(lookup: Lookup, cell: int) -> str:
             by_label[_label(quantity)][quantity.parameter] = entry
         else:
             lines.append(f"{quantity.statistic}: {_entry_text(entry)}, count {entry.n:.0f}")
-    if by_label:
+    if (share := lookup.entry(cell, ESTIMABLE)) and share.value == 0:
+        lines.append("No replication has an estimate. Replay one to see its data, and why.")
+    elif by_label:
         present = set().union(*by_label.values())
         parameters = [name for name in lookup.about["parameters"] if name in present]
         rows = [["", *parameters, "count"]]

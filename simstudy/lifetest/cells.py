@@ -97,11 +97,16 @@ def estimand_for(design: str, cell: Cell, plan: Plan, name: str, table: Cell) ->
     if has_stress:
         if (level := table.get("stress", cell.get("use_stress"))) is None:
             raise InputError(f"{key} needs a stress. Give it one, or set use_stress under [fixed].")
-        stress = float(transformed(value(cell, "relationship"), plan.level, level))
+        try:
+            stress = float(transformed(value(cell, "relationship"), plan.level, level))
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
     return Estimand(FUNCTIONS[table["function"]], table[argument] if argument else 0.0, stress)
 
 
 def _true_parameters(law: Law, cell: Cell) -> Array:
+    if "beta" in cell and law.effect in law.parameters and law.effect not in cell:
+        raise InputError(f"{law.effect} is missing. In this test it takes the place of beta.")
     values = {name: value(cell, name) for name in law.parameters}
     for name in law.parameters:
         if name in law.positive and values[name] <= 0:

@@ -68,7 +68,7 @@ def _at_each_withdrawal(name: str, amounts: Any, group: Group) -> Array:
         raise InputError(f"{name} needs times at which to withdraw. Add withdrawal_times = [...].")
     if isinstance(amounts, tuple) and len(amounts) != times:
         raise InputError(
-            f"{name} = {show(amounts)} has {len(amounts)} values, but units are withdrawn {times}"
+            f"{name} = {show(amounts)} has length {len(amounts)}, but units are withdrawn {times}"
             " times before the test ends. Give one for each time, or one number for all."
         )
     return np.array(amounts, float)
@@ -103,7 +103,10 @@ def _scheme(units: int, failures: int | None, scheme: str | tuple[int, ...]) -> 
         return np.array(scheme)
     assert failures is not None
     if failures > units:
-        raise InputError(f"m = {failures} failures cannot come from {units} units. Lower m.")
+        raise InputError(
+            f"m = {failures} failures cannot come from {units} units. Lower m, which counts the"
+            " failures in each group."
+        )
     removals = np.zeros(failures, int)
     removals[{"first": 0, "middle": failures // 2, "last": -1}[scheme]] = units - failures
     return removals

@@ -92,7 +92,7 @@ _IMPLY_K = {"change_times": 1, "allocation": 0}
 def _check_length(cell: Cell, name: str, k: int) -> None:
     if len(cell[name]) != (length := k - _IMPLY_K.get(name, 0)):
         raise InputError(
-            f"{name} = {show(cell[name])} has {len(cell[name])} values, but k = {k} stresses"
+            f"{name} = {show(cell[name])} has length {len(cell[name])}, but k = {k} stresses"
             f" need {length}. Change one of them."
         )
 
@@ -104,7 +104,7 @@ def _in_steps(cell: Cell, stresses: Array) -> list[Group]:
         ends = _ends("change_times", cell["change_times"], end)
     elif math.isinf(end):
         raise InputError(
-            "A test with no end time (tau = inf) cannot be cut into equal steps."
+            "A test with no end time (Type-II, or tau = inf) cannot be cut into equal steps."
             " Add change_times = [...]."
         )
     else:

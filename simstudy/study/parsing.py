@@ -140,10 +140,10 @@ def _parse_settings(table: Mapping[str, Any], settings: Mapping[str, Setting], p
     for name, value in table.items():
         if name not in settings:
             raise unknown_key(name, settings, f"under [{place}]")
-        hint = ""
-        if place == "fixed" and isinstance(value, list | tuple):
+        hint, takes_list = "", "list" in settings[name].expected
+        if place == "fixed" and isinstance(value, list | tuple) and not takes_list:
             hint = " To try several values, list them under [grid]."
-        elif place == "grid" and "list" in settings[name].expected:
+        elif place == "grid" and takes_list:
             hint = " Under [grid], each level is a whole value: a list of lists."
         cell[name] = settings[name].parse(f"{place}.{name}", value, hint=hint)
     return cell

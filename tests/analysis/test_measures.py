@@ -81,3 +81,9 @@ def test_open_intervals_cover_and_missing_ones_are_left_out():
         "lower": (0, 2),
         "upper": (1.5, 2),
     }
+
+
+def test_an_infinite_estimate_counts_for_the_median_alone():
+    found = measures.of_estimates(np.array([1, 2, 6, np.inf, np.inf, np.nan]), np.array(0.0))
+    assert (found["median"].value, found["median"].n) == (6, 5)
+    assert (found["mean"].value, found["variance"].value, found["mse"].n) == (3, 7, 3)

@@ -135,3 +135,10 @@ def test_a_setting_cannot_hide_a_summary_column():
 def test_only_results_are_summarized(wrong):
     with pytest.raises(InputError, match="needs the results of"):
         summarize(wrong)
+
+
+def test_the_text_says_when_a_cell_has_no_estimate():
+    results = make_results({"n": [10, 20]})
+    results["status"][0] = 1
+    _, empty, full = summary_text(summarize(results)).split("\n\n")
+    assert "No replication has an estimate" in empty and "No replication" not in full

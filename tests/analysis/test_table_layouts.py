@@ -72,3 +72,15 @@ def test_the_papers_layout_needs_its_own_level():
     layout, results = read_layout(PAPER / "tables.toml"), paper_results()
     assert layout.fits(summarize(results))
     assert not layout.fits(summarize(results.assign_attrs(level=0.9)))
+
+
+def test_the_default_table_counts_what_is_averaged_if_some_estimate_is_infinite(tmp_path):
+    results = make_results(GRID)
+    results["status"][0, 0, 9] = 1
+    for infinite in (0, 8):
+        results["estimate"][1, 1, :infinite, 2] = float("inf")
+        summary = summarize(results)
+        write_tables(summary, default_layout(summary), tmp_path)
+        header, *_, last = (tmp_path / "table-01.csv").read_text().splitlines()
+        assert ("Mean count" in header) == bool(infinite)
+    assert last.endswith(",42,50")

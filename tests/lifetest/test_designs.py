@@ -81,6 +81,8 @@ def test_units_are_allocated_by_largest_remainder(settings, sizes):
         ("constant-stress", TWO | {"tau": 5, "pi": 0.1}, "Add withdrawal_times"),
         ("constant-stress", TWO | {"tau": 5, "allocation": [99, 1]}, "no units"),
         ("constant-stress", TWO | {"m": 6}, "cannot come from 5 units"),
+        ("step-stress", TWO | {"m": 3}, "Type-II.*Add change_times"),
+        ("partial-constant", {"tau": 5, "acceleration": "hazard"}, "rho.*the place of beta"),
         ("constant-stress", TWO | {"scheme": [1, 1]}, "accounts for 4 units"),
         ("constant-stress", TWO | {"scheme": "first"}, "m is missing"),
         ("partial-constant", {"tau": 5, "beta": -1}, "acceleration factor"),
