@@ -51,7 +51,7 @@ def status(store: StoreArgument) -> None:
     for finding in found.damage:
         print(f"damage:       {finding}")
     if found.failures or found.damage:
-        raise IncompleteError("Run the study again; it computes only what failed or is damaged.")
+        raise IncompleteError("A rerun of the study computes only what failed or is damaged.")
 
 
 def summary(store: StoreArgument, style: Annotated[TextOrCsv, FORMAT] = TextOrCsv.text) -> None:

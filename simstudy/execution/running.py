@@ -77,7 +77,7 @@ def complete(
     for quota in agenda.quotas:
         quota.note()
     if not agenda.gaps:
-        _log.info("Nothing is left to compute.")
+        _log.info("Nothing is left to compute%s.", " in this shard" * (shard.total > 1))
         return _with_findings_told(agenda, shard)
     label, tasks = f"{sum(gap.replications for gap in agenda.gaps):,} replications", agenda.unsent()
     if study._precision:

@@ -158,7 +158,7 @@ class Fleet:
             self._next_notice = now + min(max(30, waited), 600)
             ids = [member.job.job_id for member in self._members.values()]
             _log.info(
-                "Waiting for the queue to start a worker (%s so far). Jobs: %s%s.",
+                "Waiting for the queue to start a worker (%s so far). Job IDs: %s%s.",
                 timedelta(seconds=round(waited)),
                 ", ".join(ids[:5]),
                 f" and {len(ids) - 5} more" if len(ids) > 5 else "",
