@@ -12,8 +12,9 @@ install: $(READY)
 reproduce: $(READY)
 	set -e; for paper in $(PAPERS); do $(BIN)/simstudy reproduce $$paper --out results/$$paper; done
 
+# A file's tests stay together, since they share clusters and compiled kernels.
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-cluster: $(READY)
 	SIMSTUDY_REQUIRE_CLUSTER=1 $(BIN)/pytest tests/cluster

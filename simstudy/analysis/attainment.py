@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.analysis import measures
 from simstudy.analysis.measures import Flags, Floats, Measure
-from simstudy.analysis.summary import ESTIMATED, NEED_TRUTH
+from simstudy.analysis.summary import ESTIMATED, NEED_TRUTH, has_truth
 
 
 class Attained(NamedTuple):
@@ -34,7 +34,7 @@ def attained(statistic: str, cell: Mapping[str, NDArray[Any]]) -> Attained:
     estimates = _by_replication(cell["estimate"], estimated)
     applies = ~np.isnan(estimates).all(axis=-1)
     if statistic in NEED_TRUTH:
-        applies &= ~np.isnan(truth)
+        applies &= has_truth(statistic, truth)
     if statistic in ("coverage", "width"):
         lower, upper = (_by_replication(cell[side], estimated) for side in ("lower", "upper"))
         found = measures.of_intervals(lower, upper, truth)[statistic]

@@ -38,7 +38,12 @@ class _Targets(NamedTuple):
     exist: Flags
 
     def have(self, statistic: str) -> Flags:
-        return ~np.isnan(self.truth) if statistic in NEED_TRUTH else self.exist
+        return has_truth(statistic, self.truth) if statistic in NEED_TRUTH else self.exist
+
+
+def has_truth(statistic: str, truth: measures.Floats) -> Flags:
+    """An interval can cover an infinite value, but no error from it can be averaged."""
+    return ~np.isnan(truth) if statistic == "coverage" else np.isfinite(truth)
 
 
 def summarize(results: xr.Dataset) -> pd.DataFrame:

@@ -1,5 +1,6 @@
-"""Count the errors that a store's replications recorded."""
+"""Tell of the replications in a store that gave no estimate."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,23 @@ def error_report(store: Store, most: int) -> list[str]:
         lines.append(f"  {each.count:,} x {text} (as in replication {each.replication}{place})")
         total -= each.count
     return lines + [f"  {total:,} with other messages"] * (total > 0)
+
+
+def barren_report(store: Store) -> str:
+    """The finished store's cells that have no estimate at all. Empty if there are none."""
+    grid, barren = store.manifest.grid, list[int]()
+    for quota in reviewed(store, store.manifest.spec):
+        lacking = np.ones(len(quota.cells), bool)
+        with contextlib.suppress(DamageError):  # which a survey reports
+            for block in quota.blocks:
+                if lacking.any():
+                    chunk = store.chunk(quota.group, block)
+                    lacking &= (chunk.read("status", chunk.record())[quota.rows] != 0).all(axis=1)
+            barren += quota.cells[lacking].tolist()
+    if not barren:
+        return ""
+    place = f" in {len(barren):,} of {grid.size:,} cells, such as {grid.describe(grid[barren[0]])}"
+    return f"No replication has an estimate{place * bool(grid.varying)}."
 
 
 def _count(store: Store) -> tuple[int, dict[str, _Mishap]]:

@@ -13,7 +13,7 @@ from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.clusters import Demand, Launcher, embedded
 from simstudy.execution.dataset import results_of
-from simstudy.execution.mishaps import error_report
+from simstudy.execution.mishaps import barren_report, error_report
 from simstudy.execution.progress import progress_bar
 from simstudy.execution.scheduling import execute
 from simstudy.execution.store import Store, StorePath
@@ -105,6 +105,8 @@ def _with_findings_told(agenda: Agenda, shard: Shard) -> Store:
         _tell_of_stops(agenda)
     if shard.total == 1 and (lines := error_report(store, _FAILURES_NAMED)):
         _log.warning("%s\nReplay one to get its data and traceback.", "\n".join(lines))
+    elif shard.total == 1 and (report := barren_report(store)):
+        _log.warning("%s Replay one to see its data, and why.", report)
     return store
 
 

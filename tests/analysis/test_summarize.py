@@ -142,3 +142,10 @@ def test_the_text_says_when_a_cell_has_no_estimate():
     results["status"][0] = 1
     _, empty, full = summary_text(summarize(results)).split("\n\n")
     assert "No replication has an estimate" in empty and "No replication" not in full
+
+
+def test_an_infinite_true_value_has_coverage_but_no_bias():
+    results = make_results({"n": [10]})
+    results["truth"][0, 2] = np.inf
+    found = set(summarize(results).query("parameter == 'sigma'")["statistic"])
+    assert {"mean", "coverage"} <= found and not found & {"bias", "relative_bias", "mse", "rmse"}

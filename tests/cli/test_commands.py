@@ -94,3 +94,10 @@ def test_a_wheel_carries_the_papers(request, tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True
     )
     assert found.strip() == str(tmp_path / "site/simstudy/experiments/jayathilaka-han")
+
+
+def test_cells_with_no_estimate_are_told(cli, tmp_path):
+    studies.study({"alpha": [2.0, 2000.0]}).to_toml(spec := tmp_path / "spec.toml")
+    run = cli("run", spec, "--out", tmp_path / "store")
+    assert run.returncode == 0
+    assert "No replication has an estimate in 1 of 2 cells, such as alpha = 2000" in run.stderr
