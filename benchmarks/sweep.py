@@ -4,6 +4,7 @@ import contextlib
 import json
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -48,9 +49,12 @@ def bare_seconds(spec):
 
 def sweeps(folder):
     spec = write_sweep(folder / "sweep.toml", 10_000, 1000)
-    bare = bare_seconds(spec)
-    # With one worker everything is in one process, so its memory bounds the client's.
-    usage = command("run", spec, "--out", folder / "sweep", "--workers", 1, one_core=True)
+    # Side by side, a core each, so that a change in the machine's speed falls on both.
+    with ThreadPoolExecutor() as pool:
+        # With one worker everything is in one process, so its memory bounds the client's.
+        options = "--out", folder / "sweep", "--workers", 1
+        running = pool.submit(command, "run", spec, *options, one_core=True)
+        bare, usage = bare_seconds(spec), running.result()
     entries = sum(1 for _ in (folder / "sweep").rglob("*"))
     print(f"10,000 cells x 1000: {usage.seconds:.1f} s on one core, {usage.megabytes:.0f} MB")
     print(f"  bare kernels {bare:.1f} s; the rest adds {usage.seconds / bare - 1:.0%}")

@@ -23,6 +23,12 @@ from simstudy.execution.launchers.network import LOOPBACK
 
 _WORTH_PROCESSES = 8.0  # seconds of work; they take a few to start
 _CONNECT_SECONDS = 15
+_DASK_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+    # Dask's value makes malloc return each batch's arrays to the system, and fault them in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 # Where Slurm, PBS Pro, Torque, SGE and LSF say how many CPUs a job has.
 _ALLOCATED_CPUS = (
     "SLURM_CPUS_PER_TASK",
@@ -55,11 +61,10 @@ def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client
     """
     workers = min(workers or usable_cpus(), demand.tasks)
     processes = workers > 1 and demand.seconds > _WORTH_PROCESSES
-    quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
     # It may print a traceback of a closed connection just after the cluster has gone.
     logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(dask.config.set(quiet))
+        stack.enter_context(dask.config.set(_DASK_SETTINGS))
         if processes:
             stack.enter_context(_main_module_hidden())
         with _children_deaf_to_ctrl_c():
