@@ -1,7 +1,5 @@
 """Plans, censoring rules and estimands, from the spec to the summary."""
 
-import logging
-
 import numpy as np
 import oracle
 import pytest
@@ -195,8 +193,7 @@ def test_bias_correction_stays_in_range(life):
     assert (estimate.sel(parameter="R") <= 1).all()
 
 
-def test_a_study_warns_of_too_few_resamples(caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("simstudy"), "propagate", True)
+def test_a_study_warns_of_too_few_resamples(caplog):
     study(intervals=["percentile"], level=[0.9, 0.99], resamples=100)
     assert "the 99% intervals percentile are too narrow" in caplog.text
 
