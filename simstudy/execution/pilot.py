@@ -36,7 +36,7 @@ def forecast_text(study: Study, path: StorePath, shard: Shard = Shard()) -> str:
         f"replications: {count:,} still to compute",
         f"tasks:        {len(gaps):,}",
         f"store:        {size} before compression, in {files:,} chunk files",
-        f"core-hours:   {seconds / 3600:.3g} ({timedelta(seconds=round(seconds))} on one core"
+        f"core-hours:   {_hours(seconds)} ({timedelta(seconds=round(seconds))} on one core"
         " like this one)",
     ]
     if study._precision and count:
@@ -47,9 +47,14 @@ def forecast_text(study: Study, path: StorePath, shard: Shard = Shard()) -> str:
         )
         lines.append(
             f"precision:    these are guesses. The target takes from {least:,} replications to"
-            f" {most:,} at the cap ({seconds / 3600 * most / count:.3g} core-hours)"
+            f" {most:,} at the cap ({_hours(seconds * most / count)} core-hours)"
         )
     return "\n".join(lines)
+
+
+def _hours(seconds: float) -> str:
+    """Three figures and no exponent, as a request for an allocation has them."""
+    return np.format_float_positional(seconds / 3600, 3, fractional=False, trim="-")
 
 
 def _bytes(schema: Schema, replications: int, blocks: int) -> int:

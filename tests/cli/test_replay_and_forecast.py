@@ -7,6 +7,7 @@ import pytest
 import studies
 
 import simstudy
+from simstudy.execution import pilot
 from simstudy.execution.pilot import forecast_text
 
 GRID = {"distribution": ["weibull", "exponential"], "design": [{"n": 9, "k": 2}, {"n": 30, "k": 3}]}
@@ -68,6 +69,14 @@ def test_a_forecast_counts_what_is_missing_and_writes_nothing(store, tmp_path):
     results = studies.run(larger, tmp_path / "new")
     assert f"{sum(v.nbytes for v in results.values()) / 1000:.1f} kB" in text
     assert re.search(r"tasks: +(\d+)", text)[1] == str(len(studies.records(tmp_path / "new")))
+
+
+@pytest.mark.parametrize(
+    ("hours", "text"), [(0, "0"), (7e-6, "0.000007"), (1.234, "1.23"), (12_345, "12300")]
+)
+def test_core_hours_have_no_exponent(monkeypatch, tmp_path, hours, text):
+    monkeypatch.setattr(pilot, "_core_seconds", lambda *_: hours * 3600)
+    assert f"core-hours:   {text} (" in forecast_text(studies.study(), tmp_path / "new")
 
 
 def test_a_replay_shows_intervals_only_if_it_has_some():
