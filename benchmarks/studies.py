@@ -1,24 +1,51 @@
 """Whole studies, once compiled: the main one on one and two workers, and Ahmad & Fawzy."""
 
+import statistics
 import tempfile
 from pathlib import Path
 
 from harness import MAIN_SPEC, command
 
+ROUNDS = 5
+LEAST_SPEED_UP = 1.8
+
+
+def speed_up(folder):
+    """A machine's speed drifts, so the runs are paired, and the pairs alternate in order."""
+    command("run", MAIN_SPEC, "--out", folder / "compile", "--replications", 1)
+    ratios = []
+    for turn in range(ROUNDS):
+        usages = {
+            count: command(
+                "run", MAIN_SPEC, "--out", folder / f"{turn}-{count}", "--workers", count
+            )
+            for count in ((2, 1) if turn % 2 else (1, 2))
+        }
+        for count in (1, 2):
+            show(f"main, --workers {count}", usages[count])
+        ratios.append(usages[1].seconds / usages[2].seconds)
+    median, each = statistics.median(ratios), ", ".join(f"{ratio:.2f}" for ratio in ratios)
+    print(f"two workers are {median:.2f} times as fast as one, the median of {each}")
+    return median
+
+
+def show(label, usage):
+    print(
+        f"{label:20}{usage.seconds:6.1f} s, {usage.processor_seconds:.1f} s of processor time,"
+        f" largest process {usage.megabytes:.0f} MB",
+        flush=True,
+    )
+
 
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        command("run", MAIN_SPEC, "--out", folder / "compile", "--replications", 1)
-        command("reproduce", "ahmad-fawzy", "--out", folder / "paper", "--replications", 1)
-        one, two = (
-            command("run", MAIN_SPEC, "--out", folder / str(count), "--workers", count)
-            for count in (1, 2)
-        )
-        paper = command("reproduce", "ahmad-fawzy", "--out", folder / "full", "--workers", 2)
-    for label, usage in (("main, 1 worker", one), ("main, 2 workers", two), ("ahmad-fawzy", paper)):
-        print(f"{label:16}{usage.seconds:6.1f} s, largest process {usage.megabytes:.0f} MB")
-    print(f"two workers are {one.seconds / two.seconds:.2f} times as fast as one")
+        ratio = speed_up(folder)
+        paper = "reproduce", "ahmad-fawzy", "--out"
+        command(*paper, folder / "paper", "--replications", 1)
+        show("ahmad-fawzy", command(*paper, folder / "full", "--workers", 2))
+    if ratio < LEAST_SPEED_UP:
+        raise SystemExit(f"Two workers must be {LEAST_SPEED_UP} times as fast as one.")
 
 
 if __name__ == "__main__":

@@ -19,16 +19,11 @@ import distributed
 from dask.system import CPU_COUNT
 
 from simstudy.errors import InputError
+from simstudy.execution.launchers import dask_settings
 from simstudy.execution.launchers.network import LOOPBACK
 
 _WORTH_PROCESSES = 8.0  # seconds of work; they take a few to start
 _CONNECT_SECONDS = 15
-_DASK_SETTINGS = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.limit": "1h",
-    # Dask's value makes malloc return each batch's arrays to the system, and fault them in again.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-}
 # Where Slurm, PBS Pro, Torque, SGE and LSF say how many CPUs a job has.
 _ALLOCATED_CPUS = (
     "SLURM_CPUS_PER_TASK",
@@ -64,7 +59,7 @@ def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client
     # It may print a traceback of a closed connection just after the cluster has gone.
     logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(dask.config.set(_DASK_SETTINGS))
+        stack.enter_context(dask.config.set(dask_settings.SETTINGS))
         if processes:
             stack.enter_context(_main_module_hidden())
         with _children_deaf_to_ctrl_c():

@@ -4,15 +4,14 @@ import contextlib
 import functools
 import logging
 import tempfile
+from typing import TYPE_CHECKING
 
 import distributed
 import numpy as np
-import xarray as xr
 
 from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.clusters import Demand, Launcher, embedded
-from simstudy.execution.dataset import results_of
 from simstudy.execution.mishaps import barren_report, error_report
 from simstudy.execution.progress import progress_bar
 from simstudy.execution.scheduling import execute
@@ -20,6 +19,9 @@ from simstudy.execution.store import Store, StorePath
 from simstudy.execution.worker_checks import Guard, guarding
 from simstudy.study.settings import Setting, whole
 from simstudy.study.spec import Study
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _WORKERS = Setting(whole(1, 100_000), "a whole number, 1 or more")
 _FAILURES_NAMED = 5
@@ -34,13 +36,15 @@ def run(
     *,
     workers: int | None = None,
     progress: bool = True,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Compute what the store lacks, and return the study's results.
 
     Without a `store` the results are only in memory. Without a `client`, a cluster with `workers`
     workers (by default, one per core) runs on this machine for the length of the call.
     Raises IncompleteError, after finishing all else, if some cell keeps failing.
     """
+    from simstudy.execution.dataset import results_of  # late, since the command needs no xarray
+
     if not isinstance(study, Study):
         raise InputError("run() needs a Study. To read a spec, use Study.from_toml(path).")
     if client is None:
@@ -79,7 +83,10 @@ def complete(
     if not agenda.gaps:
         _log.info("Nothing is left to compute%s.", " in this shard" * (shard.total > 1))
         return _with_findings_told(agenda, shard)
-    label, tasks = f"{sum(gap.replications for gap in agenda.gaps):,} replications", agenda.unsent()
+    lacking = sum(gap.replications for gap in agenda.gaps)
+    if shard.total == 1 and (kept := sum(int(q.counts.sum()) for q in agenda.quotas) - lacking):
+        _log.info("%s", f"The store already has {kept:,} of the study's replications.")
+    label, tasks = f"{lacking:,} replications", agenda.unsent()
     if study._precision:
         label = "Replications to the target"
         tasks = len(agenda.quotas) * store.manifest.chunk.blocks(study._replications)  # at most

@@ -1,6 +1,7 @@
 """Feed tasks to Dask through a bounded window."""
 
 import dataclasses
+import functools
 import uuid
 from concurrent.futures import CancelledError
 from typing import Any
@@ -11,7 +12,7 @@ from simstudy.errors import IncompleteError
 from simstudy.execution.agenda import Agenda, work_in
 from simstudy.execution.files import WriteError
 from simstudy.execution.progress import Advance
-from simstudy.execution.tasks import Job, Outcome, Task, perform
+from simstudy.execution.tasks import Job, Task, perform
 from simstudy.execution.worker_checks import Guard
 
 _SMALLEST_WINDOW = 64
@@ -37,8 +38,8 @@ def execute(
     is_alone = False
 
     def submit(task: Task) -> None:
-        # Wrapped so that Dask does not search the task's settings for keys and collections.
-        future = client.submit(guard.wrap(_Call(task)), key=f"simstudy-{uuid.uuid4().hex}")
+        call = guard.wrap(functools.partial(perform, task))
+        future = client.submit(call, key=f"simstudy-{uuid.uuid4().hex}")
         running[future] = task
         finished.add(future)
 
@@ -73,14 +74,6 @@ def execute(
     finally:
         for future in running:
             future.release()
-
-
-@dataclasses.dataclass(frozen=True)
-class _Call:
-    task: Task
-
-    def __call__(self) -> Outcome:
-        return perform(self.task)
 
 
 def _threads(client: distributed.Client) -> int:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.analysis.attainment import attained
 from simstudy.study.model import Results
 from simstudy.study.precision import Precision, Target
 
@@ -54,6 +53,8 @@ def _shortfalls(
     target: Target, floor: int, cell: Results, axes: Axes
 ) -> Iterator[tuple[float, str]]:
     """For each measure: by what factor the count must grow, and why."""
+    from simstudy.analysis.attainment import attained  # late, since it brings in xarray
+
     found = attained(target.measure, cell)
     scale = found.sd if target.is_of_spread else found.value if target.is_relative else 1.0
     with np.errstate(all="ignore"):

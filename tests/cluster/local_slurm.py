@@ -31,6 +31,7 @@ def started():
     # Nothing may lead to a real cluster that the tests happen to be run on.
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("SLURM", "SBATCH"))}
     environment["PATH"] = _PATH
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # which another test's nanny may have set
     hold = [RECIPES / "slurm-local.sh", "sh", "-c", 'echo "$SLURM_CONF"; cat']
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(hold, env=environment, text=True, **pipes) as holder:

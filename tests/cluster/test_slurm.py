@@ -1,5 +1,6 @@
 """The recipes in cluster/, as they are, under a real Slurm."""
 
+import json
 import os
 from pathlib import Path
 
@@ -108,6 +109,21 @@ def run_with(slurm, line):
     assert "Traceback" not in result.stderr
     slurm.wait_for(lambda: not slurm.jobs())
     return result
+
+
+def test_worker_jobs_get_the_settings_of_local_workers(slurm):
+    Path("probe.py").write_text(
+        "import os, pathlib, dask\n"
+        "def dask_setup(worker):\n"
+        "    found = [os.environ.get(n) for n in ('MALLOC_TRIM_THRESHOLD_', 'OMP_NUM_THREADS')]\n"
+        "    found += [worker._tick_interval, 'profile' in worker.periodic_callbacks]\n"
+        "    pathlib.Path(f'settings-{worker.name}').write_text(str(found))\n"
+    )
+    studies.write_spec(Path("spec.toml"))
+    preload = "export DASK_DISTRIBUTED__WORKER__PRELOAD=\"['probe.py']\""
+    result = run_with(slurm, f"setup = {json.dumps([preload])}")
+    assert result.returncode == 0, result.stderr
+    assert {path.read_text() for path in Path().glob("settings-*")} == {"[None, '1', 1, False]"}
 
 
 def test_sbatch_refuses(slurm):

@@ -100,11 +100,11 @@ def test_tasks_that_come_back_unfinished_do_not_hide_the_work_left(tmp_path, mon
     unsent = []
 
     def launcher(demand):
-        def perform(task):
+        def compute(*arguments, compute=tasks._compute):
             unsent.append(demand.unsent())
-            return tasks.perform(task)
+            return compute(*arguments)
 
-        monkeypatch.setattr(scheduling, "perform", perform)
+        monkeypatch.setattr(tasks, "_compute", compute)
         return clusters.embedded(1, demand)
 
     study = studies.study({"n": list(range(10, 16))})

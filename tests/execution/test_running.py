@@ -161,5 +161,6 @@ def test_ctrl_c_keeps_finished_work_and_the_command_resumes(tmp_path, workers):
     assert 0 < left < 1000
 
     errors = studies.start("run", spec, "--out", store).communicate()[1]
+    assert f"already has {1000 - left:,} of" in errors
     assert f"{left:,} replications: 100%" in errors
     assert_same_bits(simstudy.open_results(store), run(study(grid, **top)))

@@ -9,6 +9,7 @@ import sys
 from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
+from simstudy.execution.launchers import dask_settings
 from simstudy.execution.launchers.cluster_file import ClusterFile
 from simstudy.execution.launchers.network import LOOPBACK
 
@@ -73,7 +74,11 @@ def job_options(file: ClusterFile) -> dict[str, Any]:
         "python": shlex.quote(sys.executable),
         "job_extra_directives": list(file.directives),
         # Dask's nannies limit the other libraries' threads.
-        "job_script_prologue": [*file.setup, "export NUMBA_NUM_THREADS=1"],
+        "job_script_prologue": [
+            *dask_settings.exports(),
+            *file.setup,
+            "export NUMBA_NUM_THREADS=1",
+        ],
         "worker_extra_args": ["--no-dashboard", *map(shlex.join, worker_options.items())],
     }
 

@@ -7,11 +7,12 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
+import dask
 import distributed
 
 from simstudy.errors import InputError
 from simstudy.execution.clusters import Demand, Launcher
-from simstudy.execution.launchers import batch_systems
+from simstudy.execution.launchers import batch_systems, dask_settings
 from simstudy.execution.launchers.cluster_file import ClusterFile, read_cluster_file
 from simstudy.execution.launchers.fleet import Fleet
 from simstudy.execution.launchers.network import LOOPBACK, interface_or_loopback
@@ -46,6 +47,7 @@ def _batch_cluster(file: ClusterFile, demand: Demand) -> Iterator[distributed.Cl
         "dashboard_address": f"{LOOPBACK}:0",
     }
     with (
+        dask.config.set(dask_settings.SETTINGS),
         batch_systems.cluster_class(file.kind)(
             scheduler_options=scheduler_options,
             silence_logs=logging.CRITICAL,

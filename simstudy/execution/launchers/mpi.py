@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from simstudy.errors import InputError
+from simstudy.execution.launchers import dask_settings
 
 if TYPE_CHECKING:
     import distributed
@@ -115,10 +116,12 @@ class World:
         return bool(answer[0])
 
     def _initialize(self) -> None:
+        import dask
         import dask_mpi
 
         from simstudy.execution.launchers.network import LOOPBACK, interface_or_loopback
 
+        dask.config.set(dask_settings.SETTINGS)
         unseen: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
         dask_mpi.initialize(
             interface=interface_or_loopback(self._interface),
