@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import contextlib
+import ctypes
 import importlib.util
 import os
 import subprocess
@@ -10,6 +12,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
 MAIN_SPEC = ROOT / "experiments" / "jayathilaka-han" / "spec.toml"
+PR_SET_CHILD_SUBREAPER = 36
 
 
 class Usage(NamedTuple):
@@ -19,26 +22,36 @@ class Usage(NamedTuple):
 
 
 def command(*arguments, one_core=False, environment=None):
-    """Run simstudy, and measure the whole process."""
+    """Run simstudy, and measure it with all its processes. The memory is the largest one's."""
 
     def pin():
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
+    # The fork server ends just after the command; adopting it brings its workers into the count.
+    ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     began = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", "simstudy", *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
+        process_group=0,
         preexec_fn=pin if one_core else None,
         # An installed package has its bytecode; a checkout must be allowed to keep it.
         env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (environment or {}),
     )
-    _, status, usage = os.wait4(process.pid, 0)
+    try:
+        _, status, usage = os.wait4(process.pid, 0)
+    except KeyboardInterrupt:
+        process.terminate()
+        raise
+    seconds, usages = time.perf_counter() - began, [usage]
+    with contextlib.suppress(ChildProcessError):
+        while True:
+            usages.append(os.wait4(-process.pid, 0)[2])
     if status:
         raise SystemExit(f"simstudy {' '.join(map(str, arguments))} failed")
-    return Usage(
-        time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-    )
+    processor_seconds = sum(each.ru_utime + each.ru_stime for each in usages)
+    return Usage(seconds, processor_seconds, max(each.ru_maxrss for each in usages) / 1024)
 
 
 def yardstick():

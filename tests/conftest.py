@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from simstudy.cli import main
+from simstudy.execution.launchers import local_processes
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -20,8 +21,9 @@ def shared():
 
 
 @pytest.fixture
-def cli(capsys):
-    """Runs a command in this process."""
+def cli(capsys, monkeypatch):
+    """Runs a command in this process, whose one fork server the kill tests need."""
+    monkeypatch.setattr(local_processes, "start_fork_server", lambda *_, **__: None)
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

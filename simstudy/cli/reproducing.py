@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from simstudy.cli.options import Replications, Workers
-from simstudy.cli.running import resumable
+from simstudy.cli.running import prepare_workers, resumable
 
 _log = logging.getLogger(__name__)
 
@@ -25,6 +25,7 @@ def reproduce(
 ) -> None:
     """Run a paper's study, write its tables, and compare them with the printed ones."""
     with resumable():
+        prepare_workers(workers)
         from simstudy.papers.reproduction import reproduce
 
         pages = reproduce(name, out, workers, replications=replications, resamples=resamples)

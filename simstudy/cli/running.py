@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from simstudy.cli.options import Replications, Workers
 from simstudy.errors import IncompleteError, InputError
+from simstudy.execution.launchers import local_processes
 from simstudy.execution.launchers.mpi import World
 
 if TYPE_CHECKING:
@@ -53,6 +54,9 @@ def run(
         if interface is not None and not mpi:
             raise InputError("--interface is for --mpi. A cluster file has its own interface key.")
         number, total = (0, 1) if shard is None else _parse_shard(shard)
+        remote = mpi or scheduler is not None or cluster is not None
+        if not remote and not dry_run:
+            prepare_workers(workers)
         study = _read_study(spec, replications)
         if dry_run:
             print(_forecast(study, out, (number, total), cluster))
@@ -61,12 +65,16 @@ def run(
         from simstudy.execution.running import complete
 
         launcher = world.launcher if world else _launcher(workers, scheduler, cluster)
-        remote = mpi or scheduler is not None or cluster is not None
         complete(study, out, launcher, shard=Shard(number, total), remote=remote)
     if total > 1:
         _log.info("Shard %d/%d is done. To see the whole: simstudy status %s", number, total, out)
     else:
         _log.info("The results are in %s.", out)
+
+
+def prepare_workers(workers: int | None) -> None:
+    """Call this before the slow imports, so that the workers' own are done meanwhile."""
+    local_processes.start_fork_server(workers, preload="simstudy.cli.worker_preload")
 
 
 def _refuse_rivals(**options: object) -> None:

@@ -2,8 +2,6 @@
 
 import contextlib
 import logging
-import os
-import signal
 import sys
 import threading
 import time
@@ -11,7 +9,6 @@ import types
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from datetime import timedelta
-from multiprocessing import resource_tracker
 from typing import NamedTuple
 
 import dask
@@ -19,20 +16,11 @@ import distributed
 from dask.system import CPU_COUNT
 
 from simstudy.errors import InputError
-from simstudy.execution.launchers import dask_settings
+from simstudy.execution.launchers import dask_settings, local_processes
 from simstudy.execution.launchers.network import LOOPBACK
 
 _WORTH_PROCESSES = 8.0  # seconds of work; they take a few to start
 _CONNECT_SECONDS = 15
-# Where Slurm, PBS Pro, Torque, SGE and LSF say how many CPUs a job has.
-_ALLOCATED_CPUS = (
-    "SLURM_CPUS_PER_TASK",
-    "SLURM_CPUS_ON_NODE",
-    "NCPUS",
-    "PBS_NUM_PPN",
-    "NSLOTS",
-    "LSB_DJOB_NUMPROC",
-)
 _log = logging.getLogger(__name__)
 
 
@@ -42,6 +30,7 @@ class Demand(NamedTuple):
     tasks: int
     seconds: float  # on one core, roughly
     unsent: Callable[[], int] = lambda: 0  # the tasks that the scheduler has yet to be given
+    has_users_code: bool = True
 
 
 Launcher = Callable[[Demand], AbstractContextManager[distributed.Client]]
@@ -62,7 +51,10 @@ def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client
         stack.enter_context(dask.config.set(dask_settings.SETTINGS))
         if processes:
             stack.enter_context(_main_module_hidden())
-        with _children_deaf_to_ctrl_c():
+            # A forked process ends without flushing any file that a user's module holds open.
+            if not demand.has_users_code:
+                stack.enter_context(dask.config.set(local_processes.forking_settings()))
+        with local_processes.children_deaf_to_ctrl_c():
             cluster = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -93,11 +85,7 @@ def existing(address: str) -> Iterator[distributed.Client]:
 
 
 def usable_cpus() -> int:
-    """Not every batch scheduler confines a job to the CPUs that it was given."""
-    for name in _ALLOCATED_CPUS:
-        if (value := os.environ.get(name, "")).isdecimal() and int(value) > 0:
-            return min(int(value), CPU_COUNT)
-    return CPU_COUNT
+    return min(local_processes.allocated_cpus() or CPU_COUNT, CPU_COUNT)
 
 
 @contextlib.contextmanager
@@ -135,20 +123,3 @@ def _main_module_hidden() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = main
-
-
-@contextlib.contextmanager
-def _children_deaf_to_ctrl_c() -> Iterator[None]:
-    """A terminal interrupts every process; the client alone should answer, and stop the rest.
-
-    Threads and processes started here inherit the blocked signal.
-    """
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it later would unblock the signal
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)

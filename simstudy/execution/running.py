@@ -92,7 +92,7 @@ def complete(
         tasks = len(agenda.quotas) * store.manifest.chunk.blocks(study._replications)  # at most
     with (
         guarding(store.path) if remote else contextlib.nullcontext(Guard()) as guard,
-        launcher(Demand(tasks, agenda.work, agenda.unsent)) as client,
+        launcher(Demand(tasks, agenda.work, agenda.unsent, bool(store.manifest.code))) as client,
         progress_bar(agenda.work, label, shown=progress) as advance,
     ):
         guard.check_workers(client)

@@ -23,14 +23,13 @@ if TYPE_CHECKING:
 _CLIENT_RANK = 1
 _FEWEST_RANKS = 3
 _JOINING_SECONDS = 300
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 class World:
     """Every rank makes one. The client enters `leading`, and the others call `serve`."""
 
     def __init__(self, interface: str | None) -> None:
-        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+        os.environ.update(dask_settings.ONE_THREAD)
         try:
             import dask_mpi  # noqa: F401
             from mpi4py import MPI
