@@ -6,8 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from simstudy.cli.interruptions import resumable
 from simstudy.cli.options import Replications, Workers
-from simstudy.cli.running import prepare_workers, resumable
+from simstudy.cli.running import prepare_workers
 
 _log = logging.getLogger(__name__)
 

@@ -4,15 +4,14 @@ import contextlib
 import functools
 import logging
 import re
-import signal
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from simstudy.cli.interruptions import resumable
 from simstudy.cli.options import Replications, Workers
-from simstudy.errors import IncompleteError, InputError
+from simstudy.errors import InputError
 from simstudy.execution.launchers import local_processes
 from simstudy.execution.launchers.mpi import World
 
@@ -118,17 +117,3 @@ def _read_study(spec: Path, replications: int | None) -> Any:
 
     changes = {} if replications is None else {"replications": replications}
     return Study.from_toml(spec, **changes)
-
-
-@contextlib.contextmanager
-def resumable() -> Iterator[None]:
-    """Treat a batch scheduler's warning like Ctrl-C, and say how to go on."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    except KeyboardInterrupt:
-        raise IncompleteError(
-            "Interrupted. Finished work is kept; run the same command again to resume."
-        ) from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)
