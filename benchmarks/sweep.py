@@ -2,6 +2,9 @@
 
 import contextlib
 import json
+import os
+import shutil
+import statistics
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +17,8 @@ import simstudy
 from simstudy.execution import chunking, clusters, manifest
 from simstudy.execution.running import complete
 from simstudy.study.streams import replication_seeds
+
+ROUNDS = 6
 
 
 def write_sweep(path, cells, replications):
@@ -47,27 +52,60 @@ def bare_seconds(spec):
     return time.perf_counter() - began
 
 
-def sweeps(folder):
-    spec = write_sweep(folder / "sweep.toml", 10_000, 1000)
-    # Side by side, a core each, so that a change in the machine's speed falls on both.
-    with ThreadPoolExecutor() as pool:
+def side_by_side(spec, store, cores):
+    """The command and the bare calls at once, a core each, so that drift falls on both."""
+
+    def on(core, function, *arguments):
+        os.sched_setaffinity(0, {core})  # of this thread, and of the processes that it starts
+        return function(*arguments)
+
+    with ThreadPoolExecutor(2) as pool:
         # With one worker everything is in one process, so its memory bounds the client's.
-        options = "--out", folder / "sweep", "--workers", 1
-        running = pool.submit(command, "run", spec, *options, one_core=True)
-        bare, usage = bare_seconds(spec), running.result()
-    entries = sum(1 for _ in (folder / "sweep").rglob("*"))
-    print(f"10,000 cells x 1000: {usage.seconds:.1f} s on one core, {usage.megabytes:.0f} MB")
-    print(f"  bare kernels {bare:.1f} s; the rest adds {usage.seconds / bare - 1:.0%}")
-    print(f"  {entries:,} files and folders")
-    summary = command("summary", folder / "sweep", "--format", "csv")
+        running = pool.submit(on, cores[0], command, "run", spec, "--out", store, "--workers", 1)
+        bare = pool.submit(on, cores[1], bare_seconds, spec)
+    return running.result(), bare.result()
+
+
+def wide_sweep(folder):
+    spec, store = write_sweep(folder / "sweep.toml", 10_000, 1000), folder / "sweep"
+    cores, overheads, megabytes = sorted(os.sched_getaffinity(0))[:2], [], 0
+    for _ in range(ROUNDS):
+        shutil.rmtree(store, ignore_errors=True)
+        usage, bare = side_by_side(spec, store, cores)
+        cores.reverse()  # a virtual machine's cores are not equally fast
+        overheads.append(usage.seconds / bare - 1)
+        megabytes = max(megabytes, usage.megabytes)
+        print(
+            f"10,000 cells x 1000: {usage.seconds:.1f} s on one core, {usage.megabytes:.0f} MB;"
+            f" bare kernels {bare:.1f} s; the rest adds {overheads[-1]:.0%}",
+            flush=True,
+        )
+    overhead, entries = statistics.median(overheads), sum(1 for _ in store.rglob("*"))
+    print(f"  the rest adds a median of {overhead:.0%}; {entries:,} files and folders")
+    summary = command("summary", store, "--format", "csv")
     print(f"  summary in {summary.seconds:.1f} s and {summary.megabytes:.0f} MB")
+    return {
+        "under 30% over the bare kernels": overhead < 0.3,
+        "at most 5,000 files and folders": entries <= 5000,
+        "a client under 1 GB": megabytes < 1000,
+        "a summary in under 30 s": summary.seconds < 30,
+    }
+
+
+def tenfold_sweep(folder):
+    usages = []
     for cells in (10_000, 100_000):
         spec = write_sweep(folder / "sweep.toml", cells, 100)
-        usage = command("run", spec, "--out", folder / str(cells), "--workers", 2)
+        usages.append(command("run", spec, "--out", folder / str(cells), "--workers", 2))
         print(
-            f"{cells:,} cells x 100: {usage.seconds:.1f} s on two workers,"
-            f" largest process {usage.megabytes:.0f} MB"
+            f"{cells:,} cells x 100: {usages[-1].seconds:.1f} s on two workers,"
+            f" largest process {usages[-1].megabytes:.0f} MB"
         )
+    small, large = usages
+    return {
+        "time in proportion to the cells": large.seconds <= 10 * small.seconds,
+        "a client under 2 GB at ten times the cells": large.megabytes < 2000,
+    }
 
 
 def scheduler_cost(folder):
@@ -83,8 +121,10 @@ def scheduler_cost(folder):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        sweeps(Path(folder))
+        targets = wide_sweep(Path(folder)) | tenfold_sweep(Path(folder))
         scheduler_cost(Path(folder))
+    if missed := [target for target, is_met in targets.items() if not is_met]:
+        raise SystemExit(f"Missed: {'; '.join(missed)}.")
 
 
 if __name__ == "__main__":
