@@ -100,9 +100,9 @@ def test_workers_spawn_if_there_can_be_no_server(start, tmp_path, monkeypatch, e
 def test_a_users_code_gets_the_users_environment_and_an_ordinary_exit(start, tmp_path):
     (tmp_path / "own.py").write_text(
         "import os\n"
-        "LOG = open('log', 'a')\n"
+        "LOG = open(f'{os.getpid()}.log', 'a')\n"
         "def generate(rng, n):\n"
-        "    print(os.getpid(), os.environ.get('PYTHONSAFEPATH'), file=LOG)\n"
+        "    print(os.environ.get('PYTHONSAFEPATH'), file=LOG)\n"
         "    return rng.random(n)\n"
         "def analyse(data):\n"
         "    return data.mean()\n"
@@ -113,5 +113,5 @@ def test_a_users_code_gets_the_users_environment_and_an_ordinary_exit(start, tmp
     )
     process = start()
     errors_of(process, 0)
-    lines = [line.split() for line in (tmp_path / "log").read_text().splitlines()]
-    assert [value for pid, value in lines if pid != str(process.pid)] == ["None"] * 10_000
+    logs = [log.read_text() for log in tmp_path.glob("*.log") if log.stem != str(process.pid)]
+    assert "".join(logs).split() == ["None"] * 10_000
