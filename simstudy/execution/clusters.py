@@ -21,6 +21,8 @@ from simstudy.execution.launchers.network import LOOPBACK
 
 _WORTH_PROCESSES = 8.0  # seconds of work; they take a few to start
 _CONNECT_SECONDS = 15
+# Dask otherwise closes a nanny for good if its worker is restarting 15 s after an earlier death.
+_KEEP_NANNIES = {"distributed.deploy.lost-worker-timeout": "3650 days"}
 _log = logging.getLogger(__name__)
 
 
@@ -48,7 +50,7 @@ def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client
     # It may print a traceback of a closed connection just after the cluster has gone.
     logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(dask.config.set(dask_settings.SETTINGS))
+        stack.enter_context(dask.config.set(dask_settings.SETTINGS | _KEEP_NANNIES))
         if processes:
             stack.enter_context(_main_module_hidden())
             # A forked process ends without flushing any file that a user's module holds open.
@@ -68,7 +70,10 @@ def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)
-        yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        if processes:
+            stack.enter_context(_ending_without_nannies(client, list(cluster.workers.values())))
+        yield client
 
 
 @contextlib.contextmanager
@@ -86,6 +91,27 @@ def existing(address: str) -> Iterator[distributed.Client]:
 
 def usable_cpus() -> int:
     return min(local_processes.allocated_cpus() or CPU_COUNT, CPU_COUNT)
+
+
+@contextlib.contextmanager
+def _ending_without_nannies(
+    client: distributed.Client, nannies: list[distributed.Nanny]
+) -> Iterator[None]:
+    """A nanny closes if it cannot restart its worker. With none left, a run would wait for ever."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(1.0):
+            if all(nanny.status.name in {"closed", "failed"} for nanny in nannies):
+                _log.warning("Every worker has died, and none could be restarted.")
+                client.close()
+                return
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
 
 
 @contextlib.contextmanager

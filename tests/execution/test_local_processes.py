@@ -18,10 +18,21 @@ TOP = {"intervals": ["percentile"], "resamples": 1000, "replications": 100}
 GRID = {"n": list(range(400, 410)), "tau": [0.6]}
 # A script, as the installed command is: "python -m" would put the working folder on the path.
 SCRIPT = """
+import os
 import simstudy.cli
 from simstudy.execution import clusters
 clusters._WORTH_PROCESSES = 0
+exec(os.environ.get("FAULT", ""))
 simstudy.cli.main()
+"""
+NO_RESTARTS = """
+from distributed.nanny import WorkerProcess
+first_start = WorkerProcess.start
+async def start(self):
+    if self.status.name == "stopped":
+        raise MemoryError
+    return await first_start(self)
+WorkerProcess.start = start
 """
 
 
@@ -67,6 +78,27 @@ def test_a_run_outlives_a_killed_process(start, tmp_path, expected, victim):
     (server if victim == "server" else workers[0]).kill()
     errors_of(process, 0)
     studies.assert_same_bits(simstudy.open_results("s"), expected)
+
+
+def test_workers_that_are_slow_to_restart_are_waited_for(start, tmp_path, monkeypatch, expected):
+    monkeypatch.setenv("DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT", "1ms")
+    process = start()
+    (server,) = servers_once_working(process, tmp_path)
+    for worker in server.children():
+        worker.kill()
+    errors_of(process, 0)
+    studies.assert_same_bits(simstudy.open_results("s"), expected)
+
+
+def test_a_run_ends_if_no_worker_can_be_restarted(start, tmp_path, monkeypatch):
+    monkeypatch.setenv("FAULT", NO_RESTARTS)
+    process = start()
+    (server,) = servers_once_working(process, tmp_path)
+    for worker in server.children():
+        worker.kill()
+    errors = errors_of(process, 1)
+    assert "none could be restarted" in errors
+    assert "run the same command again" in errors
 
 
 @pytest.mark.parametrize(
