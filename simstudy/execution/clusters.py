@@ -72,7 +72,8 @@ def embedded(workers: int | None, demand: Demand) -> Iterator[distributed.Client
             stack.enter_context(cluster)
         client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         if processes:
-            stack.enter_context(_ending_without_nannies(client, list(cluster.workers.values())))
+            nannies = list(cluster.workers.values())
+            stack.enter_context(_in_background(_end_without_nannies, client, nannies))
         yield client
 
 
@@ -85,7 +86,7 @@ def existing(address: str) -> Iterator[distributed.Client]:
             f"No Dask scheduler answers at {address} ({error}). Give the address that it prints"
             " as it starts, such as tcp://host:8786."
         ) from None
-    with client, _telling_of_waits(client):
+    with client, _in_background(_tell_of_waits, client):
         yield client
 
 
@@ -94,48 +95,39 @@ def usable_cpus() -> int:
 
 
 @contextlib.contextmanager
-def _ending_without_nannies(
-    client: distributed.Client, nannies: list[distributed.Nanny]
-) -> Iterator[None]:
+def _in_background(watch: Callable[..., None], *arguments: object) -> Iterator[None]:
+    """The first argument of `watch` is an event that tells it to stop."""
+    finished = threading.Event()
+    threading.Thread(target=watch, args=(finished, *arguments), daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
+
+
+def _end_without_nannies(
+    finished: threading.Event, client: distributed.Client, nannies: list[distributed.Nanny]
+) -> None:
     """A nanny closes if it cannot restart its worker. With none left, a run would wait for ever."""
-    finished = threading.Event()
-
-    def watch() -> None:
-        while not finished.wait(1.0):
-            if all(nanny.status.name in {"closed", "failed"} for nanny in nannies):
-                _log.warning("Every worker has died, and none could be restarted.")
-                client.close()
-                return
-
-    threading.Thread(target=watch, daemon=True).start()
-    try:
-        yield
-    finally:
-        finished.set()
+    while not finished.wait(1.0):
+        if all(nanny.status.name in {"closed", "failed"} for nanny in nannies):
+            _log.warning("Every worker has died, and none could be restarted.")
+            client.close()
+            return
 
 
-@contextlib.contextmanager
-def _telling_of_waits(client: distributed.Client) -> Iterator[None]:
+def _tell_of_waits(finished: threading.Event, client: distributed.Client) -> None:
     """Say so, ever more rarely, while the scheduler has no workers."""
-    finished = threading.Event()
-
-    def watch() -> None:
-        last_busy, pause = time.monotonic(), 2.0
-        # A lost scheduler is for the run itself to report.
-        with contextlib.suppress(Exception):
-            while not finished.wait(pause):
-                if client.nthreads():
-                    last_busy, pause = time.monotonic(), 10.0
-                else:
-                    waited = timedelta(seconds=round(time.monotonic() - last_busy))
-                    _log.info("Waiting for workers to join the scheduler (%s so far).", waited)
-                    pause = min(600.0, max(30.0, 2 * pause))
-
-    threading.Thread(target=watch, daemon=True).start()
-    try:
-        yield
-    finally:
-        finished.set()
+    last_busy, pause = time.monotonic(), 2.0
+    # A lost scheduler is for the run itself to report.
+    with contextlib.suppress(Exception):
+        while not finished.wait(pause):
+            if client.nthreads():
+                last_busy, pause = time.monotonic(), 10.0
+            else:
+                waited = timedelta(seconds=round(time.monotonic() - last_busy))
+                _log.info("Waiting for workers to join the scheduler (%s so far).", waited)
+                pause = min(600.0, max(30.0, 2 * pause))
 
 
 @contextlib.contextmanager
