@@ -19,8 +19,9 @@ class Status(IntEnum):
 
     OK = 0
     NOT_IDENTIFIABLE = 1  # the data cannot determine every parameter
-    NOT_CONVERGED = 2  # no finite maximum was found
+    NO_MAXIMUM = 2  # the likelihood is unbounded, or is highest in a limit of the parameters
     NO_RESAMPLES = 3  # the estimator needs resamples, and none had an estimate
+    NOT_CONVERGED = 4  # the search failed, or the maximum is beyond double precision
 
 
 class Fits(NamedTuple):
