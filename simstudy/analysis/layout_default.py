@@ -60,7 +60,9 @@ def _some_are_not_averaged(summary: pd.DataFrame) -> bool:
 
 
 def _estimate_columns(measured: set[str]) -> list[Column]:
-    optional = [name for name in ("asymptotic_variance", "at_bound") if name in measured]
+    optional = [
+        name for name in ("asymptotic_variance", "at_bound", "wrong_sign") if name in measured
+    ]
     return [
         *(Column(statistic=[name]) for name in ("mean", "median", "bias")),
         Column(statistic=["bias"], show="mcse"),

@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.analysis.formats import one_line
+from simstudy.analysis.notation import settings_text
+from simstudy.analysis.outlier_notes import findings_by_cell
 from simstudy.analysis.vocabulary import (
     OF_CELLS,
     Quantity,
@@ -70,6 +73,7 @@ class Lookup:
             for name in cells
         }
         self.settings |= {name: [value] * self.size for name, value in self.about["fixed"].items()}
+        self._outliers = findings_by_cell(self.about)
         self._cells_by_value: dict[str, dict[Hashable, set[int]]] = {}
 
         fields = [name for name in Quantity._fields if name in summary]
@@ -90,6 +94,15 @@ class Lookup:
 
     def values(self, cell: int, names: Iterable[str]) -> tuple[Any, ...]:
         return tuple(self.settings[name][cell] for name in names)
+
+    def describe(self, cell: int) -> str:
+        """The cell's values of the settings that vary."""
+        varying = {name: self.settings[name][cell] for name in self.about["varying"]}
+        return one_line(settings_text(varying))
+
+    def outliers(self, cell: int) -> str:
+        """How few replications carry most of an MSE in this cell; empty if it takes many."""
+        return self._outliers.get(self.describe(cell), "") if self._outliers else ""
 
     def entry(self, cell: int, quantity: Quantity) -> Entry | None:
         """The quantity in this cell, stored or derived, or None if it does not exist there."""

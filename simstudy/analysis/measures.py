@@ -106,6 +106,12 @@ def of_estimates(estimates: Floats, truth: Floats) -> dict[str, Measure]:
     }
 
 
+def wrong_sign(estimates: Floats, truth: Floats, null: float) -> Measure:
+    """The share of the estimates that lie on the other side of `null` from the truth."""
+    opposite = np.sign(estimates - null) * np.sign(truth - null)[..., None] < 0
+    return share(opposite, ~np.isnan(estimates))
+
+
 @np.errstate(all="ignore")
 def of_intervals(lower: Floats, upper: Floats, truth: Floats) -> dict[str, Measure]:
     """Measures of an interval. An infinite bound counts for coverage and is not averaged."""

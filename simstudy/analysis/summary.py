@@ -1,5 +1,6 @@
 """Reduce a results Dataset to a tidy frame of performance measures."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -9,11 +10,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from simstudy.analysis import measures
+from simstudy.analysis import life_tests, measures
 from simstudy.analysis.batches import UNDECIDED, UNMET, Batch, batches, setting_by_cell
 from simstudy.analysis.formats import one_line
+from simstudy.analysis.life_tests import StressEffect
 from simstudy.analysis.measures import Flags, Measure
 from simstudy.analysis.notation import settings_text
+from simstudy.analysis.outlier_notes import outlier_attrs
+from simstudy.analysis.outliers import Outliers, dominating
 from simstudy.analysis.vocabulary import ASYMPTOTIC_PREFIX, ESTIMABLE, Quantity, covariance_name
 from simstudy.errors import InputError
 
@@ -52,6 +56,8 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     The columns are the settings that vary, `level` if there are several, then `parameter, method,
     statistic, value, mcse, count`. `attrs` describes the run, and counts its `finished` and
     `planned` replications. With a target, `attrs["capped"]` has a line for each cell short of it.
+    Where a few replications carry most of an MSE, `attrs["mse_note"]` says so and names the worst
+    cells, and `attrs["dominated_cells"]` has a line for each.
     """
     if not isinstance(results, xr.Dataset) or "status" not in results:
         raise InputError(
@@ -59,12 +65,24 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
         )
     about = describe(results)
     parts: dict[str, list[NDArray[Any]]] = {"exists": [], "value": [], "mcse": [], "n": []}
-    finished = pending = 0
+    finished = pending = first_cell = 0
+    effect = life_tests.stress_effect(results)
+    outliers: dict[int, dict[str, Outliers]] = defaultdict(dict)  # by cell and parameter
     for batch in batches(results):
         status = batch.read("status", "replication")
         finished += int(np.count_nonzero(status >= 0))
         pending += int(np.count_nonzero((status == _PENDING) & batch.planned()))
-        quantities, measured, existing = zip(*_measure(batch, status, about), strict=True)
+        estimates, targets = _estimates(batch, status)
+        rows = [
+            *_measure_cells(batch, status),
+            *_measure_estimates(batch, estimates, targets, about["parameters"]),
+            *_measure_signs(estimates, targets, about["parameters"], effect, first_cell),
+            *_measure_intervals(batch, status == ESTIMATED, targets, about),
+        ]
+        for (cell, i), found in dominating(estimates, targets.truth).items():
+            outliers[first_cell + cell][about["parameters"][i]] = found
+        first_cell += len(status)
+        quantities, measured, existing = zip(*rows, strict=True)
         exists = np.stack(existing, axis=1)
         parts["exists"].append(exists)
         for field, columns in zip(Measure._fields, zip(*measured, strict=True), strict=True):
@@ -76,6 +94,8 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     numbers = {"value": whole["value"], "mcse": whole["mcse"], "count": count}
     summary = pd.DataFrame(labels | numbers, copy=False)
     summary.attrs = about | {"finished": finished, "planned": finished + pending}
+    cells = _cell_texts(results, about["varying"], list(outliers))
+    summary.attrs |= outlier_attrs(zip(cells, outliers.values(), strict=True))
     if UNMET in results:
         summary.attrs |= _attainment(results, about["varying"])
     return summary
@@ -85,14 +105,18 @@ def _attainment(results: xr.Dataset, varying: list[str]) -> dict[str, Any]:
     """One text for all the cells, since pandas copies `attrs` at every step."""
     unmet = setting_by_cell(results, UNMET)
     capped = np.flatnonzero((unmet != "") & (unmet != UNDECIDED))
-    settings = {name: setting_by_cell(results, name)[capped].tolist() for name in varying}
-    cells = (settings_text({n: v[i] for n, v in settings.items()}) for i in range(len(capped)))
+    cells = _cell_texts(results, varying, capped.tolist())
     lines = (f"{cell or 'the cell'}: {why}" for cell, why in zip(cells, unmet[capped], strict=True))
     return {
         "precision": results.attrs.get("precision", ""),
         "capped": "\n".join(map(one_line, lines)),
         "undecided": int(np.count_nonzero(unmet == UNDECIDED)),
     }
+
+
+def _cell_texts(results: xr.Dataset, varying: list[str], cells: list[int]) -> list[str]:
+    settings = {name: setting_by_cell(results, name)[cells].tolist() for name in varying}
+    return [settings_text({n: v[i] for n, v in settings.items()}) for i in range(len(cells))]
 
 
 def describe(results: xr.Dataset) -> dict[str, Any]:
@@ -122,10 +146,21 @@ def _labels(results: xr.Dataset, name: str) -> list[str]:
     return [str(label) for label in np.atleast_1d(results[name].values)]
 
 
-def _measure(batch: Batch, status: NDArray[Any], about: dict[str, Any]) -> Iterator[_Measured]:
+def _estimates(batch: Batch, status: NDArray[Any]) -> tuple[measures.Floats, _Targets]:
+    truth = batch.read("truth", "parameter")
+    stored = batch.read("estimate", "parameter", "replication")
+    estimates = np.where((status == ESTIMATED)[:, None], stored, np.nan)
+    return estimates, _Targets(truth, ~(np.isnan(truth) & np.isnan(estimates).all(axis=-1)))
+
+
+def _measure_cells(batch: Batch, status: NDArray[Any]) -> Iterator[_Measured]:
     estimated = status == ESTIMATED
     everywhere = np.ones(len(status), dtype=bool)
     yield ESTIMABLE, measures.share(estimated, status >= 0), everywhere
+    if life_tests.is_life_test(batch.results):
+        failed = status == life_tests.NOT_CONVERGED
+        share = measures.share(failed, status >= 0)
+        yield Quantity("", "", "not_converged"), share, share.value > 0
     for variable, statistic in _USABLE_RESAMPLES.items():
         if variable in batch.results:
             lost = _applicable(batch.read(variable, "replication"), estimated)
@@ -134,13 +169,6 @@ def _measure(batch: Batch, status: NDArray[Any], about: dict[str, Any]) -> Itera
     if "negative_lifetimes" in batch.results:
         share = measures.mean(batch.read("negative_lifetimes", "replication"))
         yield Quantity("", "", "negative_lifetimes"), share, everywhere
-    truth = batch.read("truth", "parameter")
-    stored = batch.read("estimate", "parameter", "replication")
-    estimates = np.where(estimated[:, None], stored, np.nan)
-    targets = _Targets(truth, ~(np.isnan(truth) & np.isnan(estimates).all(axis=-1)))
-    yield from _measure_estimates(batch, estimates, targets, about["parameters"])
-    if about["methods"]:
-        yield from _measure_intervals(batch, estimated, targets, about)
 
 
 def _applicable(counts: NDArray[Any], estimated: Flags) -> measures.Floats:
@@ -180,9 +208,30 @@ def _measure_estimates(
             yield quantity, measures.exact(asymptotic[:, i, j]), exists
 
 
+def _measure_signs(
+    estimates: measures.Floats,
+    targets: _Targets,
+    parameters: list[str],
+    effect: StressEffect | None,
+    first_cell: int,
+) -> Iterator[_Measured]:
+    if effect is None:
+        return
+    names = effect.parameter[first_cell : first_cell + len(estimates)]
+    for i, parameter in enumerate(parameters):
+        if parameter in effect.names:
+            truth = targets.truth[:, i]
+            # Where stress has no effect, neither side is wrong.
+            exists = (names == parameter) & ~np.isnan(truth) & (truth != effect.null)
+            measure = measures.wrong_sign(estimates[:, i], truth, effect.null)
+            yield Quantity(parameter, "", "wrong_sign"), measure, exists
+
+
 def _measure_intervals(
     batch: Batch, estimated: Flags, targets: _Targets, about: dict[str, Any]
 ) -> Iterator[_Measured]:
+    if not about["methods"]:
+        return
     axes = ("level", "method", "parameter", "replication")
     lower, upper = batch.read("lower", *axes), batch.read("upper", *axes)
     for k, level in enumerate(np.atleast_1d(about["level"]).tolist()):

@@ -63,7 +63,7 @@ def summary_text(summary: pd.DataFrame) -> str:
     ]
     blocks = ["\n".join(one_line(line) for line in heading if line)]
     blocks += [_cell_text(lookup, cell) for cell in range(lookup.size)]
-    blocks += filter(None, [cap_notice(summary)])
+    blocks += filter(None, [about.get("mse_note"), cap_notice(summary)])
     if notice := partial_notice(summary):
         # At both ends, because a long summary scrolls its top out of sight.
         blocks = [notice, *blocks, notice]
@@ -71,8 +71,7 @@ def summary_text(summary: pd.DataFrame) -> str:
 
 
 def _cell_text(lookup: Lookup, cell: int) -> str:
-    settings = {name: lookup.settings[name][cell] for name in lookup.about["varying"]}
-    lines = [one_line(settings_text(settings))] if settings else []
+    lines = [lookup.describe(cell)] if lookup.about["varying"] else []
     by_label: dict[str, dict[str, Entry]] = defaultdict(dict)
     for quantity in lookup.quantities:
         if (entry := lookup.entry(cell, quantity)) is None:
@@ -91,6 +90,8 @@ def _cell_text(lookup: Lookup, cell: int) -> str:
             texts = [_entry_text(entries[name]) if name in entries else "" for name in parameters]
             rows.append([label, *texts, _count_range(entries)])
         lines.append(terminal_table(rows, [False] + [True] * (len(parameters) + 1)))
+    if lookup.about["varying"] and (finding := lookup.outliers(cell)):
+        lines.append(f"Note: {finding}.")
     return "\n".join(lines)
 
 

@@ -16,6 +16,7 @@ from simstudy.analysis.notation import (
     setting_text,
     symbol,
 )
+from simstudy.analysis.outlier_notes import outlier_sentence
 from simstudy.analysis.summary_output import replications_text
 from simstudy.analysis.vocabulary import (
     HEADINGS,
@@ -23,6 +24,7 @@ from simstudy.analysis.vocabulary import (
     OF_PAIRS,
     Quantity,
     asymptotic_part,
+    is_moment,
     matrix_entry,
 )
 
@@ -67,6 +69,7 @@ class _Filler:
         keys = _nested(list(dict.fromkeys(lookup.values(cell, names) for cell in cells)))
         caption = shape.caption if self.table.caption is None else self.table.caption
         notes = [with_values(shape.note, lookup, cells, self.layout.labels)] if shape.note else []
+        notes += self._outlier_notes(cells)
         height = max(len(shape.parameters), 1) * max(len(shape.statistics), 1)
         if most_rows and len(keys) > (room := max(most_rows // height, 1)):
             notes.append(f"Only the first {room:,} of {len(keys):,} settings are shown.")
@@ -81,6 +84,15 @@ class _Filler:
             ],
             settings=len(names) + bool(shape.parameters and shape.statistics),
         )
+
+    def _outlier_notes(self, cells: list[int]) -> list[str]:
+        shape, lookup = self.shape, self.lookup
+        shown = [name for column in shape.columns for name in column.statistic or shape.statistics]
+        if not any(map(is_moment, shown)):
+            return []
+        if not (affected := [cell for cell in cells if lookup.outliers(cell)]):
+            return []
+        return [f"{outlier_sentence(len(affected))} The summary gives the details."]
 
     def _headings(self) -> list[Heading]:
         shape = self.shape

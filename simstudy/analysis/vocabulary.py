@@ -17,6 +17,7 @@ OF_ESTIMATES = {
     "rmse": "RMSE",
     "asymptotic_variance": "Asymptotic variance",
     "at_bound": "Share at bound",
+    "wrong_sign": "Share with wrong sign",
 }
 OF_INTERVALS = {
     "coverage": "Coverage",
@@ -27,6 +28,7 @@ OF_INTERVALS = {
 OF_CELLS = {
     "estimable": "Estimable share",
     "estimable_count": "Estimable",
+    "not_converged": "Share not converged",
     "estimable_resamples": "Estimable resamples",
     "resamples_with_se": "Resamples with a standard error",
     "resamples_with_profile": "Resamples with a profile",
@@ -35,6 +37,8 @@ OF_CELLS = {
 # Of a row's parameter with a column's.
 OF_PAIRS = {"covariance": "Covariance", "asymptotic_covariance": "Asymptotic covariance"}
 HEADINGS = OF_ESTIMATES | OF_INTERVALS | OF_CELLS | OF_PAIRS
+# The statistics that a few wild estimates can swamp, beside the covariances.
+MOMENTS = ("mean", "bias", "relative_bias", "absolute_relative_bias", "variance", "mse", "rmse")
 COVARIANCE_PREFIX = "cov_"
 ASYMPTOTIC_PREFIX = "asymptotic_"
 _PAIR_PREFIXES = (COVARIANCE_PREFIX, ASYMPTOTIC_PREFIX + COVARIANCE_PREFIX)
@@ -67,6 +71,10 @@ def covariance_pairs(parameters: Iterable[str]) -> dict[str, tuple[str, str]]:
 
 def names_a_pair(statistic: str) -> bool:
     return statistic.startswith(_PAIR_PREFIXES)
+
+
+def is_moment(statistic: str) -> bool:
+    return statistic in (*MOMENTS, "covariance") or statistic.startswith(COVARIANCE_PREFIX)
 
 
 def asymptotic_part(statistic: str) -> str:

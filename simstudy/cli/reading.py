@@ -16,9 +16,12 @@ _log = logging.getLogger(__name__)
 
 def status(store: StoreArgument) -> None:
     """Check a store, and show what is done, has failed or is damaged."""
+    from simstudy.execution.convergence import convergence_report
     from simstudy.execution.mishaps import error_report
+    from simstudy.execution.quotas import reviewed
     from simstudy.execution.store import Store
     from simstudy.execution.survey import stored_in_all, survey
+    from simstudy.study.model import OWN
     from simstudy.study.precision import Precision
 
     opened = Store.open(store)
@@ -46,6 +49,9 @@ def status(store: StoreArgument) -> None:
         print(f"at the cap:   {grid.describe(grid[place])}: {why}")
     if lines := error_report(opened, _MESSAGES_SHOWN):
         print("errors:       " + "\n".join(lines))
+    blocks = ((quota, block) for quota in reviewed(opened, spec) for block in quota.blocks)
+    if spec["model"] != OWN and (report := convergence_report(grid, blocks)):
+        print(f"convergence:  {report}")
     for cell, error in found.failures.items():
         print(f"failed:       {cell}: {error}")
     for finding in found.damage:
@@ -59,7 +65,7 @@ def summary(store: StoreArgument, style: Annotated[TextOrCsv, FORMAT] = TextOrCs
     from simstudy import analysis
 
     write = analysis.summary_csv if style is TextOrCsv.csv else analysis.summary_text
-    sys.stdout.write(write(_summarize(store, tells_of_cap=style is TextOrCsv.csv)))
+    sys.stdout.write(write(_summarize(store, with_notes=style is TextOrCsv.csv)))
 
 
 def tables(
@@ -94,7 +100,7 @@ def compare(
     sys.stdout.write(write(comparison))
 
 
-def _summarize(store: Path, *, tells_of_cap: bool = True) -> Any:
+def _summarize(store: Path, *, with_notes: bool = True) -> Any:
     from simstudy import analysis
     from simstudy.execution.dataset import open_results
     from simstudy.execution.mishaps import error_report
@@ -103,8 +109,9 @@ def _summarize(store: Path, *, tells_of_cap: bool = True) -> Any:
     measures = analysis.summarize(open_results(store))
     if notice := analysis.partial_notice(measures):
         _log.warning("%s", notice)
-    if tells_of_cap and (notice := analysis.cap_notice(measures)):
-        _log.warning("%s", notice)
+    if with_notes:
+        for notice in filter(None, [analysis.cap_notice(measures), measures.attrs.get("mse_note")]):
+            _log.warning("%s", notice)
     if lines := error_report(Store.open(store), _MESSAGES_SHOWN):
         _log.warning("%s", "\n".join(lines))
     return measures

@@ -79,6 +79,13 @@ class Agenda:
     def quotas(self) -> list[Quota]:
         return [front.quota for front in self._fronts.values()]
 
+    def blocks(self) -> Iterator[tuple[Quota, int]]:
+        """The blocks of replications that are this shard's, whether done or not."""
+        for front in self._fronts.values():
+            for block in front.quota.blocks:
+                if front.own_blocks is None or block in front.own_blocks:
+                    yield front.quota, block
+
     def unsent(self) -> int:
         return len(self.gaps) + self._later_tasks
 

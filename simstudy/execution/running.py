@@ -12,11 +12,13 @@ import numpy as np
 from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.clusters import Demand, Launcher, embedded
+from simstudy.execution.convergence import convergence_report
 from simstudy.execution.mishaps import barren_report, error_report
 from simstudy.execution.progress import progress_bar
 from simstudy.execution.scheduling import execute
 from simstudy.execution.store import Store, StorePath
 from simstudy.execution.worker_checks import Guard, guarding
+from simstudy.study.model import OWN
 from simstudy.study.settings import Setting, whole
 from simstudy.study.spec import Study
 
@@ -114,6 +116,9 @@ def _with_findings_told(agenda: Agenda, shard: Shard) -> Store:
         _log.warning("%s\nReplay one to get its data and traceback.", "\n".join(lines))
     elif shard.total == 1 and (report := barren_report(store)):
         _log.warning("%s Replay one to see its data, and why.", report)
+    is_life_test = store.manifest.spec["model"] != OWN
+    if is_life_test and (report := convergence_report(agenda.study._grid, agenda.blocks())):
+        _log.warning("%s", report)
     return store
 
 

@@ -18,7 +18,7 @@ from simstudy.errors import InputError
 
 Scale = Literal["linear", "log"]
 
-_UNITLESS = ("coverage", "relative_bias", "absolute_relative_bias", "at_bound")
+_UNITLESS = ("coverage", "relative_bias", "absolute_relative_bias", "at_bound", "wrong_sign")
 _MOST_TICKS = 42
 _IN_LEGEND: dict[str, Any] = {"markersize": 4.5}
 _SLANT: dict[str, Any] = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}

@@ -43,6 +43,7 @@ def report_html(
     return environment.get_template("page.html").render(
         title=layout.title,
         partial=partial_notice(summary),
+        mse_note=summary.attrs.get("mse_note", "").splitlines(),
         cells=lookup.size,
         design=facts.design(lookup, results),
         factors=facts.factors(lookup, results),

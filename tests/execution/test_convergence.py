@@ -1,0 +1,36 @@
+"""A search that failed is told of, with a replication to replay."""
+
+import pytest
+import studies
+from stores import small_chunks
+
+from simstudy.analysis import life_tests
+from simstudy.execution import manifest, tasks
+from simstudy.study.model import NOT_CONVERGED
+
+
+def test_the_summary_and_the_run_mean_one_status():
+    assert life_tests.NOT_CONVERGED == NOT_CONVERGED
+
+
+@pytest.mark.parametrize("status", [NOT_CONVERGED, 2])
+def test_a_run_and_status_name_a_replication(cli, monkeypatch, tmp_path, status):
+    compute = tasks._compute
+
+    def failing_from_the_twelfth(task, job, start, stop):
+        results = compute(task, job, start, stop)
+        first = task.chunk.block * task.chunk.shape.replications + start
+        if job.cell["n"] == 40:
+            results["status"][max(11 - first, 0) :] = status
+        return results
+
+    monkeypatch.setattr(tasks, "_compute", failing_from_the_twelfth)
+    monkeypatch.setattr(manifest, "chunk_shape", small_chunks)
+    spec = studies.write_spec(tmp_path / "spec.toml", {"n": [30, 40]})
+    told = cli("run", spec, "--out", tmp_path / "store", "--workers", 1).stderr
+    for text in (told, cli("status", tmp_path / "store").stdout):
+        if status == NOT_CONVERGED:
+            assert "9 replications, in 1 of 2 cells, did not converge" in text
+            assert "replay replication 11 of n = 40." in text
+        else:
+            assert "converge" not in text.replace(str(tmp_path), "")
