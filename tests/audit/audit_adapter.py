@@ -1,0 +1,50 @@
+"""The only place where the audit calls simstudy: its samples, and what it makes of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from audit_families import FAMILIES
+from audit_links import IDENTITY
+
+import simstudy
+from simstudy.study.streams import replication_seeds
+
+
+class Result(NamedTuple):
+    status: int
+    # Each of these has a value for every parameter and estimand, by name.
+    estimate: dict
+    se: dict
+    lower: dict
+    upper: dict
+
+
+def study_of(spec, replications):
+    settings = dict(spec["fixed"])
+    for key in settings.keys() & {"distribution", "fit_distribution"}:
+        family = FAMILIES[settings[key]]
+        if family.functions:
+            settings[key] = simstudy.Distribution(
+                settings[key],
+                **family.functions,
+                parameters=dict.fromkeys(family.parameters, 1.0),
+                signed=[name for name, (_, link) in family.parameters.items() if link is IDENTITY],
+            )
+    return simstudy.Study(**spec | {"fixed": settings, "replications": replications})
+
+
+def replicate(spec, replications):
+    """The data and the Result of each replication, fitted together as a run fits them."""
+    study = study_of(spec, replications)
+    model, cell, options = study._model, study._grid[0], study._options
+    seeds = replication_seeds(study._seed, cell, model.settings, 0, replications)
+    results = model.replicate(cell, options, seeds)
+    # The samples do not depend on the analysis, so the cheapest will do for replaying them.
+    cheapest = options._replace(intervals=())
+    for i in range(replications):
+        data, _ = model.replay(cell, cheapest, seeds[i : i + 1])
+        values = [
+            dict(zip(model.parameters, np.ravel(results[name][i]), strict=True))
+            for name in ("estimate", "se", "lower", "upper")
+        ]
+        yield data, Result(int(results["status"][i]), *values)
