@@ -18,21 +18,41 @@ from simstudy.lifetest.law import Frame, Law, Step
 from simstudy.lifetest.plan import Plan
 from simstudy.lifetest.samples import Samples
 
+# Rows x lanes, at 24 bytes each. Only the rows that are used take memory, but all take addresses.
+_LARGEST_RESERVE = 2**25
+
 
 def generate(law: Law, plan: Plan, parameters: Array, seeds: Array) -> Samples:
     """One sample for each row of `parameters` and of `seeds`."""
     width = law.width(len(seeds))
     blocks = -(-len(seeds) // width)
-    samples = Samples.empty(plan, blocks, blocks * most_rows(plan, width), width)
     in_lanes = to_lanes(parameters, width), to_lanes(seeds, width)
+    if can_reserve_most_rows(plan, width, blocks):
+        rows = blocks * most_rows(plan, width)
+    else:
+        failure_rows = np.zeros(blocks, np.int64)
+        call(count_failure_rows, law.distribution.compiled, law, plan, *in_lanes, failure_rows)
+        rows = sum(_with_censored_rows(plan, count) for count in failure_rows.tolist())
+    samples = Samples.empty(plan, blocks, rows, width)
     call(generate_blocks, law.distribution.compiled, law, plan, *in_lanes, samples)
     return samples
 
 
 def most_rows(plan: Plan, width: int) -> int:
     """Of a block: at worst each lane's failures all fall in a step of their own."""
-    failures = int(plan.units[plan.fresh] @ np.minimum(np.bincount(plan.group), width))
-    return failures * (2 if len(plan.removals) else 1) + len(plan.stress)
+    failure_rows = int(plan.most_failures @ np.minimum(np.bincount(plan.group), width))
+    return _with_censored_rows(plan, failure_rows)
+
+
+def can_reserve_most_rows(plan: Plan, width: int, blocks: int = 1) -> bool:
+    """If not, the rows must be counted first: a large test in many steps needs far fewer."""
+    return blocks * most_rows(plan, width) * width <= _LARGEST_RESERVE
+
+
+def _with_censored_rows(plan: Plan, failure_rows: int) -> int:
+    """Units can leave when a step ends and, under a Type-II scheme, at any failure."""
+    removal_rows = failure_rows if len(plan.removals) else 0
+    return failure_rows + removal_rows + len(plan.stress)
 
 
 class Truth(NamedTuple):
@@ -56,6 +76,23 @@ def generate_blocks(
     for block in range(len(seeds)):
         truth = Truth(law, *true_working(law, plan, parameters, block))
         row = generate_block(truth, plan, _generator(seeds, block), samples, block, row)
+
+
+@entry
+def count_failure_rows(law: Law, plan: Plan, parameters: Array, seeds: Array, rows: Array) -> None:
+    """Make the same draws as `generate_blocks`, and keep only how many rows each block fills."""
+    for block in range(len(seeds)):
+        truth = Truth(law, *true_working(law, plan, parameters, block))
+        test, wear = _new_test(truth, _generator(seeds, block))
+        for i in range(len(plan.stress)):
+            test, step, limit = _begin(test, wear, truth, plan, i)
+            test = _draw(test, limit)
+            while any_lane(test.failing):
+                if len(plan.removals):
+                    test = _remove(test, plan, i)
+                rows[block] += 1
+                test = _draw(test, limit)
+            test, wear, _ = _withdraw(test, truth, step, limit, plan, i)
 
 
 @kernel
@@ -174,7 +211,16 @@ def _record_removal(
 def _end(
     test: _Test, truth: Truth, step: Step, limit: Real, plan: Plan, i: int, into: Samples, row: int
 ) -> tuple[_Test, Any, Any]:
-    withdrawn = plan.withdrawn(i, test.at_risk)
+    test, wear, withdrawn = _withdraw(test, truth, step, limit, plan, i)
     into.time[row], into.units[row] = plan.duration[i], withdrawn
+    return test, wear, withdrawn > 0.0
+
+
+@formula
+def _withdraw(
+    test: _Test, truth: Truth, step: Step, limit: Real, plan: Plan, i: int
+) -> tuple[_Test, Any, Real]:
+    """The test and its survivors' wear when step i has ended, and the units that left."""
+    withdrawn = plan.withdrawn(i, test.at_risk)
     wear = truth.law.wear_after(truth.working, step, plan.duration[i])
-    return _Test(test.generator, test.at_risk - withdrawn, limit, True), wear, withdrawn > 0.0
+    return _Test(test.generator, test.at_risk - withdrawn, limit, True), wear, withdrawn

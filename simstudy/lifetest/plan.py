@@ -44,6 +44,19 @@ class Plan(NamedTuple):
             start[i] = start[i - 1] + self.duration[i - 1]
         return start
 
+    @property
+    def most_failures(self) -> Array:
+        """In each group: all its units, less those that a Type-II scheme is sure to remove."""
+        units: Array = self.units[self.fresh]
+        if not len(self.removals):
+            return units
+        removed = np.add.reduceat(self.removals, self.origin[self.fresh].astype(int))
+        # Units that leave when a step ends could make a group skip some of its removals.
+        before_last = ~np.roll(self.fresh, -1)
+        if self.proportion[before_last].any() or self.number[before_last].any():
+            return units
+        return np.asarray(units - removed)
+
     def withdrawn(self, step: int, survivors: Real) -> Real:
         """How many of them leave when the step ends."""
         # The inner rounding makes 75 x 0.14 the half that it is in decimals.

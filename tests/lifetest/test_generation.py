@@ -5,8 +5,10 @@ import oracle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from life_tests import NAMES, draw, make, seeds
+from life_tests import NAMES, composed, draw, make, seeds
 from scipy import stats
+
+from simstudy.lifetest import generation
 
 SIGNIFICANCE = 1e-4
 
@@ -70,6 +72,39 @@ def test_a_sample_and_its_fit_ignore_their_neighbours():
         alone = test.generate(truth[None], seed[None])
         np.testing.assert_equal(alone.records(0), together.records(i))
         np.testing.assert_equal([f[0] for f in test.fit(alone, 1)], [f[i] for f in fits])
+
+
+LARGE = {"distribution": "weibull", "alpha": 2.0, "beta": -1.0, "sigma": 0.8, "n": 10**6}
+MANY_STEPS = {"stress_range": [0.1, 1.0], "change_times": [i / 1000 for i in range(1, 20)]}
+
+
+def test_a_type_ii_test_reserves_rows_for_its_failures_and_not_its_units():
+    test, truth = composed("step-stress", **LARGE, **MANY_STEPS, m=1000)
+    samples = draw(test, truth, 2)
+    records = samples.records(0)
+    assert (records.units[records.failed].sum(), records.units.sum()) == (1000, 10**6)
+    assert len(samples.time) <= 2 * 1000 * samples.width + 20
+
+
+def test_a_large_type_i_test_reserves_only_the_rows_that_it_fills():
+    test, truth = composed("step-stress", **LARGE, **MANY_STEPS, tau=0.02)
+    samples = draw(test, truth, 2)
+    assert samples.records(0).units.sum() == 10**6
+    assert 0 <= len(samples.time) - samples.edges.max() <= 20
+
+
+@pytest.mark.parametrize("censoring", [{"tau": 12, "pi": 0.2}, {"scheme": [2] * 9 + [0] * 3}])
+def test_counting_the_rows_first_changes_no_sample(monkeypatch, censoring):
+    plan = {"n": 30, "stress_range": [0.1, 1.0], "change_times": [1, 2, 4]} | censoring
+    test, truth = composed("step-stress", **LARGE | plan)
+    # Lanes that fail in different steps fill the most rows.
+    parameters = truth + np.linspace(-6, 4, 40)[np.argsort(np.arange(40) % 3), None] * [1, 0, 0]
+    reserved = test.generate(parameters, seeds(40))
+    monkeypatch.setattr(generation, "_LARGEST_RESERVE", 0)
+    counted = test.generate(parameters, seeds(40))
+    assert counted.edges.max() <= len(counted.time) < len(reserved.time)
+    for i in range(40):
+        np.testing.assert_equal(counted.records(i), reserved.records(i))
 
 
 def test_resample_seeds_that_differ_by_one_give_independent_samples():
