@@ -1,19 +1,23 @@
 """A distribution known only by its density, survival and quantile functions."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from simstudy.compiled import Real
+from simstudy.compiled import Jet, Real
 from simstudy.compiled.differences import differenced
 from simstudy.compiled.maths import exp, log
 from simstudy.inference.newton import Region
-from simstudy.inference.quadrature import tanh_sinh
+from simstudy.lifetest.distributions import integrals
 from simstudy.lifetest.distributions.base import Age, Family, Parameters
 
 _PROBABILITIES = np.linspace(0.05, 0.95, 19)
+_FAR_TAIL = (
+    1e-3  # a smaller probability, if found by subtraction from 1, is too rough to difference
+)
+_ROUNDING = 2.0**-53  # the spacing of the numbers just below 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,11 +67,21 @@ class Numerical(Family):
         return differenced(functools.partial(self._log_of, self.survival), age.log_time, *working)
 
     def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
-        log_time = differenced(self._log_quantile, -np.expm1(-cumulative_hazard), *working)
+        if isinstance(cumulative_hazard, Jet):
+            # A step in the probability itself could leave (0, 1).
+            log_time = differenced(self._log_life_at, log(cumulative_hazard), *working)
+        else:
+            log_time = differenced(self._log_quantile, -np.expm1(-cumulative_hazard), *working)
         return Age(exp(log_time), log_time)
 
     def mean(self, working: Parameters) -> Real:
-        return exp(differenced(self._log_mean, *working))
+        return exp(self.log_mean(working))
+
+    def log_mean(self, working: Parameters) -> Real:
+        return differenced(self._log_mean, *working)
+
+    def log_cumulative_hazard(self, working: Parameters, age: Age) -> Real:
+        return differenced(self._log_cumulative_hazard, age.log_time, *working)
 
     def _logged(self, parameters: Parameters) -> Parameters:
         pairs = zip(self.parameters, parameters, strict=True)
@@ -83,15 +97,38 @@ class Numerical(Family):
     def _log_quantile(self, probability: Real, *working: Real) -> Real:
         return np.log(self.quantile(probability, **self._named(*working)))
 
+    def _log_life_at(self, log_hazard: Real, *working: Real) -> Real:
+        return self._log_quantile(-np.expm1(-np.exp(log_hazard)), *working)
+
     def _log_mean(self, *working: Real) -> Real:
-        """The integral of the survival function; infinite if its far tail still counts."""
-        below, above, weights = tanh_sinh(48)
-        log_median = self._log_quantile(np.full_like(working[0], 0.5), *working)
-        log_times = log_median[..., None] + np.log(below / above)
-        points = np.broadcast_arrays(log_times, *(x[..., None] for x in working))
-        terms = np.nan_to_num(np.exp(self._log_of(self.survival, *points))) * weights / above**2
-        total = terms.sum(axis=-1)
-        return np.where(terms[..., -1] > 1e-7 * total, np.inf, log_median + np.log(total))
+        return integrals.log_mean(
+            lambda hazard: self._log_quantile(*_beside(-np.expm1(-hazard), working)),
+            lambda log_time: self._log_of(self.density, *_beside(log_time, working)),
+        )
+
+    @np.errstate(all="ignore")
+    def _log_cumulative_hazard(self, log_time: Real, *working: Real) -> Real:
+        """Where the survival function has lost its digits, the density is integrated instead."""
+        survival = np.asarray(self.survival(np.exp(log_time), **self._named(*working)), float)
+        result = np.array(np.log(-np.log(survival)))
+        early = 1 - survival < _FAR_TAIL
+        # A survival function that is written as 1 - F gives only multiples of the rounding.
+        late = (survival < _FAR_TAIL) & (survival % _ROUNDING == 0)
+        if not (far := early | late).any():
+            return result
+        chosen, early = [np.asarray(each)[far] for each in working], early[far]
+        log_tail = integrals.log_tail_probability(
+            lambda log_time: self._log_of(self.density, *_beside(log_time, chosen)),
+            np.asarray(log_time)[far],
+            np.where(early, -1.0, 1.0),
+        )
+        tail = np.exp(log_tail)
+        log_early = np.where(tail < _ROUNDING, log_tail, np.log(-np.log1p(-tail)))
+        # Quadrature is poor across an end of the support, so it may only add digits.
+        rounded = np.where(early, 1 - survival[far], survival[far])
+        agrees = np.abs(tail - rounded) < 16 * _ROUNDING
+        result[far] = np.where(agrees, np.where(early, log_early, np.log(-log_tail)), result[far])
+        return result
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -115,3 +152,8 @@ class Numerical(Family):
         powers = np.linalg.lstsq(slopes, np.ones(len(slopes)))[0].round(4)
         moved = quantiles(point + 0.1 + 3 * powers) - quantiles(point + 0.1)
         return tuple(powers.tolist()) if np.allclose(moved, 3, rtol=1e-8) else none
+
+
+def _beside(nodes: Real, working: Sequence[Real]) -> Sequence[Real]:
+    """The nodes, which lie along the last axis, and the parameters, all in one shape."""
+    return np.broadcast_arrays(nodes, *(np.asarray(each)[..., None] for each in working))
