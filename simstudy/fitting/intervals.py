@@ -16,9 +16,9 @@ from simstudy.study.model import Results
 MOST_UNITS_RESAMPLED = 5_000
 MOST_ROWS_REFITTED = 50_000
 _LACKING = {
-    Statistic.ESTIMATE: "an estimate",
-    Statistic.STUDENTIZED: "a standard error",
-    Statistic.DEVIANCE: "a profile likelihood ratio",
+    LEFT_OUT[Statistic.ESTIMATE]: "an estimate",
+    LEFT_OUT[Statistic.STUDENTIZED]: "a standard error",
+    LEFT_OUT[Statistic.DEVIANCE]: "a profile likelihood ratio",
 }
 
 
@@ -54,14 +54,11 @@ def tabulate(results: Results, names: Sequence[str], methods: Sequence[str]) -> 
 
 
 def remarks(results: Results, bounds: pd.DataFrame, resamples: int) -> list[str]:
-    notes = []
-    for statistic, name in LEFT_OUT.items():
+    notes, failed = [], LEFT_OUT[Statistic.ESTIMATE]
+    for name, lacking in _LACKING.items():
         count = int(results[name][0]) if name in results else 0
         # A resample with no estimate lacks everything else too.
-        if count and (
-            statistic is Statistic.ESTIMATE or count > results[LEFT_OUT[Statistic.ESTIMATE]][0]
-        ):
-            lacking = _LACKING[statistic]
+        if count and (name == failed or count > results[failed][0]):
             notes.append(f"{count:,} of {resamples:,} resamples lack {lacking}, and are left out.")
     for flagged, remark in (
         (bounds.isna(), "could not be computed"),

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from simstudy.inference import delta
-from simstudy.inference.evidence import Evidence, Resampled, Statistic
+from simstudy.inference.evidence import Evidence, Resampled, Statistic, for_each_resample
 from simstudy.inference.fits import Array
-from simstudy.inference.wald import Bounds, critical_value
+from simstudy.inference.wald import Bounds, critical_value, from_link_scale
 
 
 def percentile(evidence: Evidence, level: float) -> Bounds:
@@ -18,19 +18,31 @@ def percentile_shortest(evidence: Evidence, level: float) -> Bounds:
 
 
 def bootstrap_t(evidence: Evidence, level: float) -> Bounds:
-    return _pivoted(evidence, *_equal_tails(evidence.bootstrap[Statistic.STUDENTIZED], level))
+    pivots = _equal_tails(evidence.bootstrap[Statistic.STUDENTIZED], level)
+    return _pivoted(evidence.estimate, evidence.se, *pivots)
+
+
+def bootstrap_t_log(evidence: Evidence, level: float) -> Bounds:
+    """On the scale of `wald_log`, so that the bounds stay within the estimand's range."""
+    pivots = _equal_tails(evidence.bootstrap[Statistic.STUDENTIZED_ON_LINK], level)
+    linked = _pivoted(evidence.linked_estimate, evidence.linked_se, *pivots)
+    return from_link_scale(evidence, linked)
 
 
 def bootstrap_t_shortest(evidence: Evidence, level: float) -> Bounds:
-    return _pivoted(evidence, *_shortest(evidence.bootstrap[Statistic.STUDENTIZED], level))
+    pivots = _shortest(evidence.bootstrap[Statistic.STUDENTIZED], level)
+    return _pivoted(evidence.estimate, evidence.se, *pivots)
 
 
 def bca(evidence: Evidence, level: float) -> Bounds:
     """The bias-corrected and accelerated interval, equation 14.10."""
-    resampled, estimate = evidence.bootstrap[Statistic.ESTIMATE], evidence.estimate[..., None]
-    count = np.maximum(resampled.usable, 1)
-    # Ties, which estimates at a bound produce, count half.
-    below = ((resampled.ordered < estimate).sum(-1) + (resampled.ordered <= estimate).sum(-1)) / 2
+    resampled = evidence.bootstrap[Statistic.ESTIMATE]
+    count, size = np.maximum(resampled.usable, 1), evidence.parameters.shape[1]
+    below = _count_below(resampled.ordered[:, :size], evidence.parameters)
+    if evidence.experiment.functions:
+        # On the link's scale, values that round to the same number do not pass for ties.
+        linked = _count_below(evidence.linked_resamples, evidence.linked_estimate)
+        below = np.column_stack([below, linked[:, size:]])
     bias = ndtri(np.clip(below, 0.5, count - 0.5) / count)
 
     def bound(z: float) -> Array:
@@ -45,13 +57,17 @@ def bca(evidence: Evidence, level: float) -> Bounds:
 def bias_corrected(evidence: Evidence) -> Array:
     """The parameters less the bootstrap's estimate of their bias, and the estimands at them.
 
-    Where a difference could leave a parameter's range, the bias is taken as a ratio.
+    Where a difference could leave a parameter's range, the bias is taken as a ratio. A ratio is
+    not linear in the slope, so the parameters are corrected as they are at the design's centre.
+    The result then does not depend on where the covariate has its zero.
     """
-    resampled, estimate = evidence.bootstrap[Statistic.ESTIMATE], evidence.parameters
-    mean = (np.nansum(resampled.ordered, -1) / resampled.usable)[:, : estimate.shape[1]]
-    corrected, unsigned = 2 * estimate - mean, list(evidence.experiment.unsigned)
+    experiment = evidence.experiment
+    estimate = experiment.to_centre(evidence.parameters)
+    resampled = np.sort(for_each_resample(experiment.to_centre, evidence.resampled_parameters))
+    mean = np.nansum(resampled, -1) / (~np.isnan(resampled)).sum(-1)
+    corrected, unsigned = 2 * estimate - mean, list(experiment.unsigned)
     corrected[:, unsigned] = (estimate * np.where(mean == 0, 1, estimate / mean))[:, unsigned]
-    return delta.estimands(evidence.experiment.functions, corrected)
+    return delta.estimands(experiment.functions, experiment.from_centre(corrected))
 
 
 @np.errstate(invalid="ignore")
@@ -61,7 +77,15 @@ def quantile(resampled: Resampled, probability: Array | float) -> Array:
     position = probability * last
     index = np.clip(position.astype(int), 0, np.maximum(last - 1, 0))
     low, high = (_ranked(resampled, index[..., None] + i)[..., 0] for i in (0, 1))
-    return np.where(np.isinf(high), high, low + (position - index) * (high - low))
+    between = np.where(np.isinf(low), low, low + (position - index) * (high - low))
+    return np.where(np.isinf(high) | np.isnan(high), high, between)
+
+
+def _count_below(resampled: Array, estimate: Array) -> Array:
+    """Ties, which estimates at a bound produce, count half."""
+    estimate = estimate[..., None]
+    count: Array = ((resampled < estimate).sum(-1) + (resampled <= estimate).sum(-1)) / 2
+    return count
 
 
 def _equal_tails(resampled: Resampled, level: float) -> Bounds:
@@ -85,5 +109,5 @@ def _ranked(resampled: Resampled, ranks: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _pivoted(evidence: Evidence, low: Array, high: Array) -> Bounds:
-    return evidence.estimate - high * evidence.se, evidence.estimate - low * evidence.se
+def _pivoted(estimate: Array, se: Array, low: Array, high: Array) -> Bounds:
+    return estimate - high * se, estimate - low * se

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simstudy.compiled.jet import variables
-from simstudy.inference.experiment import Function
+from simstudy.compiled.jet import Jet, Real, variables
+from simstudy.inference.experiment import Experiment, Function
 from simstudy.inference.fits import Array
 
 
@@ -22,19 +22,62 @@ def estimands(functions: Sequence[Function], parameters: Array) -> Array:
 def covariances(functions: Sequence[Function], parameters: Array, covariance: Array) -> Array:
     if not functions:
         return covariance
-    count, size = parameters.shape
-    jets = variables(np.ascontiguousarray(parameters.T), order=1)
-    jacobian = np.empty((count, size + len(functions), size))
-    for row, jet in enumerate([*jets, *(function(jets) for function in functions)]):
-        for column in range(size):
-            jacobian[:, row, column] = np.where(np.isinf(jet.value), np.nan, jet.derivative(column))
+    jets = _variables(parameters)
+    jacobian = _jacobian([*jets, *(function(jets) for function in functions)], parameters.shape)
     # Not matmul, whose rounding may depend on how many rows there are.
     half = (jacobian[:, :, None] * covariance[:, None]).sum(axis=-1)
     result: Array = (half[:, :, None] * jacobian[:, None]).sum(axis=-1)
     return result
 
 
-@np.errstate(invalid="ignore")
+@np.errstate(all="ignore")
 def standard_errors(functions: Sequence[Function], parameters: Array, covariance: Array) -> Array:
-    errors: Array = np.sqrt(covariances(functions, parameters, covariance).diagonal(0, 1, 2))
+    errors: Array = np.sqrt(covariance.diagonal(0, 1, 2))
+    if not functions:
+        return errors
+    jets = _variables(parameters)
+    jacobian = _jacobian([function(jets) for function in functions], parameters.shape)
+    return np.column_stack([errors, _propagated(jacobian, covariance)])
+
+
+@np.errstate(all="ignore")
+def linked_estimands(experiment: Experiment, parameters: Array) -> Array:
+    """Each on the scale of its link, where it is finite even if its value rounds to 0 or 1."""
+    values = np.column_stack(_linked(experiment, tuple(np.ascontiguousarray(parameters.T))))
+    return np.where(np.isnan(parameters[:, :1]), np.nan, values)
+
+
+@np.errstate(all="ignore")
+def linked_standard_errors(experiment: Experiment, parameters: Array, covariance: Array) -> Array:
+    jacobian = _jacobian(_linked(experiment, _variables(parameters)), parameters.shape)
+    return _propagated(jacobian, covariance)
+
+
+def _linked(experiment: Experiment, parameters: tuple[Real, ...]) -> list[Real]:
+    own = [link.apply(each) for link, each in zip(experiment.links, parameters, strict=False)]
+    return [*own, *(function(parameters) for function in experiment.linked_functions)]
+
+
+def _variables(parameters: Array) -> tuple[Jet, ...]:
+    return variables(np.ascontiguousarray(parameters.T), order=1)
+
+
+def _jacobian(jets: Sequence[Jet], shape: tuple[int, ...]) -> Array:
+    """(sample, jet, parameter). An infinite value has no derivative."""
+    count, size = shape
+    jacobian = np.empty((count, len(jets), size))
+    for row, jet in enumerate(jets):
+        for column in range(size):
+            jacobian[:, row, column] = np.where(np.isinf(jet.value), np.nan, jet.derivative(column))
+    return jacobian
+
+
+def _propagated(jacobian: Array, covariance: Array) -> Array:
+    """The root of g' V g for each gradient g, even where g' V g would under- or overflow."""
+    spread = np.sqrt(covariance.diagonal(0, 1, 2))[:, None]
+    # Dividing by a power of two changes no digit.
+    _, exponent = np.frexp(np.abs(jacobian * spread).max(axis=-1))
+    scaled = np.ldexp(jacobian, -exponent[..., None])
+    half = (scaled[:, :, None] * covariance[:, None]).sum(axis=-1)
+    errors: Array = np.ldexp(np.sqrt((half * scaled).sum(axis=-1)), exponent)
     return errors

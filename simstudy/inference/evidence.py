@@ -1,9 +1,9 @@
 """Fitted samples, with the resamples and other by-products that their intervals share."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ class Statistic(Enum):
 
     ESTIMATE = auto()
     STUDENTIZED = auto()  # (estimate - parent's estimate) / se
+    STUDENTIZED_ON_LINK = auto()  # the same, with all three on the scale of the link
     DEVIANCE = auto()  # of the profile likelihood, at the parent's estimate
 
 
@@ -55,8 +56,17 @@ class Evidence:
         return delta.standard_errors(self.experiment.functions, self.parameters, covariance)
 
     @cached_property
-    def bootstrap(self) -> dict[Statistic, Resampled]:
-        """Each resample reruns the whole test at its parent's estimate.
+    def linked_estimate(self) -> Array:
+        return delta.linked_estimands(self.experiment, self.parameters)
+
+    @cached_property
+    def linked_se(self) -> Array:
+        covariance = self.fits.covariance[self.usable]
+        return delta.linked_standard_errors(self.experiment, self.parameters, covariance)
+
+    @cached_property
+    def resampled_parameters(self) -> Array:
+        """(sample, parameter, resample). Each reruns the whole test at its parent's estimate.
 
         Its seed is the parent's, with the resample's number, counted from 1, added to the last
         word.
@@ -66,27 +76,75 @@ class Evidence:
         for parent, number, drawn in self._redrawn(np.isinf(found[:, 0])):
             fits = experiment.fit(drawn, len(parent), self.parameters[parent], covariance=False)
             found[parent, :, number] = fits.estimate
+        return found
+
+    @cached_property
+    def linked_resamples(self) -> Array:
+        """(sample, estimand, resample), on the scales of the links."""
+        linked = partial(delta.linked_estimands, self.experiment)
+        return for_each_resample(linked, self.resampled_parameters)
+
+    @cached_property
+    def bootstrap(self) -> dict[Statistic, Resampled]:
+        found = self.resampled_parameters
         shape = (*self.estimate.shape, self.resamples)
         kept: dict[Statistic, Array] = {
             each: np.full(shape, np.nan) for each in self.statistics if each != Statistic.ESTIMATE
         }
         for parent, number, drawn in self._redrawn(~np.isnan(found[:, 0])) if kept else ():
-            parameters, target = found[parent, :, number], self.estimate[parent]
-            for statistic, values in kept.items():
-                values[parent, :, number] = _OF_RESAMPLE[statistic](
-                    experiment, drawn, parameters, target
-                )
-        if experiment.functions:
-            rows = found.swapaxes(1, 2).reshape(-1, found.shape[1])
-            found = delta.estimands(experiment.functions, rows)
-            found = found.reshape(shape[0], self.resamples, -1).swapaxes(1, 2)
-        kept[Statistic.ESTIMATE] = np.ascontiguousarray(found)
+            for statistic, values in self._pivots(parent, drawn, found[parent, :, number]):
+                kept[statistic][parent, :, number] = values
+        kept[Statistic.ESTIMATE] = self._resampled_estimands()
         for values in kept.values():
             values.sort()
         return {
             statistic: Resampled(ordered, self.resamples - np.isnan(ordered).sum(-1))
             for statistic, ordered in kept.items()
         }
+
+    @np.errstate(all="ignore")
+    def _resampled_estimands(self) -> Array:
+        size, links = self.parameters.shape[1], self.experiment.links
+        values = np.empty((*self.estimate.shape, self.resamples))
+        values[:, :size] = self.resampled_parameters
+        for i in range(size, len(links)):
+            values[:, i] = links[i].invert(self.linked_resamples[:, i].copy())
+        return values
+
+    @np.errstate(all="ignore")
+    def _pivots(
+        self, parent: Array, drawn: Data, parameters: Array
+    ) -> list[tuple[Statistic, Array]]:
+        """The statistics that compare resamples, fitted as `parameters`, with their parents."""
+        experiment, target = self.experiment, self.linked_estimate[parent]
+        pivots = []
+        if Statistic.DEVIANCE in self.statistics:
+            pivots.append((Statistic.DEVIANCE, experiment.deviance(drawn, parameters, target)))
+        if {Statistic.STUDENTIZED, Statistic.STUDENTIZED_ON_LINK}.isdisjoint(self.statistics):
+            return pivots
+        covariance = experiment.fit(drawn, len(parameters), parameters).covariance
+        if Statistic.STUDENTIZED in self.statistics:
+            error = parameters - self.parameters[parent]
+            error = np.column_stack([error, self._changes_in_functions(parent, parameters)])
+            se = delta.standard_errors(experiment.functions, parameters, covariance)
+            pivots.append((Statistic.STUDENTIZED, error / se))
+        if Statistic.STUDENTIZED_ON_LINK in self.statistics:
+            error = delta.linked_estimands(experiment, parameters) - target
+            se = delta.linked_standard_errors(experiment, parameters, covariance)
+            pivots.append((Statistic.STUDENTIZED_ON_LINK, error / se))
+        return pivots
+
+    @np.errstate(all="ignore")
+    def _changes_in_functions(self, parent: Array, parameters: Array) -> Array:
+        """The functions at each row of `parameters`, less their estimates in that parent."""
+        size, links = parameters.shape[1], self.experiment.links
+        changes = np.empty((len(parent), len(links) - size))
+        if changes.size:
+            linked = delta.linked_estimands(self.experiment, parameters)
+            for i in range(size, len(links)):
+                estimate = self.linked_estimate[parent, i]
+                changes[:, i - size] = links[i].difference(linked[:, i].copy(), estimate)
+        return changes
 
     def _redrawn(self, wanted: Array) -> Iterator[tuple[Array, Array, Data]]:
         """In batches, the resamples that a mask picks: their parents, numbers and data."""
@@ -104,14 +162,17 @@ class Evidence:
         wanted = np.flatnonzero(np.isin(sample, self.usable))
         wanted = wanted[np.argsort(sample[wanted], kind="stable")]
         sample, label, units = sample[wanted], label[wanted], units[wanted]
-        left_out = np.empty((len(sample), self.estimate.shape[1]))
+        left_out = np.empty((len(sample), self.parameters.shape[1]))
         for part in batches(len(sample), self.experiment.batch_size):
             reduced = self.samples.without_units(sample[part], label[part])
             start = self.fits.estimate[sample[part]]
             fits = self.experiment.fit(reduced, len(start), start, covariance=False)
-            left_out[part] = delta.estimands(self.experiment.functions, fits.estimate)
+            left_out[part] = fits.estimate
         exists = ~np.isnan(left_out[:, 0])
         sample, units, left_out = sample[exists], units[exists], left_out[exists]
+        if self.experiment.functions:
+            changes = self._changes_in_functions(np.searchsorted(self.usable, sample), left_out)
+            left_out = np.column_stack([left_out, _of_unit_size(changes, sample)])
 
         def total(terms: Array) -> Array:
             # bincount adds in order, so a sample's sum does not depend on its neighbours.
@@ -127,17 +188,19 @@ class Evidence:
 
 
 @np.errstate(all="ignore")
-def _studentized(experiment: Experiment, drawn: Data, parameters: Array, target: Array) -> Array:
-    covariance = experiment.fit(drawn, len(parameters), parameters).covariance
-    error: Array = delta.estimands(experiment.functions, parameters) - target
-    return error / delta.standard_errors(experiment.functions, parameters, covariance)
+def _of_unit_size(values: Array, sample: Array) -> Array:
+    """Over the largest of their sample, so that cubes stay in range. Skewness has no unit."""
+    largest = np.zeros((sample.max(initial=0) + 1, values.shape[1]))
+    np.maximum.at(largest, sample, np.abs(values))
+    scaled: Array = values / largest[sample]
+    return scaled
 
 
-def _deviance(experiment: Experiment, drawn: Data, parameters: Array, target: Array) -> Array:
-    return experiment.deviance(drawn, parameters, target)
-
-
-_OF_RESAMPLE = {Statistic.STUDENTIZED: _studentized, Statistic.DEVIANCE: _deviance}
+def for_each_resample(function: Callable[[Array], Array], resampled: Array) -> Array:
+    """Apply a function of rows of parameters to an array (sample, parameter, resample)."""
+    samples, size, resamples = resampled.shape
+    rows = function(resampled.swapaxes(1, 2).reshape(-1, size))
+    return np.ascontiguousarray(rows.reshape(samples, resamples, -1).swapaxes(1, 2))
 
 
 def batches(total: int, size: int) -> list[slice]:

@@ -27,6 +27,10 @@ class Experiment(Protocol):
     def functions(self) -> Sequence[Function]: ...
 
     @property
+    def linked_functions(self) -> Sequence[Function]:
+        """The same on the scales of their links, computed without passing through their values."""
+
+    @property
     def links(self) -> Sequence[Link]:
         """One for each estimand."""
 
@@ -37,6 +41,12 @@ class Experiment(Protocol):
     @property
     def batch_size(self) -> int:
         """How many samples to hold at once."""
+
+    def to_centre(self, parameters: Array) -> Array:
+        """The rows as they would be if the covariate were measured from the design's centre."""
+
+    def from_centre(self, parameters: Array) -> Array:
+        """The inverse of `to_centre`."""
 
     def generate(self, parameters: Array, seeds: Array) -> Data:
         """One sample for each row of both."""
@@ -53,8 +63,8 @@ class Experiment(Protocol):
 
     def expected_information(self, parameters: Array) -> Array: ...
 
-    def deviance(self, samples: Any, estimate: Array, values: Array) -> Array:
-        """Of each estimand's profile likelihood, at its column of `values`."""
+    def deviance(self, samples: Any, estimate: Array, linked: Array) -> Array:
+        """Of each estimand's profile likelihood, at its column of `linked`, on its link's scale."""
 
     def profile_bounds(self, samples: Any, estimate: Array, cutoffs: Array) -> tuple[Array, Array]:
         """Where each estimand's deviance reaches its column of `cutoffs`."""

@@ -20,6 +20,7 @@ METHODS = {
     "percentile": Method(bootstrap.percentile, Statistic.ESTIMATE),
     "percentile-shortest": Method(bootstrap.percentile_shortest, Statistic.ESTIMATE),
     "bootstrap-t": Method(bootstrap.bootstrap_t, Statistic.STUDENTIZED),
+    "bootstrap-t-log": Method(bootstrap.bootstrap_t_log, Statistic.STUDENTIZED_ON_LINK),
     "bootstrap-t-shortest": Method(bootstrap.bootstrap_t_shortest, Statistic.STUDENTIZED),
     "bca": Method(bootstrap.bca, Statistic.ESTIMATE),
     "profile": Method(profile.profile),

@@ -16,6 +16,7 @@ _RESAMPLES_AT_ONCE = 64_000
 LEFT_OUT = {
     Statistic.ESTIMATE: "failed_resamples",
     Statistic.STUDENTIZED: "resamples_without_se",
+    Statistic.STUDENTIZED_ON_LINK: "resamples_without_se",
     Statistic.DEVIANCE: "resamples_without_profile",
 }
 
@@ -66,10 +67,22 @@ class Analysis(NamedTuple):
                 bounds = METHODS[method].bounds(evidence, level)
                 results["lower"][usable, i, j], results["upper"][usable, i, j] = bounds
         for statistic, name in counted.items():
-            counts = evidence.bootstrap[statistic].usable[:, : evidence.parameters.shape[1]]
-            results[name][usable] = self.resamples - counts.min(axis=1)
+            left_out = self.resamples - _fewest_usable(evidence, statistic)
+            results[name][usable] = np.maximum(results[name][usable], left_out)
         if self.bias_corrected:
             estimate[usable] = bias_corrected(evidence)
             lost = results[LEFT_OUT[Statistic.ESTIMATE]] == self.resamples
             results["status"] = np.where(lost, np.int8(Status.NO_RESAMPLES), status)
         return results
+
+
+def _fewest_usable(evidence: Evidence, statistic: Statistic) -> Array:
+    """For each sample, the resamples that serve the estimand which has the fewest."""
+    usable, size = evidence.bootstrap[statistic].usable, evidence.parameters.shape[1]
+    fewest: Array = usable[:, :size].min(axis=1)
+    if statistic is Statistic.ESTIMATE or not evidence.experiment.functions:
+        return fewest
+    # An estimand that is infinite in the sample itself has no interval to leave resamples out of.
+    finite = np.isfinite(evidence.linked_estimate[:, size:])
+    of_functions = np.where(finite, usable[:, size:], evidence.resamples).min(axis=1)
+    return np.asarray(np.minimum(fewest, of_functions))

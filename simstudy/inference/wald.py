@@ -4,7 +4,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from simstudy.compiled.jet import variables
 from simstudy.inference import delta
 from simstudy.inference.evidence import Evidence
 from simstudy.inference.fits import Array
@@ -18,14 +17,18 @@ def wald(evidence: Evidence, level: float) -> Bounds:
     return _around(evidence.estimate, evidence.se, level)
 
 
-@np.errstate(all="ignore")
 def wald_log(evidence: Evidence, level: float) -> Bounds:
     """The Wald interval of the logarithm of what is positive, and the logit of a probability."""
-    lower, upper = np.empty((2, *evidence.estimate.shape))
-    for i, link in enumerate(evidence.experiment.links):
-        linked = link.apply(*variables([evidence.estimate[:, i].copy()], order=1))
-        bounds = _around(linked.value, linked.derivative(0) * evidence.se[:, i], level)
-        lower[:, i], upper[:, i] = map(link.invert, bounds)
+    return from_link_scale(evidence, _around(evidence.linked_estimate, evidence.linked_se, level))
+
+
+@np.errstate(all="ignore")
+def from_link_scale(evidence: Evidence, linked: Bounds) -> Bounds:
+    links = evidence.experiment.links
+    lower, upper = (
+        np.column_stack([link.invert(side[:, i].copy()) for i, link in enumerate(links)])
+        for side in linked
+    )
     return lower, upper
 
 

@@ -13,7 +13,7 @@ from simstudy.lifetest.distributions import DISTRIBUTIONS
 from simstudy.lifetest.distributions.base import Family, LogLocationScale
 from simstudy.lifetest.distributions.exponential import Exponential
 from simstudy.lifetest.distributions.own import numerical
-from simstudy.lifetest.estimands import FUNCTIONS, Estimand
+from simstudy.lifetest.estimands import FUNCTIONS, Estimand, Scale
 from simstudy.lifetest.experiment import LifeTest
 from simstudy.lifetest.law import Law, ScaledHazard
 from simstudy.lifetest.plan import Plan
@@ -39,7 +39,10 @@ class Scenario(NamedTuple):
         if _is_log_location_scale(true) and _is_log_location_scale(fitted):
             truth = {"sigma": 1.0} | truth
         elif true != fitted:
-            truth = {name: truth[name] for name in truth if name not in true.parameters}
+            # A scale is a parameter too: a time in one distribution, and a rate in another.
+            estimands = self.test.estimands
+            scales = [name for name in estimands if isinstance(estimands[name].function, Scale)]
+            truth = {name: truth[name] for name in truth.keys() - {*true.parameters, *scales}}
         return {name: truth[name] for name in self.fitted.names if name in truth}
 
 

@@ -15,7 +15,7 @@ from simstudy.inference.links import Link
 from simstudy.inference.newton import Newton, Region
 from simstudy.lifetest import fitting, generation, information, profiling, resampling
 from simstudy.lifetest.distributions.natural import InNaturalParameters
-from simstudy.lifetest.estimands import Estimand
+from simstudy.lifetest.estimands import Estimand, Scale
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.plan import Plan
 from simstudy.lifetest.samples import Samples
@@ -39,6 +39,10 @@ class LifeTest:
         return [functools.partial(each.value, self.law) for each in self.estimands.values()]
 
     @property
+    def linked_functions(self) -> list[Function]:
+        return [functools.partial(each.linked_value, self.law) for each in self.estimands.values()]
+
+    @property
     def links(self) -> list[Link]:
         return [
             *self.law.links,
@@ -53,8 +57,29 @@ class LifeTest:
     @functools.cached_property
     def batch_size(self) -> int:
         if not self.law.distribution.compiled:
-            return max(1, _ROWS_AT_ONCE // int(self.plan.units.sum()))
+            return max(1, _ROWS_AT_ONCE // int(self.plan.most_failures.sum()))
         return WIDTH * max(1, _ROWS_AT_ONCE // generation.most_rows(self.plan, WIDTH))
+
+    def to_centre(self, parameters: Array) -> Array:
+        return self._with_origin_at(self._centre, parameters)
+
+    def from_centre(self, parameters: Array) -> Array:
+        return self._with_origin_at(-self._centre, parameters)
+
+    @property
+    def _centre(self) -> float:
+        """The mean of the tested stresses. In a partial test x = 0 is normal use, and stays."""
+        if not self.law.effect or self.law.is_factor:
+            return 0.0
+        return float(np.unique(self.plan.stress).mean())
+
+    @np.errstate(all="ignore")
+    def _with_origin_at(self, stress: float, parameters: Array) -> Array:
+        """The parameters of the same law, for x measured from that stress."""
+        if stress == 0:
+            return parameters
+        _, working = self.law.centred_on(stress, tuple(np.ascontiguousarray(parameters.T)))
+        return np.column_stack(self.law.from_working(self.law.frame(0.0, 1.0, 0.0), working))
 
     def generate(self, parameters: Array, seeds: Array) -> Samples:
         return generation.generate(self.law, self.plan, parameters, seeds)
@@ -72,6 +97,7 @@ class LifeTest:
             self.solver == "newton"
             and self.law.distribution.compiled
             and self.law.region == Region()
+            and generation.can_reserve_most_rows(self.plan, WIDTH)
         ):
             return resampling.resample(self.law, self.plan, parameters, seeds, resamples)
         return np.full((*parameters.shape, resamples), np.inf)
@@ -87,8 +113,7 @@ class LifeTest:
         return information.expected_information(self.law, self.plan, parameters)
 
     @np.errstate(all="ignore")
-    def deviance(self, samples: Samples, estimate: Array, values: Array) -> Array:
-        linked = np.column_stack([link.apply(values[:, i]) for i, link in enumerate(self.links)])
+    def deviance(self, samples: Samples, estimate: Array, linked: Array) -> Array:
         return profiling.deviances(self.law, self.estimands.values(), samples, estimate, linked)
 
     @np.errstate(all="ignore")
@@ -97,5 +122,14 @@ class LifeTest:
     ) -> tuple[Array, Array]:
         linked = profiling.bounds(self.law, self.estimands.values(), samples, estimate, cutoffs)
         bounds = np.stack([link.invert(linked[:, i]) for i, link in enumerate(self.links)], axis=1)
-        bounds[:, self.law.nonnegative] = np.maximum(bounds[:, self.law.nonnegative], 0.0)
+        bounds[:, self._may_be_zero] = np.maximum(bounds[:, self._may_be_zero], 0.0)
         return bounds[..., 0], bounds[..., 1]
+
+    @property
+    def _may_be_zero(self) -> list[int]:
+        """The places of the estimands that may be 0 and no less, which no link keeps in range."""
+        places = list(self.law.nonnegative)
+        for i, (function, *_) in enumerate(self.estimands.values(), len(self.law.parameters)):
+            if isinstance(function, Scale) and function.may_be_zero(self.law.distribution):
+                places.append(i)
+        return places
