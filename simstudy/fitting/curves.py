@@ -8,21 +8,23 @@ from typing import Any
 import numpy as np
 
 from simstudy.compiled import Real
-from simstudy.compiled.maths import log
+from simstudy.compiled.jet import variables
+from simstudy.compiled.maths import exp, log
 from simstudy.fitting.problem import Problem
 from simstudy.inference import delta
 from simstudy.inference.fits import Array
 from simstudy.inference.wald import critical_value
 from simstudy.lifetest.distributions.base import Age, Parameters
 from simstudy.lifetest.estimands import FUNCTIONS, Estimand
-from simstudy.lifetest.law import Frame, Law, Step
+from simstudy.lifetest.law import Frame, Law, ScaledHazard, Step
+from simstudy.lifetest.tails import log_cumulative_hazard
 
 Band = tuple[Array, Array, Array]  # estimate, lower, upper
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Bands are pointwise Wald intervals on a scale without bounds, as in `wald-log`."""
+    """Bands are pointwise Wald intervals on a scale without bounds."""
 
     problem: Problem
     distribution: Any
@@ -36,13 +38,37 @@ class Curves:
 
     @np.errstate(all="ignore")
     def failed_by(self, step: Array, time: Array) -> Band:
-        """The probability of failure by `time` into `step`, for units that follow its profile."""
+        """The probability of failure by each `time` into `step`, along one profile and in order.
+
+        The Wald interval is for the log age at which the fitted distribution reaches that
+        probability. In a log-location-scale family this is the interval for z = (log t - alpha) /
+        sigma. On any other scale, such as log H for the lognormal, the band flares in a tail.
+        """
+        law = self.law
 
         def log_hazard(parameters: Parameters) -> Real:
             frame, working = self._centred(parameters)
-            return log(-self.law.log_survival(working, *self._follow(frame, working, step, time)))
+            current, age = self._follow(frame, working, step, time)
+            if isinstance(law, ScaledHazard):
+                return log(-law.log_survival(working, current, age))
+            return log_cumulative_hazard(law.distribution, law.baseline(working), age)
 
-        return self._band(log_hazard, len(time), lambda h: -np.expm1(-np.exp(h)))
+        value, margin = self._with_margin(log_hazard, len(time))
+        frame, working = self._centred(tuple(self.estimate[:, None]))
+        _, age = self._follow(frame, working, step, time)
+        if isinstance(law, ScaledHazard):
+            age = law.distribution.age_at(law.baseline(working), np.exp(value))
+        linked_age = age.time if law.distribution.whole_line else age.log_time
+        slope = self._baseline_log_hazard(working, *variables([linked_age], order=1)).derivative(0)
+        lower, upper = (
+            self._baseline_log_hazard(working, linked_age + side * margin / slope)
+            for side in (-1, 1)
+        )
+        # Failures only accumulate, so an upper bound holds for all earlier times, and a lower
+        # bound for all later ones. With few failures, that tightens a band which would bend back.
+        lower = np.where(np.isnan(lower), np.nan, np.fmax.accumulate(lower))
+        upper = np.where(np.isnan(upper), np.nan, np.fmin.accumulate(upper[::-1])[::-1])
+        return _probability(value), _probability(lower), _probability(upper)
 
     @np.errstate(all="ignore")
     def quantile(self, probability: float, levels: Array) -> Band:
@@ -51,15 +77,31 @@ class Curves:
         def linked(parameters: Parameters) -> Real:
             return estimand.linked(self.law, *self._centred(parameters))
 
-        return self._band(linked, len(levels), estimand.function.link(self.law.distribution).invert)
+        value, margin = self._with_margin(linked, len(levels))
+        invert = estimand.function.link(self.law.distribution).invert
+        return invert(value), invert(value - margin), invert(value + margin)
 
     @np.errstate(all="ignore")
     def equivalent_times(self, x: Array) -> Array:
         """For each row, the time at a constant stress x that wears a unit as much."""
         step, time, *_ = self.problem.records
         frame, working = self._centred(tuple(self.estimate[:, None]))
-        _, age = self._follow(frame, working, step, time)
-        return np.asarray(age.time / self.law.begin_step(frame, working, x, 0.0).rate)
+        law = self.law
+        current, age = self._follow(frame, working, step, time)
+        constant = law.begin_step(frame, working, x, law.no_wear(working))
+        if isinstance(law, ScaledHazard):
+            # Here age is time at any stress, and it is the cumulative hazard that must match.
+            age = law.age_at(working, constant, -law.log_survival(working, current, age))
+        return np.asarray(age.time / constant.rate)
+
+    def _baseline_log_hazard(self, working: Parameters, linked_age: Real) -> Real:
+        """At a log age, or at an age if lives can be negative."""
+        life = self.law.distribution
+        if life.whole_line:
+            age = Age(linked_age, log(linked_age))
+        else:
+            age = Age(exp(linked_age), linked_age)
+        return log_cumulative_hazard(life, self.law.baseline(working), age)
 
     def _centred(self, parameters: Parameters) -> tuple[Frame, Parameters]:
         return self.law.centred_on(self.problem.steps.stress[0], parameters)
@@ -77,14 +119,20 @@ class Curves:
             wear = law.wear_after(working, current, spent)
         return current, current.age_after(spent)
 
-    def _band(self, linked: Callable[[Parameters], Real], points: int, invert: Any) -> Band:
+    def _with_margin(
+        self, linked: Callable[[Parameters], Real], points: int
+    ) -> tuple[Array, Array]:
+        """A function's value at each point, and half the width of its Wald interval."""
         parameters, covariance = (
             np.repeat(a[None], points, 0) for a in (self.estimate, self.covariance)
         )
         value = delta.estimands([linked], parameters)[:, -1]
         se = delta.standard_errors([linked], parameters, covariance)[:, -1]
-        margin = critical_value(self.level) * se
-        return invert(value), invert(value - margin), invert(value + margin)
+        return value, critical_value(self.level) * se
+
+
+def _probability(log_hazard: Array) -> Array:
+    return np.asarray(-np.expm1(-np.exp(log_hazard)))
 
 
 def plotting_positions(time: Array, failed: Array, units: Array) -> tuple[Array, Array]:

@@ -96,7 +96,11 @@ def _draw_pooled(ax: Axes, curves: Curves) -> Array:
     grid = _span(curves, time[0], time[-1], np.inf)
     band = curves.failed_by(np.zeros(len(grid), int), grid)
     _draw(ax, 0, "all units", (time, share), (grid, *band))
-    ax.set_xlabel(f"Equivalent time at stress {data.profiles.level[0]:g}")
+    level = data.profiles.level[0]
+    if "acceleration" in problem.settings:
+        ax.set_xlabel("Equivalent time when accelerated" if level else "Equivalent time in use")
+    else:
+        ax.set_xlabel(f"Equivalent time at stress {level:g}")
     return share
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 from small_tests import CONSTANT, STEPPED, STEPS, quick
 
-from simstudy import InputError
+from simstudy import Distribution, InputError
 
 
 @pytest.fixture
@@ -49,6 +49,68 @@ def test_the_probability_plot_follows_the_steps(ax):
 
     bounds = log_hazard(theta) + _margins(fitted, log_hazard)
     np.testing.assert_allclose(_band(ax, 15), stats.gumbel_l.cdf(bounds))
+
+
+OWN_LOGNORMAL = Distribution(
+    "own-lognormal",
+    density=lambda t, s, median: stats.lognorm.pdf(t, s, scale=median),
+    survival=lambda t, s, median: stats.lognorm.sf(t, s, scale=median),
+    quantile=lambda p, s, median: stats.lognorm.ppf(p, s, scale=median),
+    parameters={"s": 0.1, "median": 1000},
+)
+
+
+def _outline(band):
+    """Its times, and its lower and upper bounds at each."""
+    corners = band.get_paths()[0].vertices
+    times = np.unique(corners[:, 0])
+    heights = [corners[corners[:, 0] == each, 1] for each in times]
+    return times, np.array([*map(min, heights)]), np.array([*map(max, heights)])
+
+
+@pytest.mark.parametrize("distribution", ["lognormal", OWN_LOGNORMAL])
+def test_a_lognormal_band_is_the_wald_interval_for_z(ax, distribution):
+    logs = np.log([410, 455, 470, 520, 545])
+    quick({"time": np.exp(logs)}, distribution=distribution).plot_probability(ax)
+    times, lower, upper = _outline(ax.collections[0])
+    z = (np.log(times) - logs.mean()) / logs.std()
+    bounds = stats.norm.interval(0.95, z, np.sqrt((1 + z * z / 2) / len(logs)))
+    np.testing.assert_allclose(stats.norm.logcdf(bounds), np.log([lower, upper]), 1e-4, 1e-12)
+
+
+@pytest.mark.parametrize("distribution", ["weibull", "lognormal", "generalized-exponential"])
+@pytest.mark.parametrize(
+    ("data", "steps"),
+    [({"time": [30, 95, 100], "event": [1, 1, 0], "count": [1, 1, 20]}, None), (STEPPED, STEPS)],
+)
+def test_no_bound_on_the_share_failed_falls_with_time(ax, distribution, data, steps):
+    quick(data, steps, distribution=distribution).plot_probability(ax)
+    times, lower, upper = _outline(ax.collections[0])
+    grid, fitted = ax.lines[1].get_data()
+    np.testing.assert_array_equal(times, grid)
+    assert (np.diff([lower, upper]) >= 0).all()
+    assert ((lower < fitted) & (fitted < upper)).all()
+
+
+def test_profiles_are_pooled_by_their_cumulative_hazard_under_a_factor_on_it(ax):
+    names, changes = [f"p{i}" for i in range(8)], 1 + np.arange(8) / 2
+    time = 4 * np.random.default_rng(1).weibull(1.5, (10, 8))
+    data = {"time": time.ravel(), "profile": names * 10}
+    ends = np.column_stack([changes, np.full(8, 99)]).ravel()
+    steps = {"profile": np.repeat(names, 2), "stress": [1, 2] * 8, "end": ends}
+    fitted = quick(data, steps, acceleration="hazard")
+    fitted.plot_probability(ax)
+    rho, shape = fitted.estimate["rho"], 1 / fitted.estimate["sigma"]
+    in_use = np.minimum(time, changes) ** shape
+    moved = (in_use + rho * (time**shape - in_use)) ** (1 / shape)
+    np.testing.assert_allclose(ax.lines[0].get_xdata(), np.sort(moved.ravel()))
+    assert ax.get_xlabel() == "Equivalent time in use"
+
+    def z(theta):
+        return (np.log(ax.lines[1].get_xdata()[50]) - theta[0]) / theta[2]
+
+    bounds = z(fitted.estimate.to_numpy()) + _margins(fitted, z)
+    np.testing.assert_allclose(_band(ax, ax.lines[1].get_xdata()[50]), stats.gumbel_l.cdf(bounds))
 
 
 def test_the_paper_makes_the_distribution_straight(ax):
