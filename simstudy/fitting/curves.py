@@ -24,7 +24,7 @@ Band = tuple[Array, Array, Array]  # estimate, lower, upper
 
 @dataclass(frozen=True)
 class Curves:
-    """Bands are pointwise Wald intervals on a scale without bounds."""
+    """Bands are pointwise Wald intervals, each on a scale that keeps it right in the tails."""
 
     problem: Problem
     distribution: Any
@@ -38,12 +38,7 @@ class Curves:
 
     @np.errstate(all="ignore")
     def failed_by(self, step: Array, time: Array) -> Band:
-        """The probability of failure by each `time` into `step`, along one profile and in order.
-
-        The Wald interval is for the log age at which the fitted distribution reaches that
-        probability. In a log-location-scale family this is the interval for z = (log t - alpha) /
-        sigma. On any other scale, such as log H for the lognormal, the band flares in a tail.
-        """
+        """The probability of failure by each `time` into `step`, along one profile and in order."""
         law = self.law
 
         def log_hazard(parameters: Parameters) -> Real:
@@ -54,16 +49,11 @@ class Curves:
             return log_cumulative_hazard(law.distribution, law.baseline(working), age)
 
         value, margin = self._with_margin(log_hazard, len(time))
-        frame, working = self._centred(tuple(self.estimate[:, None]))
-        _, age = self._follow(frame, working, step, time)
-        if isinstance(law, ScaledHazard):
-            age = law.distribution.age_at(law.baseline(working), np.exp(value))
-        linked_age = age.time if law.distribution.whole_line else age.log_time
-        slope = self._baseline_log_hazard(working, *variables([linked_age], order=1)).derivative(0)
-        lower, upper = (
-            self._baseline_log_hazard(working, linked_age + side * margin / slope)
-            for side in (-1, 1)
-        )
+        if law.nonnegative:
+            # H is linear in a parameter that may be 0, and on a log scale the band would flare.
+            lower, upper = value + np.log(np.maximum([1 - margin, 1 + margin], 0.0))
+        else:
+            lower, upper = self._bounds_by_age(step, time, value, margin)
         # Failures only accumulate, so an upper bound holds for all earlier times, and a lower
         # bound for all later ones. With few failures, that tightens a band which would bend back.
         lower = np.where(np.isnan(lower), np.nan, np.fmax.accumulate(lower))
@@ -93,6 +83,27 @@ class Curves:
             # Here age is time at any stress, and it is the cumulative hazard that must match.
             age = law.age_at(working, constant, -law.log_survival(working, current, age))
         return np.asarray(age.time / constant.rate)
+
+    def _bounds_by_age(
+        self, step: Array, time: Array, log_hazard: Array, margin: Array
+    ) -> tuple[Array, Array]:
+        """On log H, from the Wald interval for the log age at which the fitted law reaches it.
+
+        In a log-location-scale family that is the interval for z = (log t - alpha) / sigma. On
+        another scale, such as log H itself for the lognormal, the band flares in a tail.
+        """
+        law = self.law
+        frame, working = self._centred(tuple(self.estimate[:, None]))
+        if isinstance(law, ScaledHazard):
+            age = law.distribution.age_at(law.baseline(working), np.exp(log_hazard))
+        else:
+            _, age = self._follow(frame, working, step, time)
+        linked_age = age.time if law.distribution.whole_line else age.log_time
+        slope = self._baseline_log_hazard(working, *variables([linked_age], order=1)).derivative(0)
+        return (
+            self._baseline_log_hazard(working, linked_age - margin / slope),
+            self._baseline_log_hazard(working, linked_age + margin / slope),
+        )
 
     def _baseline_log_hazard(self, working: Parameters, linked_age: Real) -> Real:
         """At a log age, or at an age if lives can be negative."""

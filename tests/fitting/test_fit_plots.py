@@ -92,6 +92,19 @@ def test_no_bound_on_the_share_failed_falls_with_time(ax, distribution, data, st
     assert ((lower < fitted) & (fitted < upper)).all()
 
 
+def test_a_linear_exponential_band_is_the_wald_interval_for_its_cumulative_hazard(ax):
+    time = stats.rayleigh.ppf(np.linspace(0.1, 0.9, 15))
+    fitted = quick({"time": time}, distribution="linear-exponential")
+    assert fitted.estimate["a"] == 0
+    fitted.plot_probability(ax)
+    times, lower, upper = _outline(ax.collections[0])
+    slopes = np.array([times, times**2 / 2])
+    se = np.sqrt((slopes * (fitted.covariance.to_numpy() @ slopes)).sum(axis=0))
+    bounds = stats.norm.interval(0.95, fitted.estimate.to_numpy() @ slopes, se)
+    np.testing.assert_allclose(upper, stats.expon.cdf(bounds[1]))
+    np.testing.assert_allclose(lower, np.maximum.accumulate(stats.expon.cdf(bounds[0])))
+
+
 def test_profiles_are_pooled_by_their_cumulative_hazard_under_a_factor_on_it(ax):
     names, changes = [f"p{i}" for i in range(8)], 1 + np.arange(8) / 2
     time = 4 * np.random.default_rng(1).weibull(1.5, (10, 8))
