@@ -76,8 +76,24 @@ def erfcx(x: Real) -> Real:
 
 
 def ndtri_exp(log_p: Real) -> Real:
-    """The standard normal quantile at probability exp(log_p). Carries no derivatives."""
-    return _evaluate("ndtri_exp", log_p)
+    """The standard normal quantile at probability exp(log_p)."""
+    value = _evaluate("ndtri_exp", log_p)
+    if not isinstance(log_p, Jet):
+        return value
+    slope = math.sqrt(2 * math.pi) * exp(log_p.value + 0.5 * value * value)
+    return log_p.chain(value, slope, slope * (1.0 + value * slope))
+
+
+def asinh(x: Real) -> Real:
+    """Near 0 its error is absolute, not relative."""
+    z = value_of(x)
+    root = where(abs(z) < 1e100, sqrt(1.0 + z * z), abs(z))
+    value = where(z < 0.0, -1.0, 1.0) * log(abs(z) + root)
+    if not isinstance(x, Jet):
+        return value
+    # Dividing first keeps the squares of huge derivatives from overflowing.
+    slope = 1.0 / root
+    return (x * slope).chain(value, 1.0, -z * slope)
 
 
 def maximum(x: Real, y: Real) -> Real:

@@ -17,7 +17,7 @@ from simstudy.inference.newton import (
 )
 
 _MOST_SWEEPS = 100_000
-_TOLERANCE_OF_EQUATION = 1e-7
+_TOLERANCE_OF_EQUATION, _MOST_EVALUATIONS = 1e-7, 300
 _SETTLED = 1e-11  # convergence is linear, so the error left can be thousands of times this
 
 
@@ -31,7 +31,14 @@ class Coordinate(Static):
             before = search.point
             for axis in range(len(start) - 1, -1, -1):
                 free = _axis_alone(start, float(axis))
-                solved = climb(problem, search.point, search.running, free, _TOLERANCE_OF_EQUATION)
+                solved = climb(
+                    problem,
+                    search.point,
+                    search.running,
+                    free,
+                    _TOLERANCE_OF_EQUATION,
+                    _MOST_EVALUATIONS,
+                )
                 search = _after_equation(search, solved)
             search = _after_sweep(search, before, problem.region)
             if not any_lane(search.running):

@@ -122,7 +122,7 @@ class Evidence:
             pivots.append((Statistic.DEVIANCE, experiment.deviance(drawn, parameters, target)))
         if {Statistic.STUDENTIZED, Statistic.STUDENTIZED_ON_LINK}.isdisjoint(self.statistics):
             return pivots
-        covariance = experiment.fit(drawn, len(parameters), parameters).covariance
+        covariance = experiment.refit(drawn, parameters).covariance
         if Statistic.STUDENTIZED in self.statistics:
             error = parameters - self.parameters[parent]
             error = np.column_stack([error, self._changes_in_functions(parent, parameters)])
@@ -166,7 +166,7 @@ class Evidence:
         for part in batches(len(sample), self.experiment.batch_size):
             reduced = self.samples.without_units(sample[part], label[part])
             start = self.fits.estimate[sample[part]]
-            fits = self.experiment.fit(reduced, len(start), start, covariance=False)
+            fits = self.experiment.refit(reduced, start, covariance=False)
             left_out[part] = fits.estimate
         exists = ~np.isnan(left_out[:, 0])
         sample, units, left_out = sample[exists], units[exists], left_out[exists]

@@ -53,7 +53,11 @@ class Experiment(Protocol):
 
     def fit(
         self, samples: Any, size: int, start: Array | None = None, *, covariance: bool = True
-    ) -> Fits: ...
+    ) -> Fits:
+        """The highest maximum of each sample. A `start` marks them as resamples of that row."""
+
+    def refit(self, samples: Any, start: Array, *, covariance: bool = True) -> Fits:
+        """The maximum near each row of `start`, for samples that differ little from its own."""
 
     def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:
         """The resamples' estimates that a shortcut finds, as (parent, parameter, resample).

@@ -18,23 +18,33 @@ from simstudy.inference.linear import Factors, dot, factorise
 
 Point: TypeAlias = tuple[Real, ...]
 
-_MOST_EVALUATIONS = 300
+_MOST_EVALUATIONS = 40  # a longer climb is better left to the patient search
 _LONGEST_STEP = 2.0
 _SHORTEST_STEP = 1e-13
 _ROUNDING = 1e-12  # a relative fall in the log-likelihood that may be rounding error
 _FARTHEST_LOGARITHM = 14.0
+_STEEPEST = 23.0  # lives that agree to ten digits count as equal
 
 
 @dataclass(frozen=True)
 class Region(Static):
-    """Where a maximum may lie. Both fields list coordinates."""
+    """Where a maximum may lie. The fields list coordinates."""
 
     nonnegative: tuple[int, ...] = ()
     # Logarithms along which the likelihood may rise for ever, too slowly for rounding to tell.
     # The search stops them far out, which a fit does not count as a maximum.
     escaping: tuple[int, ...] = ()
+    # Logarithms that grow without limit if a curve passes through all the failures.
+    steepness: tuple[int, ...] = ()
+
+    def shifted(self, places: int) -> "Region":
+        """With that many free coordinates put in front."""
+        fields = self.nonnegative, self.escaping, self.steepness
+        return Region(*(tuple(i + places for i in axes) for axes in fields))
 
     def limits(self, coordinate: int) -> tuple[float, float] | None:
+        if coordinate in self.steepness:
+            return -math.inf, _STEEPEST
         if coordinate in self.escaping:
             return -_FARTHEST_LOGARITHM, _FARTHEST_LOGARITHM
         return (0.0, math.inf) if coordinate in self.nonnegative else None
@@ -53,7 +63,9 @@ class Region(Static):
         )
 
     def within_reach(self, point: Point) -> Any:
-        return not self.escaping or largest(point[i] for i in self.escaping) < _FARTHEST_LOGARITHM
+        inside = [abs(point[i]) < _FARTHEST_LOGARITHM for i in self.escaping]
+        inside += [point[i] < _STEEPEST for i in self.steepness]
+        return functools.reduce(operator.and_, inside, abs(point[0]) < math.inf)
 
 
 class Search(NamedTuple):
@@ -68,18 +80,20 @@ class Search(NamedTuple):
 class Newton(Static):
     @kernel_method
     def maximise(self, problem: Any, start: Any, wanted: Any, tolerance: float) -> Search:
-        return climb(problem, start, wanted, all_free(start), tolerance)
+        return climb(problem, start, wanted, all_free(start), tolerance, _MOST_EVALUATIONS)
 
 
 @kernel
-def climb(problem: Any, start: Any, wanted: Any, free: Any, tolerance: float) -> Search:
+def climb(
+    problem: Any, start: Any, wanted: Any, free: Any, tolerance: float, most_evaluations: int
+) -> Search:
     """Maximise over the `free` coordinates, in the `wanted` lanes.
 
     It ends by taking a Newton step shorter than `tolerance`, so the error is of the order of
     its square.
     """
     search = begin_search(start, wanted)
-    for _ in range(_MOST_EVALUATIONS):
+    for _ in range(most_evaluations):
         if not any_lane(search.running):
             break
         trial = problem.admit(_stepped(search))

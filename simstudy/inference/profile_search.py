@@ -2,6 +2,7 @@
 
 Distance is measured on the estimand's link scale, in standard errors. The root of the deviance
 is then nearly the distance itself, and a safeguarded Newton method finds where it meets a cutoff.
+Where that is far from true, the answer is NaN, and the sample is for `patient_profile`.
 """
 
 import math
@@ -15,9 +16,8 @@ from simstudy.inference.linear import dot
 from simstudy.inference.newton import Point, Search, climb, gradient, information, only
 from simstudy.inference.pinned import Pinned, movers
 
-_MOST_POINTS = 120
-_FARTHEST = 1000.0  # standard errors
-_SHORTEST_STRIDE = 1e-7
+_MOST_POINTS, _MOST_EVALUATIONS = 12, 12
+_FARTHEST = 10.0  # times the distance of the Wald bound
 _LAST_STEP = 2e-4  # the error left is about its square
 _TOLERANCE = 1e-3  # of a pinned maximum; its log-likelihood is good to about the cube
 _TOLERANCE_OF_DEVIANCE = 1e-2
@@ -55,16 +55,15 @@ def peak_of(pinned: Pinned, estimate: Point, loglik: Jet) -> Peak:
 def find_bound(pinned: Pinned, peak: Peak, side: float, cutoff: Any) -> Any:
     """Where the deviance reaches `cutoff`, below the estimate (side -1) or above it (side 1).
 
-    Infinite if it stays under the cutoff as far as the likelihood can be followed, and NaN if the
-    pinned maxima cannot be found.
+    Also returns its distance as a multiple of the Wald bound's, and the pinned maximum there.
     """
     path = _set_out(peak, side, cutoff)
     for _ in range(_MOST_POINTS):
         if not any_lane(path.running):
             break
-        search = climb(pinned, _predicted(path), path.running, _free(path), _TOLERANCE)
+        search = _pinned_maximum(pinned, path, _TOLERANCE)
         path = _advance(path, search, pinned, peak, cutoff)
-    return _bound(path, peak, side)
+    return _bound(path, peak, side, cutoff)
 
 
 @kernel
@@ -74,9 +73,14 @@ def find_deviance(pinned: Pinned, peak: Peak, value: Any) -> Any:
     for _ in range(_MOST_POINTS):
         if not any_lane(path.running):
             break
-        search = climb(pinned, _predicted(path), path.running, _free(path), _TOLERANCE_OF_DEVIANCE)
+        search = _pinned_maximum(pinned, path, _TOLERANCE_OF_DEVIANCE)
         path, deviance = _approach(path, deviance, search, pinned, peak)
     return deviance
+
+
+@kernel
+def _pinned_maximum(pinned: Pinned, path: _Path, tolerance: float) -> Search:
+    return climb(pinned, _predicted(path), path.running, _free(path), tolerance, _MOST_EVALUATIONS)
 
 
 @formula
@@ -114,22 +118,15 @@ def _advance(path: _Path, search: Search, pinned: Pinned, peak: Peak, cutoff: Re
     newton = path.goal + (root - wanted) * root / slope
     useful = (slope < 0.0) & (root > 0.0) & (newton >= inside) & (newton <= outside)
     goal = where(useful, newton, 0.5 * (inside + outside))
-    settled = (useful & (abs(goal - path.goal) < _LAST_STEP * minimum(path.goal, 1.0))) | (
-        outside - inside < _SHORTEST_STRIDE
-    )
+    settled = useful & (abs(goal - path.goal) < _LAST_STEP * minimum(path.goal, 1.0))
     moved = moved._replace(
         goal=minimum(maximum(goal, path.goal - moved.stride), path.goal + moved.stride),
         inside=inside,
         outside=outside,
-        running=~settled & (inside < _FARTHEST),
-        found=where(settled, goal, where(inside < _FARTHEST, math.nan, math.inf)),
+        running=~settled & (inside < _FARTHEST * wanted),
+        found=where(settled, goal, math.nan),
     )
-    retreat = _retreat(path)
-    # The path ends under the cutoff, or where the estimand leaves its range.
-    beyond = ((root >= wanted) & (root < math.inf)) | (path.outside < math.inf)
-    at_edge = ~retreat.running & ~beyond
-    retreat = retreat._replace(found=where(at_edge, math.inf, math.nan))
-    return where(path.running, where(search.converged, moved, retreat), path)
+    return where(path.running, where(search.converged, moved, _retreat(path)), path)
 
 
 @formula
@@ -162,11 +159,10 @@ def _arrive(path: _Path, search: Search, pinned: Pinned) -> tuple[_Path, Real]:
 def _retreat(path: _Path) -> _Path:
     """After a failure, try again closer to the last success."""
     move = 0.25 * (path.goal - path.distance)
-    return path._replace(
-        goal=path.distance + move, stride=abs(move), running=abs(move) > _SHORTEST_STRIDE
-    )
+    return path._replace(goal=path.distance + move, stride=abs(move))
 
 
 @formula
-def _bound(path: _Path, peak: Peak, side: Real) -> Real:
-    return peak.point[-1] + side * path.found * peak.tangent[-1]
+def _bound(path: _Path, peak: Peak, side: Real, cutoff: Real) -> tuple[Real, Real, Point]:
+    bound = peak.point[-1] + side * path.found * peak.tangent[-1]
+    return bound, path.found / sqrt(cutoff), path.point[:-1]

@@ -36,8 +36,8 @@ class Parameter(Function):
 
     def of(self, law: Law, frame: Frame, working: Parameters, argument: Real, stress: Real) -> Real:
         chosen = 0.0
-        for i, value in enumerate(law.from_working(frame, working)):
-            chosen = where(abs(argument - i) < 0.5, law.links[i].apply(value), chosen)
+        for i, value in enumerate(law.linked(frame, working)):
+            chosen = where(abs(argument - i) < 0.5, value, chosen)
         return chosen
 
 
@@ -77,12 +77,18 @@ class Reliability(LifeFunction):
         return LOGIT
 
     def of(self, law: Law, frame: Frame, working: Parameters, argument: Real, stress: Real) -> Real:
+        return logit_of_survival(self.log_hazard(law, frame, working, argument, stress))
+
+    def log_hazard(
+        self, law: Law, frame: Frame, working: Parameters, time: Real, stress: Real
+    ) -> Real:
+        """The logarithm of the cumulative hazard."""
         step = _from_new(law, frame, working, stress)
-        age = step.age_from_new(argument, log(argument))
+        age = step.age_from_new(time, log(time))
         log_hazard = log_cumulative_hazard(law.distribution, law.baseline(working), age)
         if isinstance(law, ScaledHazard):
             log_hazard = log_hazard + step.hazard.log_factor
-        return logit_of_survival(log_hazard)
+        return log_hazard
 
 
 @dataclass(frozen=True)
@@ -102,8 +108,8 @@ class Scale(LifeFunction):
         life, step = law.distribution, _from_new(law, frame, working, stress)
         if isinstance(law, ScaledHazard) and isinstance(life, Weibull | Exponential):
             return _linked_life(law, working, step, 1.0)
-        first = life.from_working(law.baseline(working), -step.log_rate)[0]
-        linked = log(first) if life.parameters[0] in life.positive else first
+        parameters = life.from_working if self.may_be_zero(life) else life.unconstrained
+        linked = parameters(law.baseline(working), -step.log_rate)[0]
         return _unless_hazard_is_scaled(law, stress, linked)
 
 

@@ -1,6 +1,5 @@
 """A law and a plan, as the experiment that `inference` works on."""
 
-import dataclasses
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,13 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simstudy.compiled import WIDTH
-from simstudy.inference.coordinate import Coordinate
 from simstudy.inference.experiment import Function
-from simstudy.inference.fits import Array, Fits
+from simstudy.inference.fits import Array, Fits, Status
 from simstudy.inference.links import Link
-from simstudy.inference.newton import Newton, Region
-from simstudy.lifetest import fitting, generation, information, profiling, resampling
-from simstudy.lifetest.distributions.natural import InNaturalParameters
+from simstudy.inference.newton import Region
+from simstudy.lifetest import generation, information, maximum, profiling, resampling
 from simstudy.lifetest.estimands import Estimand, Scale
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.plan import Plan
@@ -29,6 +26,7 @@ class LifeTest:
     plan: Plan
     estimands: Mapping[str, Estimand] = field(default_factory=dict)
     solver: str = "newton"
+    needs_two_stresses: bool = True  # with failures; if not, any finite maximum is an estimate
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -87,14 +85,29 @@ class LifeTest:
     def fit(
         self, samples: Samples, size: int, start: Array | None = None, *, covariance: bool = True
     ) -> Fits:
-        if self.solver == "newton":
-            return fitting.fit(self.law, Newton(), samples, size, start, covariance)
-        law = dataclasses.replace(self.law, distribution=InNaturalParameters(self.law.distribution))
-        return fitting.fit(law, Coordinate(), samples, size, start, covariance)
+        fits = self._local_maxima(samples, size, start, covariance)
+        maximum.make_highest(self.law, samples, fits, is_resample=start is not None)
+        return fits
+
+    def refit(self, samples: Samples, start: Array, *, covariance: bool = True) -> Fits:
+        fits = self._local_maxima(samples, len(start), start, covariance)
+        maximum.settle(self.law, samples, fits, fits.status == Status.NOT_CONVERGED)
+        return fits
+
+    def _local_maxima(
+        self, samples: Samples, size: int, start: Array | None, covariance: bool
+    ) -> Fits:
+        fits = maximum.local_maxima(self.law, self.solver, samples, size, start, covariance)
+        if not self.needs_two_stresses:
+            has_failure = np.isin(np.arange(size), samples.failures()[0])
+            is_untried = has_failure & (fits.status == Status.NOT_IDENTIFIABLE)
+            fits.status[is_untried] = Status.NOT_CONVERGED
+        return fits
 
     def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:
         if (
             self.solver == "newton"
+            and self.needs_two_stresses
             and self.law.distribution.compiled
             and self.law.region == Region()
             and generation.can_reserve_most_rows(self.plan, WIDTH)

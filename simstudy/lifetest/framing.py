@@ -9,7 +9,7 @@ from simstudy.lifetest.law import Frame, Law
 from simstudy.lifetest.samples import Samples
 
 
-class _Tally(NamedTuple):
+class Tally(NamedTuple):
     failures: Real
     failure_stress: Real  # summed over the failures
     lowest: Real  # stress with a failure
@@ -19,6 +19,11 @@ class _Tally(NamedTuple):
 
 @kernel
 def frame_of(law: Law, samples: Samples, block: int) -> tuple[Frame, Any]:
+    return _frame(law, tally_of(samples, block))
+
+
+@kernel
+def tally_of(samples: Samples, block: int) -> Tally:
     tally, clock = _empty_tally(), 0.0
     for i in range(len(samples.stress)):
         clock = 0.0 if samples.fresh[i] else clock + samples.duration[i - 1]
@@ -30,12 +35,12 @@ def frame_of(law: Law, samples: Samples, block: int) -> tuple[Frame, Any]:
         for row in rows(middle, samples.edges[block, i, 2]):
             sums = _add_row(sums, samples, row, clock)
         tally = _add_step(tally, samples.stress[i], failures, sums[1])
-    return _frame(law, tally)
+    return tally
 
 
 @formula
-def _empty_tally() -> _Tally:
-    return _Tally(0.0, 0.0, math.inf, -math.inf, 0.0)
+def _empty_tally() -> Tally:
+    return Tally(0.0, 0.0, math.inf, -math.inf, 0.0)
 
 
 @formula
@@ -52,8 +57,8 @@ def _add_row(sums: tuple[Real, Real], samples: Samples, row: int, clock: Real) -
 
 
 @formula
-def _add_step(tally: _Tally, stress: Real, failures: Real, time_on_test: Real) -> _Tally:
-    return _Tally(
+def _add_step(tally: Tally, stress: Real, failures: Real, time_on_test: Real) -> Tally:
+    return Tally(
         tally.failures + failures,
         tally.failure_stress + failures * stress,
         where(failures > 0.0, minimum(tally.lowest, stress), tally.lowest),
@@ -63,7 +68,7 @@ def _add_step(tally: _Tally, stress: Real, failures: Real, time_on_test: Real) -
 
 
 @formula
-def _frame(law: Law, tally: _Tally) -> tuple[Frame, Any]:
+def _frame(law: Law, tally: Tally) -> tuple[Frame, Any]:
     """An effect of stress needs failures at two stresses."""
     centre, spread = tally.failure_stress / tally.failures, tally.highest - tally.lowest
     frame = law.frame(centre, spread, log(tally.time_on_test / tally.failures))

@@ -74,8 +74,7 @@ class Law(Static):
 
     @property
     def region(self) -> Region:
-        shift, own = self._slopes, self.distribution.region
-        return Region(*(tuple(i + shift for i in axes) for axes in (own.nonnegative, own.escaping)))
+        return self.distribution.region.shifted(self._slopes)
 
     @property
     def start(self) -> Parameters:
@@ -115,6 +114,16 @@ class Law(Static):
             self.baseline(working), frame.log_unit - slope * frame.centre
         )
         return self._joined(exp(-slope) if self.is_factor else slope, own)
+
+    def linked(self, frame: Frame, working: Parameters) -> Parameters:
+        """The parameters on the scales of their links."""
+        slope = working[0] / frame.spread if self.effect else 0.0
+        log_unit = frame.log_unit - slope * frame.centre
+        own = self.distribution.unconstrained(self.baseline(working), log_unit)
+        linked = list(self._joined(-slope if self.is_factor else slope, own))
+        for i in self.nonnegative:
+            linked[i] = self.from_working(frame, working)[i]
+        return tuple(linked)
 
     def baseline(self, working: Parameters) -> Parameters:
         """The distribution's own working parameters."""
@@ -190,14 +199,8 @@ class ScaledHazard(Law):
         return _Wear(age.time, self.log_survival(working, step, age), baseline)
 
     def log_density(self, working: Parameters, step: Step, age: Age) -> Real:
-        factor, log_factor, offset = step.hazard
-        baseline = super().log_survival(working, step, age)
-        return (
-            super().log_density(working, step, age)
-            + log_factor
-            + offset
-            + (factor - 1.0) * baseline
-        )
+        log_hazard = self.distribution.log_hazard(self.baseline(working), age) + step.log_rate
+        return log_hazard + step.hazard.log_factor + self.log_survival(working, step, age)
 
     def log_survival(self, working: Parameters, step: Step, age: Age) -> Real:
         return step.hazard.offset + step.hazard.factor * super().log_survival(working, step, age)

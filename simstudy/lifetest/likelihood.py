@@ -7,7 +7,7 @@ Evaluated on jets, it yields the analytic score and Hessian along with the value
 
 from typing import Any, NamedTuple
 
-from simstudy.compiled import Jet, Real, formula, kernel_method, rows
+from simstudy.compiled import Jet, Real, formula, kernel, kernel_method, rows
 from simstudy.compiled.jet import zero_in
 from simstudy.compiled.maths import add_counted
 from simstudy.inference.newton import Region, clip
@@ -35,23 +35,38 @@ class Likelihood(NamedTuple):
 
     @kernel_method
     def evaluate(self, theta: Parameters) -> Any:
-        samples, total, wear = self.samples, _zero(theta), _no_wear(self, theta)
-        for i in range(len(samples.stress)):
-            first = samples.edges[self.block, i, 0]
-            middle = samples.edges[self.block, i, 1]
-            if samples.fresh[i]:
-                step = _begin_step(self, theta, i, _no_wear(self, theta))
-                for row in rows(first, middle):
-                    total = _add_early_failures(total, self, theta, step, row)
-            else:
-                step = _begin_step(self, theta, i, wear)
-                for row in rows(first, middle):
-                    total = _add_failures(total, self, theta, step, row)
-            for row in rows(middle, samples.edges[self.block, i, 2]):
-                total = _add_censored(total, self, theta, step, row)
-            if i + 1 < len(samples.stress) and not samples.fresh[i + 1]:
-                wear = _wear_after(self, theta, step, i)
-        return total
+        return sum_of_terms(self, theta)
+
+    def no_wear(self, theta: Parameters) -> Any:
+        return self.law.no_wear(theta)
+
+    def begin_step(self, theta: Parameters, i: int, wear: Any) -> Step:
+        return self.law.begin_step(self.frame, theta, self.samples.stress[i], wear)
+
+    def wear_after(self, theta: Parameters, step: Step, i: int) -> Any:
+        return self.law.wear_after(theta, step, self.samples.duration[i])
+
+
+@kernel
+def sum_of_terms(of: Any, theta: Parameters) -> Any:
+    """`of` is a Likelihood, or has its law, samples and block and its own way of counting age."""
+    samples, total, wear = of.samples, _zero(theta), _no_wear(of, theta)
+    for i in range(len(samples.stress)):
+        first = samples.edges[of.block, i, 0]
+        middle = samples.edges[of.block, i, 1]
+        if samples.fresh[i]:
+            step = _begin_step(of, theta, i, _no_wear(of, theta))
+            for row in rows(first, middle):
+                total = _add_early_failures(total, of, theta, step, row)
+        else:
+            step = _begin_step(of, theta, i, wear)
+            for row in rows(first, middle):
+                total = _add_failures(total, of, theta, step, row)
+        for row in rows(middle, samples.edges[of.block, i, 2]):
+            total = _add_censored(total, of, theta, step, row)
+        if i + 1 < len(samples.stress) and not samples.fresh[i + 1]:
+            wear = _wear_after(of, theta, step, i)
+    return total
 
 
 @formula
@@ -67,12 +82,12 @@ def _zero(theta: Parameters) -> Real:
 
 @formula
 def _no_wear(of: Likelihood, theta: Parameters) -> Any:
-    return of.law.no_wear(theta)
+    return of.no_wear(theta)
 
 
 @formula
 def _begin_step(of: Likelihood, theta: Parameters, i: int, wear: Any) -> Step:
-    return of.law.begin_step(of.frame, theta, of.samples.stress[i], wear)
+    return of.begin_step(theta, i, wear)
 
 
 @formula
@@ -95,4 +110,4 @@ def _add_censored(total: Jet, of: Likelihood, theta: Parameters, step: Step, row
 
 @formula
 def _wear_after(of: Likelihood, theta: Parameters, step: Step, i: int) -> Any:
-    return of.law.wear_after(theta, step, of.samples.duration[i])
+    return of.wear_after(theta, step, i)

@@ -1,4 +1,4 @@
-"""Profile likelihoods of life-test samples."""
+"""Profile likelihoods of life tests: along one path where that is safe, or else patiently."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -6,15 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.compiled import Real, call, entry, formula
+from simstudy.inference.evidence import batches
 from simstudy.inference.fits import Array, from_lanes, to_lanes
 from simstudy.inference.newton import Region, as_variables
 from simstudy.inference.pinned import Pinned
 from simstudy.inference.profile_search import find_bound, find_deviance, peak_of
+from simstudy.lifetest import patient_fitting, peaks
+from simstudy.lifetest.distributions.base import Parameters
 from simstudy.lifetest.estimands import Estimand, Function, Parameter
 from simstudy.lifetest.framing import frame_of
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.likelihood import Likelihood, as_working
 from simstudy.lifetest.samples import Samples
+from simstudy.lifetest.surface import Target
+
+_MOST_STRETCH = 2.0  # of a bound's distance from the estimate, against the Wald bound's
+_MOST_BEND = 0.2  # of an estimand between the slope's bounds, as a share of its own interval
 
 
 class _Request(NamedTuple):
@@ -31,26 +38,84 @@ def bounds(
     law: Law, estimands: Iterable[Estimand], samples: Samples, estimate: Array, cutoffs: Array
 ) -> Array:
     """(sample, estimand, side), on the scale of each link."""
-    return _for_each_function(bound_blocks, 2, law, estimands, samples, estimate, cutoffs)
+    targets = _targets(law, estimands)
+    found, is_regular = _along_paths(law, targets, samples, estimate, cutoffs)
+    wanted = np.where(is_regular, np.nan, cutoffs)
+    for rows in _rows_with_any(wanted):
+        patient = patient_fitting.bounds(law, targets, samples, rows, wanted[rows])
+        found[rows] = np.where(is_regular[rows, :, None], found[rows], patient)
+    return found
 
 
 def deviances(
     law: Law, estimands: Iterable[Estimand], samples: Samples, estimate: Array, linked: Array
 ) -> Array:
-    found = _for_each_function(deviance_blocks, 1, law, estimands, samples, estimate, linked)
-    return found[..., 0]
+    targets = _targets(law, estimands)
+    found = _for_each_function(deviance_blocks, 1, law, targets, samples, estimate, linked)[..., 0]
+    wanted = np.where(np.isnan(found), linked, np.nan)
+    for rows in _rows_with_any(wanted):
+        patient = patient_fitting.deviances(law, targets, samples, rows, wanted[rows])
+        found[rows] = np.where(np.isnan(found[rows]), patient, found[rows])
+    return found
+
+
+@np.errstate(all="ignore")
+def _along_paths(
+    law: Law, targets: list[Target], samples: Samples, estimate: Array, cutoffs: Array
+) -> tuple[Array, Array]:
+    """The bounds at the ends of the paths from the estimate, and whether to trust each pair.
+
+    A path can miss a farther bound unless the region under the cutoff is roughly one ellipsoid,
+    over which the estimand is roughly linear.
+    """
+    size = len(law.parameters)
+    if peaks.has_rival_limits(law):
+        return np.full((*cutoffs.shape, 2), np.nan), np.zeros(cutoffs.shape, bool)
+    answers = _for_each_function(
+        bound_blocks, 2 * (2 + size), law, targets, samples, estimate, cutoffs
+    )
+    answers = answers.reshape(*cutoffs.shape, 2, 2 + size)
+    found, stretch, corners = answers[..., 0], answers[..., 1], answers[..., 2:]
+    is_regular = ((stretch < _MOST_STRETCH) & (stretch > 1 / _MOST_STRETCH)).all(axis=-1)
+    if law.effect and not peaks.is_concave(law, samples):
+        low, high = corners[:, law.parameters.index(law.effect)].swapaxes(0, 1)
+        at_low, at_estimate, at_high = (
+            _values(law, targets, each) for each in (low, estimate, high)
+        )
+        bend = abs(at_low + at_high - 2 * at_estimate) / (found[..., 1] - found[..., 0])
+        is_regular &= bend < _MOST_BEND
+    is_plain = is_regular[:, :size].all(axis=1) & peaks.is_highest(law, samples, estimate)
+    return found, is_regular & is_plain[:, None]
+
+
+def _values(law: Law, targets: list[Target], parameters: Array) -> Array:
+    """(sample, target), on the scale of each link."""
+    columns = [
+        function.of(law, *law.centred_on(stress, tuple(parameters.T)), argument, stress)
+        for function, argument, stress in targets
+    ]
+    return np.column_stack(columns)
+
+
+def _targets(law: Law, estimands: Iterable[Estimand]) -> list[Target]:
+    return [*((Parameter(), i, 0.0) for i in range(len(law.parameters))), *estimands]
+
+
+def _rows_with_any(values: Array) -> list[Array]:
+    """In batches, the rows that are not all NaN."""
+    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+    return [rows[part] for part in batches(len(rows), patient_fitting.SAMPLES_AT_ONCE)]
 
 
 def _for_each_function(
     search: Callable[..., None],
     answers: int,
     law: Law,
-    estimands: Iterable[Estimand],
+    targets: list[Target],
     samples: Samples,
     estimate: Array,
     given: Array,
 ) -> Array:
-    targets = [*((Parameter(), i, 0.0) for i in range(len(law.parameters))), *estimands]
     samples = samples.with_width(len(given), law.width(len(given)))
     found, starts = np.empty((*given.shape, answers)), to_lanes(estimate, samples.width)
     for function in dict.fromkeys(target[0] for target in targets):
@@ -78,7 +143,9 @@ def bound_blocks(law: Law, region: Region, samples: Samples, request: _Request) 
             pinned = Pinned(likelihood, region, target)
             peak, cutoff = peak_of(pinned, estimate, loglik), _given(request, block, i)
             for side in range(2):
-                _record(request, block, i, side, find_bound(pinned, peak, 2.0 * side - 1, cutoff))
+                answer = find_bound(pinned, peak, 2.0 * side - 1, cutoff)
+                for j, value in enumerate(_flattened(likelihood, answer)):
+                    _record(request, block, i, side * (2 + len(estimate)) + j, value)
 
 
 @entry
@@ -92,6 +159,12 @@ def deviance_blocks(law: Law, region: Region, samples: Samples, request: _Reques
             pinned = Pinned(likelihood, region, target)
             peak, value = peak_of(pinned, estimate, loglik), _given(request, block, i)
             _record(request, block, i, 0, find_deviance(pinned, peak, value))
+
+
+@formula
+def _flattened(of: Likelihood, answer: tuple[Real, Real, Parameters]) -> tuple[Real, ...]:
+    bound, stretch, point = answer
+    return bound, stretch, *of.law.from_working(of.frame, point)
 
 
 @formula

@@ -47,6 +47,11 @@ class Samples(NamedTuple):
     def width(self) -> int:
         return int(self.units.shape[1])
 
+    @property
+    def most_rows(self) -> int:
+        """That a block can need, whichever of these samples it holds."""
+        return int(np.diff(self.edges).max(axis=0).sum())
+
     def records(self, index: int) -> "Records":
         """The rows of one sample."""
         block, lane = divmod(index, self.width)
@@ -63,6 +68,19 @@ class Samples(NamedTuple):
         block = np.searchsorted(ends, row, side="right")
         return block * self.width + lane, row, self.units[row, lane]
 
+    def failures(self) -> tuple[Array, Array, Array]:
+        """The sample, the step and the time into it, for every row of failures."""
+        sample, row, _ = self.groups()
+        # The parts of all blocks follow each other: each step's failures, then its censored units.
+        part = np.searchsorted(self.edges[:, :, 1:].ravel(), row, side="right")
+        failed = part % 2 == 0
+        sample, row, step = sample[failed], row[failed], part[failed] // 2 % len(self.stress)
+        return sample, step, self.time[row, sample % self.width]
+
+    def chosen(self, sample: Array, width: int) -> "Samples":
+        """A copy of those samples, in that order."""
+        return self._copied(sample, np.full(len(sample), -1), width)
+
     def without_units(self, sample: Array, row: Array) -> "Samples":
         """For each pair, that sample less one of the units in that row."""
         return self._copied(sample, row, WIDTH if self.width == WIDTH else len(sample))
@@ -70,12 +88,11 @@ class Samples(NamedTuple):
     def with_width(self, size: int, width: int) -> "Samples":
         if width == self.width:
             return self
-        return self._copied(np.arange(size), np.full(size, -1), width)
+        return self.chosen(np.arange(size), width)
 
     def _copied(self, sample: Array, left_out: Array, width: int) -> "Samples":
         blocks = -(-len(sample) // width)
-        longest = np.diff(self.edges).max(axis=0).sum()
-        copy = Samples.empty(self, blocks, blocks * longest, width)
+        copy = Samples.empty(self, blocks, blocks * self.most_rows, width)
         _copy(self, np.ascontiguousarray(sample), np.ascontiguousarray(left_out), copy)
         return copy
 

@@ -8,7 +8,11 @@ from simstudy.compiled.jet import through, value_of
 from simstudy.compiled.maths import exp, log, log1mexp, softplus, where
 from simstudy.lifetest.distributions.base import Age, Family, Parameters
 from simstudy.lifetest.distributions.exponential import Exponential
-from simstudy.lifetest.distributions.generalized_exponential import GeneralizedExponential
+from simstudy.lifetest.distributions.generalized_exponential import (
+    GeneralizedExponential,
+    beyond_gumbel,
+    log_exponential_cdf,
+)
 from simstudy.lifetest.distributions.generalized_logistic import GeneralizedLogistic
 from simstudy.lifetest.distributions.loglogistic import LogLogistic
 from simstudy.lifetest.distributions.lognormal import Lognormal
@@ -37,15 +41,14 @@ def log_cumulative_hazard(life: Family, working: Parameters, age: Age) -> Real:
                 lambda z: _from_either(standard(-z), standard(z)), (age.log_time - alpha) / sigma
             )
         case GeneralizedExponential():
-            rate, shape = life.from_working(working, 0.0)
-            log_x, x = log(rate) + age.log_time, rate * age.time
-            log_cdf = shape * where(value_of(log_x) < _NEGLIGIBLE, log_x, log1mexp(-x))
-            late = (value_of(log(shape) - x) < _NEGLIGIBLE) & (value_of(-x) < _NEGLIGIBLE)
-            return _from_either(log_cdf, where(late, log(shape) - x, log1mexp(log_cdf)))
+            log_rate, log_shape = working
+            log_x = log_rate + age.log_time
+            depth = log_shape - exp(log_x) + through(beyond_gumbel, log_x)  # log(-log F)
+            return through(lambda y: _from_either(-exp(y), log_exponential_cdf(y)), depth)
         case GeneralizedLogistic():
-            rate, gamma, theta = life.from_working(working, 0.0)
-            z = rate * age.time + log(gamma) - log(theta)
-            return log(theta) + where(value_of(z) < _NEGLIGIBLE, z, log(softplus(z)))
+            log_rate, log_gamma, log_theta = working
+            z = exp(log_rate) * age.time + log_gamma - log_theta
+            return log_theta + where(value_of(z) < _NEGLIGIBLE, z, log(softplus(z)))
     return log(-life.log_survival(working, age))
 
 

@@ -40,7 +40,7 @@ def test_both_solvers_and_any_start_reach_one_maximum(name, n, k, tau):
     test, truth = make(distribution=name, n=n, k=k, tau=tau)
     samples = draw(test, truth, 400)
     newton = test.fit(samples, 400)
-    assert Status.NOT_CONVERGED not in newton.status
+    assert set(newton.status) <= {Status.OK, Status.NOT_IDENTIFIABLE}
     assert Status.OK in newton.status
     coordinate = dataclasses.replace(test, solver="coordinate").fit(samples, 400)
     for other in (coordinate, test.fit(samples, 400, np.tile(truth, (400, 1)))):
@@ -82,12 +82,12 @@ def test_beta_needs_failures_at_two_stresses():
 
 
 @pytest.mark.parametrize("solver", ["newton", "coordinate"])
-def test_an_unbounded_likelihood_is_not_converged(solver):
+def test_an_unbounded_likelihood_has_no_maximum(solver):
     test, _ = make(solver=solver)
     # A line passes through two points, so sigma falls to 0.
     records = Records(np.array([0, 1]), np.array([5.0, 2.0]), np.array([True, True]), np.ones(2))
     samples = Samples.from_records(_steps([0.0, 1.0], [True, True], [9.0, 9.0]), records)
-    assert test.fit(samples, 1).status[0] == Status.NOT_CONVERGED
+    assert test.fit(samples, 1).status[0] == Status.NO_MAXIMUM
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -59,6 +59,21 @@ class Family(Static, ABC):
     @abstractmethod
     def mean(self, working: Parameters) -> Real: ...
 
+    def log_hazard(self, working: Parameters, age: Age) -> Real:
+        """Override it if the difference loses digits, because log S can be huge."""
+        return self.log_density(working, age) - self.log_survival(working, age)
+
+    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
+        """The parameters, with logarithms for those that cannot be negative.
+
+        Override it if the parameters themselves can overflow.
+        """
+        values = self.from_working(working, log_unit)
+        return tuple(
+            log(values[i]) if name in self.positive or i in self.region.nonnegative else values[i]
+            for i, name in enumerate(self.parameters)
+        )
+
 
 @dataclass(frozen=True)
 class LogLocationScale(Family):
@@ -93,6 +108,10 @@ class LogLocationScale(Family):
     def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
         a, s = working
         return a / s + log_unit, 1.0 / s
+
+    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
+        a, s = working
+        return a * exp(-log(s)) + log_unit, -log(s)
 
     def log_density(self, working: Parameters, age: Age) -> Real:
         a, s = working

@@ -4,8 +4,12 @@ from dataclasses import dataclass
 
 from simstudy.compiled import Real
 from simstudy.compiled.gamma import digamma
-from simstudy.compiled.maths import exp, log, log1mexp
+from simstudy.compiled.jet import value_of
+from simstudy.compiled.maths import exp, log, log1mexp, where
 from simstudy.lifetest.distributions.base import Age, Family, Parameters
+
+_FAR = 36.0  # beyond it, exp(-x) is lost in rounding beside 1
+_VERY_FAR = 200.0  # beyond it, the derivatives of functions of exp(-x) may overflow
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,9 @@ class GeneralizedExponential(Family):
     def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
         return exp(working[0] - log_unit), exp(working[1])
 
+    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
+        return working[0] - log_unit, working[1]
+
     def log_density(self, working: Parameters, age: Age) -> Real:
         rate, shape = map(exp, working)
         x = rate * age.time
@@ -31,8 +38,27 @@ class GeneralizedExponential(Family):
         return log1mexp(shape * log1mexp(-rate * age.time))
 
     def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
-        time = -log1mexp(log1mexp(-cumulative_hazard) * exp(-working[1])) * exp(-working[0])
-        return Age(time, log(time))
+        log_cdf, log_rate, log_shape = log1mexp(-cumulative_hazard), *working
+        time = -log1mexp(log_cdf * exp(-log_shape)) * exp(-log_rate)
+        # Those formulas overflow if the shape is huge or tiny, where these limits are exact.
+        is_gumbel = value_of(log_shape) > _VERY_FAR
+        time = where(is_gumbel, (log_shape - log(-log_cdf)) * exp(-log_rate), time)
+        log_x = log_cdf * exp(-log_shape)
+        return Age(time, where(value_of(log_x) < -_VERY_FAR, log_x - log_rate, log(time)))
 
     def mean(self, working: Parameters) -> Real:
-        return (digamma(exp(working[1]) + 1.0) - digamma(1.0)) * exp(-working[0])
+        log_rate, log_shape = working
+        top = where(value_of(log_shape) > _FAR, log_shape, digamma(exp(log_shape) + 1.0))
+        return (top - digamma(1.0)) * exp(-log_rate)
+
+
+def log_exponential_cdf(log_x: Real) -> Real:
+    """log(1 - exp(-x)), with finite derivatives however large or small x is."""
+    near = where(value_of(log_x) < -_FAR, log_x, log1mexp(-exp(log_x)))
+    return where(value_of(log_x) > 7.0, 0.0, near)
+
+
+def beyond_gumbel(log_x: Real) -> Real:
+    """x + log(-log(1 - exp(-x))), which falls to 0 as x grows."""
+    x = exp(log_x)
+    return where(value_of(x) > _FAR, 0.0, x + log(-log_exponential_cdf(log_x)))

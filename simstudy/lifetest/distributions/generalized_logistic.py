@@ -27,6 +27,9 @@ class GeneralizedLogistic(Family):
     def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
         return exp(working[0] - log_unit), exp(working[1]), exp(working[2])
 
+    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
+        return working[0] - log_unit, working[1], working[2]
+
     def log_density(self, working: Parameters, age: Age) -> Real:
         log_c, log_gamma, log_theta = working
         z = exp(log_c) * age.time + log_gamma

@@ -25,9 +25,15 @@ class LinearExponential(Family):
     def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
         return self.to_working(working, -log_unit)
 
+    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
+        return log(working[0]) - log_unit, log(working[1]) - 2.0 * log_unit
+
     def log_density(self, working: Parameters, age: Age) -> Real:
+        return self.log_hazard(working, age) + self.log_survival(working, age)
+
+    def log_hazard(self, working: Parameters, age: Age) -> Real:
         a, b = working
-        return log(a + b * age.time) + self.log_survival(working, age)
+        return log(a + b * age.time)
 
     def log_survival(self, working: Parameters, age: Age) -> Real:
         a, b = working

@@ -4,30 +4,13 @@ from dataclasses import dataclass
 
 from simstudy.compiled import Real
 from simstudy.inference.newton import Region
-from simstudy.lifetest.distributions.base import Age, Family, Parameters
+from simstudy.lifetest.distributions.base import Age, Parameters
+from simstudy.lifetest.distributions.reparametrised import Reparametrised
 
 
 @dataclass(frozen=True)
-class InNaturalParameters(Family):
+class InNaturalParameters(Reparametrised):
     """For the coordinate-wise solver, which is defined by the parameters that it holds fixed."""
-
-    inner: Family
-
-    @property
-    def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self.inner.parameters
-
-    @property
-    def scales(self) -> int:  # type: ignore[override]
-        return self.inner.scales
-
-    @property
-    def compiled(self) -> bool:  # type: ignore[override]
-        return self.inner.compiled
-
-    @property
-    def rescales(self) -> bool:
-        return self.inner.rescales
 
     @property
     def region(self) -> Region:  # type: ignore[override]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from simstudy.compiled import Real
 from simstudy.compiled.gamma import log_gamma
 from simstudy.compiled.maths import exp, log
-from simstudy.lifetest.distributions.base import LogLocationScale
+from simstudy.lifetest.distributions.base import Age, LogLocationScale, Parameters
 
 
 @dataclass(frozen=True)
@@ -21,3 +21,7 @@ class Weibull(LogLocationScale):
 
     def standard_log_moment(self, sigma: Real) -> Real:
         return log_gamma(1.0 + sigma)
+
+    def log_hazard(self, working: Parameters, age: Age) -> Real:
+        a, s = working
+        return age.log_time * s - a + log(s) - age.log_time

@@ -1,0 +1,120 @@
+"""The patient search for the highest maximum of a likelihood, or for the sign that it has none.
+
+It profiles the likelihood over a grid of the first coordinate, and then climbs each peak that the
+profile shows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.inference.fits import Array, Status
+from simstudy.inference.lookout import DEPTH, longest_stride
+from simstudy.inference.surface import Ends, Surface, best_of_each
+from simstudy.inference.trust_region import Stopping
+
+_ONE_LOOK = Stopping(0.0, 0.0, 1)
+_ROUGHLY = Stopping(1e-4, np.inf, 60)
+_FULLY = Stopping(1e-12, 1e-7, 500)
+# Numerical derivatives can leave a search this far from where they say that the peak is.
+_GAIN_AT_PEAK, _STEP_AT_PEAK = 1e-4, 1e-4
+_LEVEL = 1e-9  # the gain that a slope may promise, where the likelihood has levelled off
+_SAME_HEIGHT = 1e-7
+_MOST_HALVINGS = 9
+
+
+class Survey(NamedTuple):
+    """What is known of each sample's likelihood."""
+
+    status: Array
+    highest: Ends  # a row for each sample
+    peaks: Ends  # the ends of all the climbs
+    grid: Ends  # the profile at the points of the grid
+
+
+def survey(surface: Surface) -> Survey:
+    profile = _refined(surface, _coarse_profile(surface))
+    promising = profile.ends.rows(_near_peaks(profile))
+    peaks = surface.ascend(promising.sample, promising.point, _FULLY)
+    status = _verdicts(surface, peaks)
+
+    # A maximum yields only to a point that is truly higher, and a limit likewise to a failure.
+    handicap = np.select([status == Status.OK, status == Status.NO_MAXIMUM], [0, 1], 2)
+    merit = peaks.value - handicap * _SAME_HEIGHT * (1 + 1e-3 * abs(peaks.value))
+    if surface.has_spikes:
+        merit = np.where(status == Status.NOT_CONVERGED, -np.inf, merit)
+    best = best_of_each(peaks.sample, merit)
+    return Survey(status[best], peaks.rows(best), peaks, profile.ends)
+
+
+class _Profile(NamedTuple):
+    """Points of the profile log-likelihood, in the order of `curve` and of the first coordinate."""
+
+    ends: Ends
+    curve: Array  # there is one for each sample and basin
+
+    @property
+    def has_next(self) -> Array:
+        """For each point but the last, whether the next lies on the same curve."""
+        return np.diff(self.curve) == 0
+
+
+def _coarse_profile(surface: Surface) -> _Profile:
+    _, basins, points, candidates, coordinates = surface.starts.shape
+    sample = np.arange(surface.size).repeat(basins * points * candidates)
+    starts = surface.starts.reshape(-1, coordinates)
+    tried = surface.ascend(sample, starts, _ONE_LOOK)
+    best = tried.rows(best_of_each(np.arange(len(sample)) // candidates, tried.value))
+    ends = surface.ascend(best.sample, best.point, _ROUGHLY, hold_first=points > 1)
+    return _Profile(ends, np.arange(len(ends.sample)) // points)
+
+
+@np.errstate(all="ignore")
+def _refined(surface: Surface, profile: _Profile) -> _Profile:
+    """Halve each gap that is wide enough to hide a peak, and high enough for that to matter."""
+    for _ in range(_MOST_HALVINGS):
+        ends = profile.ends
+        x, value, slope = ends.point[:, 0], ends.value, ends.gradient[:, 0]
+        width, middle = np.diff(x), (x[:-1] + x[1:]) / 2
+        from_left = value[:-1] + width * np.maximum(slope[:-1], 0.0)
+        from_right = value[1:] + width * np.maximum(-slope[1:], 0.0)
+        top = value[best_of_each(ends.sample, value)][ends.sample[1:]]
+        is_high = np.fmax(from_left, from_right) > top - DEPTH
+        is_wide = width > longest_stride(
+            middle, surface.resolution[ends.sample[1:]], surface.fineness
+        )
+        if not len(left := np.flatnonzero(profile.has_next & is_high & is_wide)):
+            break
+        starts = (ends.point[left] + ends.point[left + 1]) / 2
+        added = surface.ascend(ends.sample[left], starts, _ROUGHLY, hold_first=True)
+        ends, curve = ends.joined(added), np.r_[profile.curve, profile.curve[left]]
+        order = np.lexsort((ends.point[:, 0], curve))
+        profile = _Profile(ends.rows(order), curve[order])
+    return profile
+
+
+def _near_peaks(profile: _Profile) -> Array:
+    """The points that are no lower than their neighbours, or that face one across a peak."""
+    value, slope, has_next = profile.ends.value, profile.ends.gradient[:, 0], profile.has_next
+    is_rising = value[1:] > value[:-1]
+    is_first, is_last = np.r_[True, ~has_next], np.r_[~has_next, True]
+    chosen = (is_first | np.r_[True, is_rising]) & (is_last | np.r_[~is_rising, True])
+    has_peak = has_next & (slope[:-1] > 0) & (slope[1:] < 0)
+    chosen[:-1] |= has_peak & ~is_rising
+    chosen[1:] |= has_peak & is_rising
+    # The likelihood may go on rising past an end of the grid.
+    return np.flatnonzero(chosen | (is_first & (slope < 0)) | (is_last & (slope > 0)))
+
+
+@np.errstate(all="ignore")
+def _verdicts(surface: Surface, ends: Ends) -> Array:
+    step, gain = ends.newton_step(surface.region)
+    at_peak = (gain < _GAIN_AT_PEAK) & (abs(step).max(axis=1) < _STEP_AT_PEAK)
+    score = np.where(ends.movable(surface.region), ends.gradient, 0.0)
+    is_level = (score**2 / (abs(ends.hessian.diagonal(0, 1, 2)) + 1)).sum(axis=1) < _LEVEL
+    has_escaped = ~surface.region.within_reach(tuple(ends.point.T))
+    return np.select(
+        [ends.value == -np.inf, has_escaped, at_peak, is_level],
+        [Status.NOT_CONVERGED, Status.NO_MAXIMUM, Status.OK, Status.NO_MAXIMUM],
+        Status.NOT_CONVERGED,
+    )

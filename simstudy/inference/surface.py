@@ -1,0 +1,107 @@
+"""What the patient searches need from a model, and what one search returns."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from simstudy.compiled import Jet
+from simstudy.inference.fits import Array
+from simstudy.inference.linear import Factors, factorise
+from simstudy.inference.newton import Region
+from simstudy.inference.objectives import Objective, Setting
+from simstudy.inference.trust_region import Stopping
+
+
+class Ends(NamedTuple):
+    """Where searches ended. Every array has a row for each."""
+
+    sample: Array
+    point: Array
+    value: Array  # of the objective; -inf if the search could not start
+    gradient: Array
+    hessian: Array
+
+    def rows(self, chosen: Array) -> "Ends":
+        return Ends(*(field[chosen] for field in self))
+
+    def joined(self, other: "Ends") -> "Ends":
+        return Ends(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def movable(self, region: Region) -> Array:
+        """Whether each coordinate can follow its slope without leaving the region."""
+        flags = region.movable(tuple(self.point.T), self.gradient.T)
+        return np.column_stack(np.broadcast_arrays(*flags, self.value)[:-1])
+
+    @np.errstate(all="ignore")
+    def information(self, free: Array) -> Factors:
+        """Minus the Hessian, with the identity's rows for the coordinates that are not free."""
+        both = free[:, :, None] & free[:, None, :]
+        matrices = np.where(both, -self.hessian, np.eye(self.point.shape[1]))
+        return factorise(list(matrices.transpose(1, 2, 0)))
+
+    @np.errstate(all="ignore")
+    def newton_step(self, region: Region) -> tuple[Array, Array]:
+        """The step, and the gain that it promises: infinite unless the objective is concave."""
+        free = self.movable(region)
+        score, factors = np.where(free, self.gradient, 0.0), self.information(free)
+        step = np.column_stack(factors.solve(list(score.T)))
+        return step, np.where(factors.definite, 0.5 * (score * step).sum(axis=1), np.inf)
+
+
+class Goal(NamedTuple):
+    """An objective that involves an estimand. The arrays have a row for each search."""
+
+    objective: Objective
+    target: Any  # the estimand, as the model knows it
+    setting: Setting
+
+
+class Surface(Protocol):
+    """The log-likelihoods of some samples, in coordinates that suit a long search."""
+
+    @property
+    def size(self) -> int:
+        """How many samples there are."""
+
+    @property
+    def region(self) -> Region: ...
+
+    @property
+    def starts(self) -> Array:
+        """(sample, basin, grid, candidate, coordinate).
+
+        The grid runs along the first coordinate, if that is one in which the likelihood may have
+        several peaks. Each basin is searched from the best of its candidates.
+        """
+
+    @property
+    def resolution(self) -> Array:
+        """For each sample, the change in the first coordinate, near 0, that counts as large."""
+
+    @property
+    def fineness(self) -> float:
+        """By what factor peaks can lie closer together than they usually do."""
+
+    @property
+    def has_spikes(self) -> bool:
+        """Whether the likelihood may be unbounded at points that are no estimate of anything."""
+
+    def ascend(
+        self,
+        sample: Array,
+        start: Array,
+        stopping: Stopping,
+        goal: Goal | None = None,
+        *,
+        hold_first: bool = False,
+    ) -> Ends:
+        """Maximise the log-likelihood, or else the goal, from each row of `start`."""
+
+    def linked(self, target: Any, sample: Array, point: Array) -> Jet:
+        """An estimand on the scale of its link, with its gradient."""
+
+
+def best_of_each(group: Array, value: Array) -> Array:
+    """The index of the highest value in each group that has one, in the order of the groups."""
+    order = np.lexsort((-np.nan_to_num(value, nan=-np.inf, posinf=np.inf, neginf=-np.inf), group))
+    return order[np.diff(group[order], prepend=-1) != 0]

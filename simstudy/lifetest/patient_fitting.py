@@ -1,0 +1,102 @@
+"""Fits and profile likelihoods of life-test samples, by the patient search."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simstudy.compiled import Jet, Real
+from simstudy.compiled.jet import as_jet, variables
+from simstudy.inference import patient_profile
+from simstudy.inference.fits import Array, Fits, Status
+from simstudy.inference.patient import survey
+from simstudy.inference.surface import Ends
+from simstudy.lifetest.distributions.base import LogLocationScale
+from simstudy.lifetest.law import Law
+from simstudy.lifetest.samples import Samples
+from simstudy.lifetest.search_scales import search_scales
+from simstudy.lifetest.surface import LifeSurface, Target
+
+SAMPLES_AT_ONCE = 1024  # each is searched from hundreds of points
+_LARGEST = 1e150  # of a parameter or its reciprocal, so that its variance is a double too
+_LEAST_SIGMA = 1e-13  # relative to alpha, whose rounding error must be far less than sigma
+
+
+@np.errstate(all="ignore")
+def fit(law: Law, samples: Samples, chosen: Array, slopes: Array | None = None) -> Fits:
+    """A row for each of the chosen samples; the arguments are those of a LifeSurface."""
+    surface = LifeSurface(law, samples, chosen, slopes)
+    status, top = survey(surface)[:2]
+    step, gain = top.newton_step(surface.region)
+    point = top.point + step
+    bounded = list(surface.region.nonnegative)
+    point[:, bounded] = np.maximum(point[:, bounded], 0.0)
+    _, frame, working = surface.ordinary(top.sample, variables(point.T))
+    parameters = [as_jet(each) for each in law.from_working(frame, working)]
+    estimate = np.column_stack([each.value for each in parameters])
+
+    is_written = fits_in_doubles(law, estimate)
+    is_written &= ((estimate[:, law.nonnegative] == 0) == (point[:, bounded] == 0)).all(axis=1)
+    status = np.where((status == Status.OK) & ~is_written, Status.NOT_CONVERGED, status)
+    covariance = _covariance(top, parameters, dict(zip(bounded, law.nonnegative, strict=True)))
+    fits = Fits(estimate, covariance, top.value + gain, status.astype(np.int8))
+    for field in fits[:3]:
+        field[status != Status.OK] = np.nan
+    return fits
+
+
+def fits_in_doubles(law: Law, estimate: Array) -> Array:
+    """Whether each row of parameters can stand for the maximum that it was worked out from."""
+    unsigned = estimate[:, [name in law.positive for name in law.parameters]]
+    bounded = estimate[:, law.nonnegative]
+    is_written = (abs(estimate) < _LARGEST).all(axis=1) & (unsigned > 1 / _LARGEST).all(axis=1)
+    is_written &= ((bounded == 0) | (bounded > 1 / _LARGEST)).all(axis=1)
+    if isinstance(law.distribution, LogLocationScale):
+        is_written &= estimate[:, -1] > _LEAST_SIGMA * (10 + abs(estimate[:, 0]))
+    return np.asarray(is_written)
+
+
+@np.errstate(all="ignore")
+def bounds(
+    law: Law, targets: Sequence[Target], samples: Samples, chosen: Array, cutoffs: Array
+) -> Array:
+    """(chosen sample, target, side), on the scale of each link."""
+    surface, scales = LifeSurface(law, samples, chosen), search_scales(law, targets)
+    sought = [scale.target for scale in scales]
+    found = patient_profile.bounds(surface, survey(surface), sought, cutoffs, len(law.parameters))
+    return np.stack([scale.to_link(found[:, i]) for i, scale in enumerate(scales)], axis=1)
+
+
+@np.errstate(all="ignore")
+def deviances(
+    law: Law, targets: Sequence[Target], samples: Samples, chosen: Array, linked: Array
+) -> Array:
+    """(chosen sample, target); NaN where the value is."""
+    surface = LifeSurface(law, samples, chosen)
+    found = survey(surface)
+    columns = [
+        patient_profile.deviances(surface, found, scale.target, scale.from_link(linked[:, i]))
+        for i, scale in enumerate(search_scales(law, targets))
+    ]
+    return np.column_stack(columns)
+
+
+def _covariance(top: Ends, parameters: list[Jet], bounded: dict[int, int]) -> Array:
+    """`bounded` gives the place among the parameters of each coordinate that may be 0."""
+    axes, count = range(len(parameters)), len(top.value)
+
+    def columns(terms: list[Real]) -> Array:
+        return np.column_stack([np.broadcast_to(term, count) for term in terms])
+
+    # At a bound the score is not 0, so the curvature of the change of coordinates must come out.
+    hessian = top.hessian.copy()
+    for coordinate, place in bounded.items():
+        parameter, is_held = parameters[place], top.point[:, coordinate] == 0
+        score = np.where(is_held, top.gradient[:, coordinate] / parameter.derivative(coordinate), 0)
+        for i in axes:
+            hessian[:, i] -= score[:, None] * columns([parameter.derivative(i, j) for j in axes])
+    factors = top._replace(hessian=hessian).information(np.ones(top.point.shape, bool))
+    jacobian = np.stack([columns([each.derivative(i) for i in axes]) for each in parameters], 1)
+    solved = np.stack([columns(factors.solve(list(row.T))) for row in jacobian.swapaxes(0, 1)], 1)
+    covariance = (jacobian[:, :, None] * solved[:, None]).sum(axis=-1)
+    covariance = (covariance + covariance.swapaxes(1, 2)) / 2
+    return np.where(factors.definite[:, None, None], covariance, np.nan)
