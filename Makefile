@@ -17,7 +17,7 @@ test: $(READY)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-cluster: $(READY)
-	SIMSTUDY_REQUIRE_CLUSTER=1 $(BIN)/pytest tests/cluster
+	SIMSTUDY_NO_SKIPS=1 $(BIN)/pytest tests/cluster
 
 test-generic: $(READY)
 	NUMBA_CPU_NAME=generic $(BIN)/pytest tests/compiled $(addprefix tests/lifetest/test_,\

@@ -55,10 +55,8 @@ def command(*arguments, one_core=False, environment=None):
 
 
 def yardstick():
-    """The scalar reference implementation, if it lies beside the checkout."""
-    path = ROOT.parent / "shared" / "reference" / "scalar_newton.py"
-    if not path.exists():
-        return None
+    """The scalar reference implementation."""
+    path = ROOT / "tests" / "reference" / "scalar_newton.py"
     spec = importlib.util.spec_from_file_location("scalar_newton", path)
     module = sys.modules["scalar_newton"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)

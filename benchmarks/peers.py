@@ -58,7 +58,7 @@ def load(contender):
     try:
         return importlib.import_module(f"rivals.{contender.module}").prepare
     except ModuleNotFoundError as error:
-        if error.name not in (*PACKAGES, "scalar_newton"):
+        if error.name not in PACKAGES:
             raise
         return None
 

@@ -21,7 +21,7 @@ def main():
     scalar = yardstick()
     with tempfile.TemporaryDirectory() as folder:
         command("run", MAIN_SPEC, "--out", Path(folder, "compile"), "--replications", 1)
-        timings = [scalar.seconds_per_resample() for _ in range(3)] if scalar else []
+        timings = [scalar.seconds_per_resample() for _ in range(3)]
         store = Path(folder, "store")
         usage = command(
             "run", MAIN_SPEC, "--out", store, "--replications", replications, one_core=True
@@ -32,11 +32,8 @@ def main():
     ours = usage.seconds / resamples
     print(f"{resamples:,} resamples in {usage.seconds:.1f} s and {usage.megabytes:.0f} MB")
     print(f"simstudy:  {ours * 1e6:.2f} microseconds per resample")
-    if timings:
-        theirs = statistics.median(timings)
-        print(f"yardstick: {theirs * 1e6:.2f} microseconds, {theirs / ours:.1f} times as long")
-    else:
-        print("yardstick: ../shared/reference/scalar_newton.py is absent")
+    theirs = statistics.median(timings)
+    print(f"yardstick: {theirs * 1e6:.2f} microseconds, {theirs / ours:.1f} times as long")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import logging
+import os
 import subprocess
 from pathlib import Path
 
@@ -12,11 +13,30 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_skipped((yield))
+
+
+def _failed_if_skipped(report):
+    """CI installs all that the tests need, so a skip there means that evidence is missing."""
+    if report.skipped and os.environ.get("SIMSTUDY_NO_SKIPS"):
+        _, _, reason = report.longrepr
+        report.outcome, report.longrepr = "failed", f"No test may skip here. {reason}"
+    return report
+
+
 @pytest.fixture(scope="session")
-def shared():
-    folder = Path(__file__).parents[2] / "shared"
-    if not (folder / "reference").is_dir():
-        pytest.skip("the reference material in ../shared is absent")
+def datasets():
+    """Published life-test data, which this project has no licence to carry."""
+    folder = Path(__file__).parents[2] / "shared" / "datasets"
+    if not folder.is_dir():
+        pytest.skip("the published data sets in ../shared/datasets are absent")
     return folder
 
 

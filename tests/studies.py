@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,7 @@ CELL = {
     "sigma": 0.8,
     "stress_range": [0.1, 1.0],
 }
+REFERENCE = Path(__file__).parent / "reference"
 COMMAND = [sys.executable, "-m", "simstudy"]
 
 

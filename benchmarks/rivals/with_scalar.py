@@ -4,8 +4,7 @@ import numpy as np
 from harness import yardstick
 from numba import njit
 
-if (reference := yardstick()) is None:
-    raise ModuleNotFoundError("../shared/reference/scalar_newton.py", name="scalar_newton")
+reference = yardstick()
 fit, WEIBULL = reference.fit, reference.FAMILIES["weibull"]
 
 

@@ -1,10 +1,18 @@
-"""The examples of a Markdown page, as one Python script."""
+"""The examples of a Markdown page, as one Python script. Output that it shows must match."""
 
 import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+_PREAMBLE = """
+import subprocess, tomllib
+from pathlib import Path
+
+def run_command(command, shown):
+    printed = subprocess.check_output(command, shell=True, text=True)
+    assert not shown or printed.strip() == shown.strip(), f"{command} printed:\\n{printed}"
+"""
 
 
 def script_of(page):
@@ -17,6 +25,6 @@ def script_of(page):
         elif language == "toml":
             parts.append(f"tomllib.loads({text!r})")
         elif language == "console":
-            commands = re.findall(r"^\$ (.*)", text, re.M)
-            parts += [f"subprocess.run({each!r}, shell=True, check=True)" for each in commands]
-    return parts and ["import subprocess, tomllib", "from pathlib import Path", *parts]
+            for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
+                parts.append(f"run_command({command!r}, {shown!r})")
+    return parts and [_PREAMBLE, *parts]

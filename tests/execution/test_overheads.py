@@ -1,10 +1,10 @@
 """What would take time from the kernels. The time itself is measured in benchmarks/."""
 
-import os
+import resource
 import subprocess
 import sys
 
-import dask
+import numpy as np
 import pytest
 import studies
 
@@ -39,9 +39,18 @@ def test_a_worker_imports_nothing_for_analysis(used_cluster):
     assert not modules & (FOR_ANALYSIS | {"zarr"})
 
 
-def test_a_worker_keeps_its_memory_and_is_seldom_woken(used_cluster):
-    def settings():
-        tick = dask.config.get("distributed.admin.tick.interval")
-        return os.environ.get("MALLOC_TRIM_THRESHOLD_"), os.environ["OMP_NUM_THREADS"], tick
+def test_a_worker_keeps_its_memory_between_batches(used_cluster):
+    pages = 1000
 
-    assert list(used_cluster.run(settings).values()) == [(None, "1", "1s")] * 2
+    def page_faults():
+        def batch():
+            before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+            np.ones(pages * resource.getpagesize(), np.uint8)
+            return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+        return [batch() for _ in range(5)][-1]
+
+    # Memory that went back to the system would be faulted in again, page by page.
+    faults = used_cluster.run(page_faults).values()
+    assert len(faults) == 2
+    assert max(faults) < pages / 10

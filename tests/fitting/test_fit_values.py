@@ -15,8 +15,8 @@ DATASETS = ["class_b_insulation", "device_a", "han_kundu_solar", "mylar_polyuret
 
 @pytest.mark.parametrize("unit", [1, 3600])
 @pytest.mark.parametrize("name", DATASETS)
-def test_the_published_fits(shared, name, unit):
-    folder = shared / "datasets" / name
+def test_the_published_fits(datasets, name, unit):
+    folder = datasets / name
     expected = json.loads((folder / "expected.json").read_text())
     data, steps = pd.read_csv(folder / "data.csv"), None
     data["time"] *= unit

@@ -1,6 +1,7 @@
 """Every distribution x plan x censoring, against the independent formulas of `oracle`."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import oracle
@@ -9,6 +10,7 @@ from life_tests import composed, draw
 from scipy import stats
 
 from simstudy.compiled.jet import variables
+from simstudy.lifetest.distributions import DISTRIBUTIONS as REGISTERED
 from simstudy.lifetest.likelihood import Likelihood
 
 DISTRIBUTIONS = {
@@ -52,7 +54,26 @@ def build(distribution, plan, censoring, n):
     if {"pi", "withdrawals"} & set(rule) and "change_times" not in settings:
         rule["withdrawal_times"] = [0.4, 0.9]
     settings = settings | rule | DISTRIBUTIONS[distribution]
-    return composed(model, distribution=distribution, n=n, **settings)
+    return *composed(model, distribution=distribution, n=n, **settings), steps_of(model, settings)
+
+
+def steps_of(model, settings):
+    """The oracle's plan, from the settings and not from simstudy's reading of them."""
+    stresses = settings.get("stresses", [0.0] if model == "single-sample" else [0.0, 1.0])
+    changes = settings.get("change_times", settings.get("withdrawal_times", []))
+    duration = np.diff([0.0, *changes, settings.get("tau", np.inf)])
+    if "change_times" in settings:
+        stress, group = np.array(stresses), np.zeros(len(stresses), int)
+    else:
+        stress = np.repeat(stresses, len(duration))
+        group = np.repeat(np.arange(len(stresses)), len(duration))
+        duration = np.tile(duration, len(stresses))
+    fresh = np.diff(group, prepend=-1) > 0
+    return SimpleNamespace(stress=stress, duration=duration, group=group, fresh=fresh)
+
+
+def test_every_built_in_distribution_is_covered():
+    assert set(DISTRIBUTIONS) == set(REGISTERED)
 
 
 @np.errstate(all="ignore")
@@ -63,12 +84,12 @@ def loglik_jet(test, samples, point):
     return Likelihood(law, law.region, samples, 0, frame).evaluate(working)
 
 
-def transformed_spacings(distribution, effect, test, truth, records):
+def transformed_spacings(distribution, effect, steps, truth, records):
     """The cumulative hazard spent by all units at risk between failures: standard exponentials."""
     spacings = []
-    hazard = -np.log1p(-oracle.cdf(distribution, truth, test.plan, *records[:2], effect))
-    for group in range(test.plan.group[-1] + 1):
-        mine = test.plan.group[records.step] == group
+    hazard = -np.log1p(-oracle.cdf(distribution, truth, steps, *records[:2], effect))
+    for group in range(steps.group[-1] + 1):
+        mine = steps.group[records.step] == group
         at_failures = np.sort(hazard[mine & records.failed])
         spent = np.minimum(hazard[mine], at_failures[:, None]) @ records.units[mine]
         spacings.append(np.diff(spent, prepend=0.0))
@@ -80,10 +101,10 @@ def transformed_spacings(distribution, effect, test, truth, records):
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_derivatives_generator_and_recovery(distribution, plan, censoring):
     effect = PLANS[plan][1]
-    test, truth = build(distribution, plan, censoring, 60)
+    test, truth, steps = build(distribution, plan, censoring, 60)
     samples = draw(test, truth, 1)
     loglik = partial(
-        oracle.loglik, distribution, plan=test.plan, records=samples.records(0), effect=effect
+        oracle.loglik, distribution, plan=steps, records=samples.records(0), effect=effect
     )
     point, axes = truth * np.linspace(0.9, 1.15, len(truth)), range(len(truth))
     jet = loglik_jet(test, samples, point)
@@ -95,14 +116,14 @@ def test_derivatives_generator_and_recovery(distribution, plan, censoring):
     hessian = first(*np.ix_(axes, axes))
     assert direction @ hessian @ direction == pytest.approx(curvature, rel=1e-5)
 
-    test, truth = build(distribution, plan, censoring, 600)
+    test, truth, steps = build(distribution, plan, censoring, 600)
     samples = draw(test, truth, 8, seed=2)
     every = [samples.records(i) for i in range(8)]
     assert all(records.units.sum() == 600 for records in every)
-    spacings = [transformed_spacings(distribution, effect, test, truth, each) for each in every]
+    spacings = [transformed_spacings(distribution, effect, steps, truth, each) for each in every]
     assert stats.kstest(np.concatenate(spacings), "expon").pvalue > SIGNIFICANCE
 
-    test, truth = build(distribution, plan, censoring, 30_000)
+    test, truth, steps = build(distribution, plan, censoring, 30_000)
     fits = test.fit(draw(test, truth, 8, seed=3), 8)
     assert not fits.status.any()
     information = test.expected_information(truth[None])[0]

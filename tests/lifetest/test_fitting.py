@@ -91,8 +91,8 @@ def test_an_unbounded_likelihood_has_no_maximum(solver):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_published_solar_fit(shared, name):
-    folder = shared / "datasets" / "han_kundu_solar"
+def test_the_published_solar_fit(datasets, name):
+    folder = datasets / "han_kundu_solar"
     data, steps = pd.read_csv(folder / "data.csv"), pd.read_csv(folder / "steps.csv")
     expected = json.loads((folder / "expected.json").read_text())
     assert expected["relationship"] == "arrhenius"

@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import studies
 from life_tests import NAMES, draw, make
 
 
-def test_the_reference_matrices(shared):
-    table = pd.read_csv(shared / "reference" / "step_stress_information.csv")
+def test_the_reference_matrices():
+    table = pd.read_csv(studies.REFERENCE / "step_stress_information.csv")
     assert len(table) == 54
     for name, k, pi, tau, *expected in table.itertuples(index=False):
         test, truth = make(distribution=name, k=k, pi=pi, tau=tau, n=10)

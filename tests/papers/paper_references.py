@@ -20,8 +20,8 @@ def summary_of(study):
     return summary.astype(labels).assign(**summary.attrs["fixed"])
 
 
-def reference(shared, name):
-    table = pd.read_csv(shared / "reference" / f"{name}.csv", dtype={"scheme": str})
+def reference(name):
+    table = pd.read_csv(studies.REFERENCE / f"{name}.csv", dtype={"scheme": str})
     if "treatment" in table:
         table = table[table["treatment"] == "whole_line"]
     if "scheme" in table:

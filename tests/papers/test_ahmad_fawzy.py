@@ -28,18 +28,18 @@ def in_our_cells(theirs, summary):
     return theirs.merge(cells)
 
 
-def test_estimates_and_wald_intervals_agree_with_the_reference(shared, summary):
+def test_estimates_and_wald_intervals_agree_with_the_reference(summary):
     ours = summary.assign(
         statistic=(summary["method"] + "_" + summary["statistic"]).str.lstrip("_")
     )
-    theirs = in_our_cells(reference(shared, "ahmad_fawzy"), summary)
+    theirs = in_our_cells(reference("ahmad_fawzy"), summary)
     wanted = ["mean", "median", "rmse", "wald_coverage", "wald_width"]
     assert_within_monte_carlo_error(paired(theirs[theirs["statistic"].isin(wanted)], ours, CELL))
 
 
 @pytest.mark.parametrize("parameter", ["a", "b"])
-def test_as_many_estimates_lie_on_a_bound(shared, summary, parameter):
-    theirs = in_our_cells(reference(shared, "ahmad_fawzy"), summary)
+def test_as_many_estimates_lie_on_a_bound(summary, parameter):
+    theirs = in_our_cells(reference("ahmad_fawzy"), summary)
     theirs = theirs[
         (theirs["statistic"] == "boundary_fraction") & (theirs["parameter"] == parameter)
     ]
@@ -50,8 +50,8 @@ def test_as_many_estimates_lie_on_a_bound(shared, summary, parameter):
     assert both["value"].sum() == pytest.approx(share.sum(), abs=3 * error)
 
 
-def test_bootstrap_intervals_agree_with_the_reference(shared):
-    theirs = reference(shared, "ahmad_fawzy_bootstrap")
+def test_bootstrap_intervals_agree_with_the_reference():
+    theirs = reference("ahmad_fawzy_bootstrap")
     kinds = theirs["statistic"].str[:6].map({"boot_p": "percentile", "boot_t": "bootstrap-t"})
     theirs["method"] = kinds + theirs["form"].map({"shortest": "-shortest", "equal_tail": ""})
     theirs["statistic"] = theirs["statistic"].str[7:]

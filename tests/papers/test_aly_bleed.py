@@ -25,8 +25,8 @@ def out(tmp_path_factory):
     return folder
 
 
-def test_the_inverse_information_and_the_negative_lifetimes(shared, results):
-    summary, theirs = simstudy.summarize(results), reference(shared, "aly_bleed_information")
+def test_the_inverse_information_and_the_negative_lifetimes(results):
+    summary, theirs = simstudy.summarize(results), reference("aly_bleed_information")
     bounds = theirs.query("statistic == 'cramer_rao_variance'")
     both = paired(bounds.assign(statistic="asymptotic_variance"), summary, PARAMETERS)
     assert both["value"].tolist() == pytest.approx(both["value_reference"].tolist(), rel=1e-5)
@@ -35,8 +35,8 @@ def test_the_inverse_information_and_the_negative_lifetimes(shared, results):
     assert (abs(both["value"] - both["value_reference"] / 60) < 4 * both["mcse"]).all()
 
 
-def test_the_estimates_behave_as_in_the_reference(shared, results):
-    theirs = reference(shared, "aly_bleed_mle_whole_line").query("N == 60")
+def test_the_estimates_behave_as_in_the_reference(results):
+    theirs = reference("aly_bleed_mle_whole_line").query("N == 60")
     theirs = theirs.set_index(["parameter", "statistic"])
     cell = results.isel(set=0).load()
 
@@ -71,8 +71,8 @@ def test_the_printed_scales_and_reliabilities_follow_from_the_printed_estimates(
     assert checked == 8 * (3 + 1 + 4)
 
 
-def test_optimal_change_times_and_their_information(shared, out):
-    theirs = reference(shared, "aly_bleed_design").rename(columns={"T": "tau"})
+def test_optimal_change_times_and_their_information(out):
+    theirs = reference("aly_bleed_design").rename(columns={"T": "tau"})
     ours = pd.read_csv(out / "table-06.csv").set_index([*PARAMETERS, "tau"])
     # Here the reference stops at a local optimum. These smaller values are from SciPy's quadrature.
     for cell, gav in {

@@ -6,27 +6,39 @@ import subprocess
 import pandas as pd
 import pytest
 import studies
-from paper_references import study_of
+from paper_references import assert_within_monte_carlo_error, paired, reference, study_of
 
 import simstudy
 from simstudy import analysis, papers
 
 
 @pytest.mark.parametrize(
-    ("name", "tables", "numbers"),
-    [("hassan", range(1, 6), 450), ("ahmad-fawzy", range(3, 9), 2268)],
+    ("name", "tables", "numbers", "cell"),
+    [
+        ("hassan", range(1, 6), 450, ["n", "alpha", "beta", "lambda"]),
+        ("ahmad-fawzy", range(3, 9), 2268, ["n1", "n2", "m1", "m2", "scheme", "a", "b", "rho"]),
+    ],
 )
-def test_every_table_is_written_and_every_number_judged(cli, tmp_path, name, tables, numbers):
-    run = cli("reproduce", name, "--out", tmp_path, "--replications", 8, "--resamples", 20)
+def test_every_table_is_written_and_every_number_judged(cli, tmp_path, name, tables, numbers, cell):
+    run = cli("reproduce", name, "--out", tmp_path, "--replications", 200, "--resamples", 20)
     assert (run.returncode, run.stdout) == (0, "")
     written = sorted(path.name for path in tmp_path.glob("table-*.csv"))
     assert written == [f"table-{number:02d}.csv" for number in tables]
-    verdicts = pd.read_csv(tmp_path / "comparison.csv")["verdict"]
-    assert verdicts.isin(["agrees", "differs"]).sum() == numbers
     for store in tmp_path.rglob("store.zarr"):
         results = simstudy.open_results(store)
-        assert (results.sizes["replication"], results.attrs["resamples"]) == (8, 20)
+        assert (results.sizes["replication"], results.attrs["resamples"]) == (200, 20)
     assert "agrees" in cli("compare", tmp_path / "store.zarr").stdout
+
+    comparison = pd.read_csv(tmp_path / "comparison.csv")
+    judged = comparison[comparison["verdict"].isin(["agrees", "differs"])]
+    assert len(judged) == numbers
+    assert ((judged["verdict"] == "agrees") == (abs(judged["z"]) <= 3)).all()
+    # Many printed numbers are wrong, so it is the reference that shows that ours are right.
+    means = judged[judged["statistic"] == "mean"]
+    theirs = reference(name.replace("-", "_")).query("statistic == 'mean'")
+    both = paired(theirs.merge(means[cell].drop_duplicates()), means, cell)
+    assert len(both) == len(means)
+    assert_within_monte_carlo_error(both)
 
 
 def test_another_model_with_a_papers_settings_is_not_that_paper():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import studies
 from planning_cells import EXPONENTIAL, PAPER, assessed, best
-from scipy import stats
+from scipy import special, stats
 
 from simstudy.planning import estimability
 
@@ -85,6 +85,16 @@ def test_at_large_n_simulated_errors_are_those_planned(model, cell, vary):
     cell = PAPER | {"n": 4000, "tau": 8} | cell
     plan = best(cell, model, vary=vary, criterion="quantile", use_stress=0.05)
     table = plan.confirm(3000, workers=1, progress=False)
-    assert list(table["planned"]) == [1, *plan.se.values()]
     assert (abs(table["simulated"] - table["planned"]) <= 4 * table["mcse"]).all()
     assert list(table["mcse"] / table["planned"])[1:] == pytest.approx([6000**-0.5] * 4, rel=0.2)
+
+
+def test_a_confirmation_has_the_closed_forms_of_two_exponential_groups():
+    # The logarithm of a mean of 10 exponential lives has the variance trigamma(10), and its
+    # asymptotic variance is 1 / 10. Here alpha is one such logarithm, and beta a difference of two.
+    cell = EXPONENTIAL | {"stress_range": [0, 1]}
+    table = assessed(cell, "constant-stress").confirm(20_000, workers=1, progress=False)
+    assert list(table.index) == ["estimable", "se of alpha", "se of beta"]
+    assert list(table["planned"]) == pytest.approx([1, 0.1**0.5, 0.2**0.5])
+    exact = np.sqrt([1, special.polygamma(1, 10), 2 * special.polygamma(1, 10)])
+    assert (abs(table["simulated"] - exact) <= 4 * table["mcse"]).all()

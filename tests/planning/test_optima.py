@@ -18,8 +18,8 @@ from simstudy.planning.search import minimise
 HIGHER_PEAKS = {("4", "10"): 0.027048575, ("5", "10"): 0.021389631}
 
 
-def test_aly_and_bleeds_change_times_match_the_reference(shared):
-    with (shared / "reference" / "aly_bleed_design.csv").open() as file:
+def test_aly_and_bleeds_change_times_match_the_reference():
+    with (studies.REFERENCE / "aly_bleed_design.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["treatment"] == "whole_line"]
     times = [row for row in rows if row["statistic"] == "d_optimum"]
     variances = [float(row["value"]) for row in rows if row["statistic"] == "gav_N30"]
