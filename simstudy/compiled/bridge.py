@@ -16,6 +16,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 from simstudy.compiled.jet import Jet, Key
+from simstudy.compiled.provenance import outside_digest
 from simstudy.compiled.vector import Bits, Lanes, Mask, Memory, Scalar, Vector, kind_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,14 +24,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Static:
-    """A part chosen before compiling. Each distinct value, known by its repr, gets its own code."""
+    """A part chosen before compiling. Each value, and each edit to it, gets its own code."""
 
 
 class StaticType(types.Opaque):  # type: ignore[misc]
     def __init__(self, part: Static) -> None:
         self.part = part
         self.instance_class = type(part)
-        super().__init__(f"{type(part).__module__}.{part!r}")
+        super().__init__(f"{type(part).__module__}.{part!r}#{outside_digest(part)}")
 
 
 class LanesType(types.Type):  # type: ignore[misc]

@@ -19,10 +19,12 @@ from typing import Any
 
 import filelock
 import numba
+from numba import types
 from numba.core import caching, compiler, serialize
 
+from simstudy.compiled.provenance import outside_digest, package_digest
+
 _PACKAGE = Path(__file__).parents[1]
-_KERNEL_PACKAGES = ("compiled", "inference", "lifetest")
 _LONGEST_WAIT = 300.0
 _log = logging.getLogger(__name__)
 
@@ -38,7 +40,7 @@ class DiskCache(caching.NullCache):  # type: ignore[misc]
             return None
         context.refresh()
         function = self._dispatcher.py_func
-        key = repr((str(signature), context.codegen().magic_tuple(), _fingerprint(function)))
+        key = repr((_identity(function, signature), context.codegen().magic_tuple()))
         path = folder / f"{function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
         if (result := _read(path, context)) is None:
             with _locked(path):
@@ -69,13 +71,19 @@ def _announce_compiling() -> None:
     _log.info("Compiling the kernels, which can take a minute. Later runs load them from disk.")
 
 
-@functools.cache
-def _fingerprint(function: Any) -> str:
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {function.__module__}".encode())
-    sources = [path for name in _KERNEL_PACKAGES for path in (_PACKAGE / name).rglob("*.py")]
-    for path in [*sorted(sources), Path(function.__code__.co_filename)]:
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+def _identity(function: Any, signature: Any) -> list[str]:
+    """All that the code depends on. The type of a `Static` part has its digest in its name."""
+    digests = [outside_digest(each) for each in (function, *_named_tuples(signature))]
+    return [sys.version, numba.__version__, package_digest(), str(signature), *digests]
+
+
+def _named_tuples(kinds: Any) -> Iterator[type]:
+    """The classes among these Numba types, whose methods may be formulas."""
+    for kind in kinds:
+        if isinstance(kind, types.BaseNamedTuple):
+            yield kind.instance_class
+        if isinstance(kind, types.BaseTuple):
+            yield from _named_tuples(kind)
 
 
 @contextlib.contextmanager

@@ -13,9 +13,9 @@ from simstudy.custom.signatures import Call, implied_defaults
 from simstudy.errors import InputError
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell
-from simstudy.study.importing import located
 from simstudy.study.objects import UserObject
 from simstudy.study.settings import show
+from simstudy.users_code import located
 
 # By parameter; or one value for whatever is estimated, which is NaN if there is none.
 Truth = dict[str, float] | float

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from simstudy.errors import InputError
-from simstudy.study.fingerprint import fingerprint
+from simstudy.fingerprint import fingerprint
 from simstudy.study.importing import folder_of, is_reference, reference_to, resolve
 from simstudy.study.settings import Setting, show
 

@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from simstudy.errors import InputError
-from simstudy.study.importing import is_users
+from simstudy.users_code import is_users
 
 _CACHED = type(functools.cache(len))
 _registry_lock = threading.Lock()  # cloudpickle has one list of modules for all threads

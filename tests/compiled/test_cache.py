@@ -55,6 +55,72 @@ def test_a_torn_file_is_compiled_again(tmp_path):
     assert finish(launch(tmp_path, 2.0)) == (2.0, False)
 
 
+PARTS = """
+from dataclasses import dataclass
+from typing import NamedTuple
+from simstudy.compiled import Static, formula
+
+def helper(x):
+    return x + FACTOR
+
+@dataclass(frozen=True)
+class Part(Static):
+    def of(self, x):
+        return helper(x)
+
+class Record(NamedTuple):
+    unused: float
+    def of(self, x):
+        return helper(x)
+
+@formula
+def plain(x):
+    x[0] = helper(x[0])
+"""
+KERNEL = """
+import logging, sys
+import numpy as np
+from simstudy.compiled import WIDTH, entry, formula
+
+@formula
+def apply(part, x):
+    x[0] = part.of(x[0])
+
+@entry
+def with_part(part, x):
+    apply(part, x)
+
+logging.basicConfig(level="INFO")
+x = np.zeros((1, WIDTH))
+"""
+CALLS = {
+    "part": "import parts\nwith_part(parts.Part(), x)",
+    "named tuple": "import parts\nwith_part(parts.Record(0.0), x)",
+    "formula": "from parts import plain\n@entry\ndef run(x):\n    plain(x)\nrun(x)",
+}
+
+
+@pytest.mark.parametrize(
+    ("call", "folder"), [*((call, "mine") for call in CALLS), ("part", "site-packages")]
+)
+def test_an_edit_outside_the_package_is_compiled_again(tmp_path, monkeypatch, call, folder):
+    (tmp_path / folder).mkdir()
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / folder))
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    (tmp_path / "script0.py").write_text(f"{KERNEL}{CALLS[call]}\nprint(x[0, 0])")
+    for factor, compiles in [(2.0, True), (100.0, True), (2.0, False)]:
+        (tmp_path / folder / "parts.py").write_text(PARTS.replace("FACTOR", str(factor)))
+        assert finish(launch(tmp_path, 0)) == (factor, compiles)
+
+
+def test_a_class_that_is_defined_again_as_in_a_notebook_is_compiled_again(tmp_path):
+    cells = [
+        f"{PARTS.replace('FACTOR', str(factor))}with_part(Part(), x)\n" for factor in (2.0, 100.0)
+    ]
+    (tmp_path / "script0.py").write_text(f"{KERNEL}{''.join(cells)}print(x[0, 0])")
+    assert finish(launch(tmp_path, 0)) == (102.0, True)
+
+
 @pytest.mark.parametrize("home_is_writable", [True, False])
 def test_an_unwritable_install_falls_back(tmp_path, monkeypatch, home_is_writable):
     # Permissions do not stop root, but nobody can make a folder inside a file.

@@ -10,7 +10,7 @@ import pytest
 import studies
 
 from simstudy import InputError, Study
-from simstudy.study.fingerprint import fingerprint
+from simstudy.fingerprint import fingerprint
 from simstudy.study.importing import looking_in
 from simstudy.study.objects import code_of, or_object, restored, with_labels, with_references
 from simstudy.study.settings import choice
@@ -90,7 +90,7 @@ def test_another_process_finds_the_same_fingerprint_and_needs_no_module(tmp_path
     with looking_in(tmp_path):
         law = LAW.parse("law", "laws:law")
     script = (
-        "import pickle, sys; from simstudy.study.fingerprint import fingerprint\n"
+        "import pickle, sys; from simstudy.fingerprint import fingerprint\n"
         "print(pickle.load(sys.stdin.buffer).target.density(1.0))\n"
         f"sys.path.append({str(tmp_path)!r}); import laws; print(fingerprint(laws.law))"
     )

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.study.importing import is_users, is_users_file
+from simstudy.users_code import is_users, is_users_file
 
 # These come and go with the layout of the source, and with how a module was imported.
 _IDLE = ("NOP", "EXTENDED_ARG", "PUSH_NULL")
