@@ -5,7 +5,7 @@ READY := .venv/.ready
 # The benchmark's rivals get an environment of their own, so that no test can come to need them.
 RIVALS ?= .venv/rivals
 
-.PHONY: install reproduce test test-cluster test-generic examples lint benchmark benchmark-all
+.PHONY: install reproduce test test-cluster test-generic audit examples lint benchmark benchmark-all
 
 install: $(READY)
 
@@ -22,6 +22,9 @@ test-cluster: $(READY)
 test-generic: $(READY)
 	NUMBA_CPU_NAME=generic $(BIN)/pytest tests/compiled $(addprefix tests/lifetest/test_,\
 		fitting.py generation.py intervals.py resampling.py)
+
+audit: $(READY)
+	$(BIN)/python tests/audit/audit.py
 
 examples: $(READY)
 	$(BIN)/pytest -m examples tests/examples

@@ -1,20 +1,21 @@
 """Decorators for the loops around formulas."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, cast
 
 import numba
 import numpy as np
 from numba import extending, types
 
-from simstudy.compiled.bridge import Function, StaticType
+from simstudy.compiled.bridge import Function, Static, StaticType
 from simstudy.compiled.cache import DiskCache
 
 # Without Numba's runtime a kernel can neither allocate nor spend time counting references.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {**_OPTIONS, "forceinline": True}
 _method_names: set[str] = set()
+_entry_points: dict[Hashable, Any] = {}
 
 
 def entry(function: Function) -> Function:
@@ -63,7 +64,19 @@ def _compiled_rows(start: int, stop: int) -> Any:
 def call(kernel: Any, compiled: bool, *arguments: Any) -> None:
     """Run an entry; if not `compiled`, on NumPy arrays, whose lanes may be of any width."""
     if compiled:
-        kernel(*arguments)
+        key = kernel, _kind_of(arguments)
+        if key not in _entry_points:
+            _entry_points[key] = kernel.compile(tuple(map(numba.typeof, arguments)))
+        _entry_points[key](*arguments)
     else:
         with np.errstate(all="ignore"):
             kernel.py_func(*arguments)
+
+
+def _kind_of(value: Any) -> Any:
+    """All that decides its Numba type. Numba itself takes a millisecond over nested tuples."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    if isinstance(value, tuple):
+        return type(value), *map(_kind_of, value)
+    return value if isinstance(value, Static) else type(value)

@@ -31,13 +31,16 @@ def covariances(functions: Sequence[Function], parameters: Array, covariance: Ar
 
 
 @np.errstate(all="ignore")
-def standard_errors(functions: Sequence[Function], parameters: Array, covariance: Array) -> Array:
+def standard_errors(
+    functions: Sequence[Function], parameters: Array, covariance: Array, root: Array | None = None
+) -> Array:
+    """`root` is as in `Fits`."""
     errors: Array = np.sqrt(covariance.diagonal(0, 1, 2))
     if not functions:
         return errors
     jets = _variables(parameters)
     jacobian = _jacobian([function(jets) for function in functions], parameters.shape)
-    return np.column_stack([errors, _propagated(jacobian, covariance)])
+    return np.column_stack([errors, _propagated(jacobian, covariance, root)])
 
 
 @np.errstate(all="ignore")
@@ -48,9 +51,11 @@ def linked_estimands(experiment: Experiment, parameters: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def linked_standard_errors(experiment: Experiment, parameters: Array, covariance: Array) -> Array:
+def linked_standard_errors(
+    experiment: Experiment, parameters: Array, covariance: Array, root: Array | None = None
+) -> Array:
     jacobian = _jacobian(_linked(experiment, _variables(parameters)), parameters.shape)
-    return _propagated(jacobian, covariance)
+    return _propagated(jacobian, covariance, root)
 
 
 def _linked(experiment: Experiment, parameters: tuple[Real, ...]) -> list[Real]:
@@ -72,12 +77,16 @@ def _jacobian(jets: Sequence[Jet], shape: tuple[int, ...]) -> Array:
     return jacobian
 
 
-def _propagated(jacobian: Array, covariance: Array) -> Array:
+def _propagated(jacobian: Array, covariance: Array, root: Array | None) -> Array:
     """The root of g' V g for each gradient g, even where g' V g would under- or overflow."""
     spread = np.sqrt(covariance.diagonal(0, 1, 2))[:, None]
     # Dividing by a power of two changes no digit.
     _, exponent = np.frexp(np.abs(jacobian * spread).max(axis=-1))
     scaled = np.ldexp(jacobian, -exponent[..., None])
     half = (scaled[:, :, None] * covariance[:, None]).sum(axis=-1)
-    errors: Array = np.ldexp(np.sqrt((half * scaled).sum(axis=-1)), exponent)
+    variance = (half * scaled).sum(axis=-1)
+    if root is not None and (has_root := ~np.isnan(root[:, 0, 0])).any():
+        whitened = (scaled[has_root, :, :, None] * root[has_root, None]).sum(axis=-2)
+        variance[has_root] = (whitened * whitened).sum(axis=-1)
+    errors: Array = np.ldexp(np.sqrt(variance), exponent)
     return errors

@@ -52,8 +52,8 @@ class Evidence:
 
     @cached_property
     def se(self) -> Array:
-        covariance = self.fits.covariance[self.usable]
-        return delta.standard_errors(self.experiment.functions, self.parameters, covariance)
+        covariance, root = self.fits.covariance[self.usable], self.fits.root[self.usable]
+        return delta.standard_errors(self.experiment.functions, self.parameters, covariance, root)
 
     @cached_property
     def linked_estimate(self) -> Array:
@@ -61,21 +61,25 @@ class Evidence:
 
     @cached_property
     def linked_se(self) -> Array:
-        covariance = self.fits.covariance[self.usable]
-        return delta.linked_standard_errors(self.experiment, self.parameters, covariance)
+        covariance, root = self.fits.covariance[self.usable], self.fits.root[self.usable]
+        return delta.linked_standard_errors(self.experiment, self.parameters, covariance, root)
 
     @cached_property
     def resampled_parameters(self) -> Array:
         """(sample, parameter, resample). Each reruns the whole test at its parent's estimate.
 
         Its seed is the parent's, with the resample's number, counted from 1, added to the last
-        word.
+        word. It is searched for several peaks only if its parent's likelihood gave cause.
         """
-        experiment = self.experiment
+        experiment, is_plain = self.experiment, self.fits.is_plain[self.usable]
         found = experiment.resample(self.parameters, self.seeds[self.usable], self.resamples)
-        for parent, number, drawn in self._redrawn(np.isinf(found[:, 0])):
-            fits = experiment.fit(drawn, len(parent), self.parameters[parent], covariance=False)
-            found[parent, :, number] = fits.estimate
+        for parent, number, drawn in self._redrawn(np.isinf(found[:, 0]) & is_plain[:, None]):
+            found[parent, :, number] = experiment.finish_resamples(drawn, self.parameters[parent])
+        if not is_plain.all():
+            doubtful = np.broadcast_to(~is_plain[:, None], found[:, 0].shape)
+            for parent, number, drawn in self._redrawn(doubtful):
+                fits = experiment.fit(drawn, len(parent), self.parameters[parent], covariance=False)
+                found[parent, :, number] = fits.estimate
         return found
 
     @cached_property
@@ -122,15 +126,16 @@ class Evidence:
             pivots.append((Statistic.DEVIANCE, experiment.deviance(drawn, parameters, target)))
         if {Statistic.STUDENTIZED, Statistic.STUDENTIZED_ON_LINK}.isdisjoint(self.statistics):
             return pivots
-        covariance = experiment.refit(drawn, parameters).covariance
+        fits = experiment.refit(drawn, parameters)
+        covariance, root = fits.covariance, fits.root
         if Statistic.STUDENTIZED in self.statistics:
             error = parameters - self.parameters[parent]
             error = np.column_stack([error, self._changes_in_functions(parent, parameters)])
-            se = delta.standard_errors(experiment.functions, parameters, covariance)
+            se = delta.standard_errors(experiment.functions, parameters, covariance, root)
             pivots.append((Statistic.STUDENTIZED, error / se))
         if Statistic.STUDENTIZED_ON_LINK in self.statistics:
             error = delta.linked_estimands(experiment, parameters) - target
-            se = delta.linked_standard_errors(experiment, parameters, covariance)
+            se = delta.linked_standard_errors(experiment, parameters, covariance, root)
             pivots.append((Statistic.STUDENTIZED_ON_LINK, error / se))
         return pivots
 

@@ -62,8 +62,11 @@ class Experiment(Protocol):
     def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:
         """The resamples' estimates that a shortcut finds, as (parent, parameter, resample).
 
-        NaN where there is none, and inf for those that it leaves to `generate` and `fit`.
+        NaN where there is none, and inf for those that it leaves unfinished.
         """
+
+    def finish_resamples(self, samples: Any, parents: Array) -> Array:
+        """The estimates of resamples that the shortcut left, each with a row of its parent's."""
 
     def expected_information(self, parameters: Array) -> Array: ...
 

@@ -25,10 +25,24 @@ class Status(IntEnum):
 
 
 class Fits(NamedTuple):
-    """One row per sample; NaN unless the status is OK. In a kernel, blocks of lanes instead."""
+    """One row per sample; NaN unless the status is OK."""
 
     estimate: Array
     covariance: Array  # the inverse of the observed information; no rows if it was not wanted
+    loglik: Array
+    status: Array
+    # R with covariance = R R', from the patient search alone and else NaN. On a narrow ridge the
+    # covariance is too nearly singular to give an estimand's variance, and R has twice the digits.
+    root: Array
+    # Whether Newton's method found the maximum, and the likelihood showed no sign of another.
+    is_plain: Array
+
+
+class FitLanes(NamedTuple):
+    """What a kernel writes: the first fields of `Fits`, as blocks of lanes."""
+
+    estimate: Array
+    covariance: Array
     loglik: Array
     status: Array
 
@@ -46,7 +60,7 @@ def from_lanes(blocks: Array, samples: int) -> Array:
 
 @formula
 def record_fit(
-    fits: Fits, block: int, search: Search, parameters: tuple[Jet, ...], identifiable: Any
+    fits: FitLanes, block: int, search: Search, parameters: tuple[Jet, ...], identifiable: Any
 ) -> None:
     for i, parameter in enumerate(parameters):
         fits.estimate[block, i] = where(search.converged, parameter.value, np.nan)
@@ -57,7 +71,7 @@ def record_fit(
 
 @formula
 def record_covariance(
-    fits: Fits, block: int, loglik: Jet, parameters: tuple[Jet, ...], converged: Any
+    fits: FitLanes, block: int, loglik: Jet, parameters: tuple[Jet, ...], converged: Any
 ) -> None:
     """`parameters` are jets in the same coordinates as `loglik`."""
     factors = information(loglik, (True,) * len(parameters))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from simstudy.compiled import Real
-from simstudy.compiled.maths import maximum
+from simstudy.compiled.maths import maximum, sqrt
 
 Matrix = Sequence[Sequence[Real]]
 
@@ -19,14 +19,23 @@ class Factors(NamedTuple):
     definite: Any
 
     def solve(self, right: Sequence[Real]) -> list[Real]:
-        size, x = len(right), list(right)
-        for i in range(size):
-            for j in range(i):
-                x[i] = x[i] - self.lower[i][j] * x[j]
+        size, x = len(right), self._forward(right)
         for i in reversed(range(size)):
             x[i] = x[i] * self.inverse_pivots[i]
             for j in range(i + 1, size):
                 x[i] = x[i] - self.lower[j][i] * x[j]
+        return x
+
+    def whiten(self, right: Sequence[Real]) -> list[Real]:
+        """A vector whose squared length is that of `right` under the inverse of the matrix."""
+        pairs = zip(self._forward(right), self.inverse_pivots, strict=True)
+        return [x * sqrt(inverse_pivot) for x, inverse_pivot in pairs]
+
+    def _forward(self, right: Sequence[Real]) -> list[Real]:
+        x = list(right)
+        for i in range(len(x)):
+            for j in range(i):
+                x[i] = x[i] - self.lower[i][j] * x[j]
         return x
 
     def inverse(self) -> list[list[Real]]:

@@ -22,7 +22,6 @@ _MOST_EVALUATIONS = 40  # a longer climb is better left to the patient search
 _LONGEST_STEP = 2.0
 _SHORTEST_STEP = 1e-13
 _ROUNDING = 1e-12  # a relative fall in the log-likelihood that may be rounding error
-_FARTHEST_LOGARITHM = 14.0
 _STEEPEST = 23.0  # lives that agree to ten digits count as equal
 
 
@@ -36,17 +35,19 @@ class Region(Static):
     escaping: tuple[int, ...] = ()
     # Logarithms that grow without limit if a curve passes through all the failures.
     steepness: tuple[int, ...] = ()
+    farthest: float = 14.0  # that an escaping logarithm may go from 0
 
     def shifted(self, places: int) -> "Region":
         """With that many free coordinates put in front."""
         fields = self.nonnegative, self.escaping, self.steepness
-        return Region(*(tuple(i + places for i in axes) for axes in fields))
+        nonnegative, escaping, steepness = (tuple(i + places for i in axes) for axes in fields)
+        return Region(nonnegative, escaping, steepness, self.farthest)
 
     def limits(self, coordinate: int) -> tuple[float, float] | None:
         if coordinate in self.steepness:
             return -math.inf, _STEEPEST
         if coordinate in self.escaping:
-            return -_FARTHEST_LOGARITHM, _FARTHEST_LOGARITHM
+            return -self.farthest, self.farthest
         return (0.0, math.inf) if coordinate in self.nonnegative else None
 
     def at_bound(self, point: Point) -> list[Any]:
@@ -63,7 +64,7 @@ class Region(Static):
         )
 
     def within_reach(self, point: Point) -> Any:
-        inside = [abs(point[i]) < _FARTHEST_LOGARITHM for i in self.escaping]
+        inside = [abs(point[i]) < self.farthest for i in self.escaping]
         inside += [point[i] < _STEEPEST for i in self.steepness]
         return functools.reduce(operator.and_, inside, abs(point[0]) < math.inf)
 

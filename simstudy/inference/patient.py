@@ -11,9 +11,8 @@ import numpy as np
 from simstudy.inference.fits import Array, Status
 from simstudy.inference.lookout import DEPTH, longest_stride
 from simstudy.inference.surface import Ends, Surface, best_of_each
-from simstudy.inference.trust_region import Stopping
+from simstudy.inference.trust_region import ONE_LOOK, Stopping
 
-_ONE_LOOK = Stopping(0.0, 0.0, 1)
 _ROUGHLY = Stopping(1e-4, np.inf, 60)
 _FULLY = Stopping(1e-12, 1e-7, 500)
 # Numerical derivatives can leave a search this far from where they say that the peak is.
@@ -21,6 +20,8 @@ _GAIN_AT_PEAK, _STEP_AT_PEAK = 1e-4, 1e-4
 _LEVEL = 1e-9  # the gain that a slope may promise, where the likelihood has levelled off
 _SAME_HEIGHT = 1e-7
 _MOST_HALVINGS = 9
+# Logarithms of a shape. Beyond the second, a built-in likelihood only creeps on toward its limit.
+_EXTREME_SHAPE, _SHAPE_IN_LIMIT = 7.0, 12.0
 
 
 class Survey(NamedTuple):
@@ -35,14 +36,18 @@ class Survey(NamedTuple):
 def survey(surface: Surface) -> Survey:
     profile = _refined(surface, _coarse_profile(surface))
     promising = profile.ends.rows(_near_peaks(profile))
-    peaks = surface.ascend(promising.sample, promising.point, _FULLY)
+    peaks = _climb(surface, promising.sample, promising.point, _FULLY, held=[])
     status = _verdicts(surface, peaks)
 
     # A maximum yields only to a point that is truly higher, and a limit likewise to a failure.
     handicap = np.select([status == Status.OK, status == Status.NO_MAXIMUM], [0, 1], 2)
     merit = peaks.value - handicap * _SAME_HEIGHT * (1 + 1e-3 * abs(peaks.value))
-    if surface.has_spikes:
-        merit = np.where(status == Status.NOT_CONVERGED, -np.inf, merit)
+    if surface.is_numerical:
+        # A threshold that meets the first failure makes a spike, which is no estimate of anything.
+        # But a climb that failed at an extreme shape may have been on its way to a true maximum.
+        shapes = abs(peaks.point[:, list(surface.region.escaping)])
+        is_spike = (status == Status.NOT_CONVERGED) & (shapes < _EXTREME_SHAPE).all(axis=1)
+        merit = np.where(is_spike, -np.inf, merit)
     best = best_of_each(peaks.sample, merit)
     return Survey(status[best], peaks.rows(best), peaks, profile.ends)
 
@@ -56,17 +61,35 @@ class _Profile(NamedTuple):
     @property
     def has_next(self) -> Array:
         """For each point but the last, whether the next lies on the same curve."""
-        return np.diff(self.curve) == 0
+        return np.asarray(np.diff(self.curve) == 0)
 
 
 def _coarse_profile(surface: Surface) -> _Profile:
     _, basins, points, candidates, coordinates = surface.starts.shape
     sample = np.arange(surface.size).repeat(basins * points * candidates)
     starts = surface.starts.reshape(-1, coordinates)
-    tried = surface.ascend(sample, starts, _ONE_LOOK)
+    tried = surface.ascend(sample, starts, ONE_LOOK)
     best = tried.rows(best_of_each(np.arange(len(sample)) // candidates, tried.value))
-    ends = surface.ascend(best.sample, best.point, _ROUGHLY, hold_first=points > 1)
+    ends = _climb(surface, best.sample, best.point, _ROUGHLY, held=[0] if points > 1 else [])
     return _Profile(ends, np.arange(len(ends.sample)) // points)
+
+
+def _climb(
+    surface: Surface, sample: Array, start: Array, stopping: Stopping, held: list[int]
+) -> Ends:
+    """Ascend; but lead a start that is near a limit of the distribution there in stages.
+
+    The likelihood has a wall in that limit, along which a search could only crawl. So the other
+    coordinates are settled while the wall is still soft, and again each time that it hardens.
+    """
+    if path := surface.path_to_limit:
+        (shape,), start = surface.region.escaping, start.copy()
+        rows = np.flatnonzero(start[:, shape] < path[2])
+        for value in path:
+            start[rows, shape] = value
+            stage = surface.ascend(sample[rows], start[rows], _ROUGHLY, held=[*held, shape])
+            start[rows] = stage.point
+    return surface.ascend(sample, start, stopping, held=held)
 
 
 @np.errstate(all="ignore")
@@ -86,7 +109,7 @@ def _refined(surface: Surface, profile: _Profile) -> _Profile:
         if not len(left := np.flatnonzero(profile.has_next & is_high & is_wide)):
             break
         starts = (ends.point[left] + ends.point[left + 1]) / 2
-        added = surface.ascend(ends.sample[left], starts, _ROUGHLY, hold_first=True)
+        added = _climb(surface, ends.sample[left], starts, _ROUGHLY, held=[0])
         ends, curve = ends.joined(added), np.r_[profile.curve, profile.curve[left]]
         order = np.lexsort((ends.point[:, 0], curve))
         profile = _Profile(ends.rows(order), curve[order])
@@ -100,8 +123,9 @@ def _near_peaks(profile: _Profile) -> Array:
     is_first, is_last = np.r_[True, ~has_next], np.r_[~has_next, True]
     chosen = (is_first | np.r_[True, is_rising]) & (is_last | np.r_[~is_rising, True])
     has_peak = has_next & (slope[:-1] > 0) & (slope[1:] < 0)
-    chosen[:-1] |= has_peak & ~is_rising
-    chosen[1:] |= has_peak & is_rising
+    # The two may lie on different branches, so both are climbed.
+    chosen[:-1] |= has_peak
+    chosen[1:] |= has_peak
     # The likelihood may go on rising past an end of the grid.
     return np.flatnonzero(chosen | (is_first & (slope < 0)) | (is_last & (slope > 0)))
 
@@ -113,8 +137,12 @@ def _verdicts(surface: Surface, ends: Ends) -> Array:
     score = np.where(ends.movable(surface.region), ends.gradient, 0.0)
     is_level = (score**2 / (abs(ends.hessian.diagonal(0, 1, 2)) + 1)).sum(axis=1) < _LEVEL
     has_escaped = ~surface.region.within_reach(tuple(ends.point.T))
+    # Nothing is known of a user's distribution beyond where its functions can be followed.
+    if_escaped = np.where(surface.is_numerical & ~is_level, Status.NOT_CONVERGED, Status.NO_MAXIMUM)
+    shapes = abs(ends.point[:, list(surface.region.escaping)])
+    is_in_limit = (shapes > _SHAPE_IN_LIMIT).any(axis=1) & (not surface.is_numerical)
     return np.select(
-        [ends.value == -np.inf, has_escaped, at_peak, is_level],
-        [Status.NOT_CONVERGED, Status.NO_MAXIMUM, Status.OK, Status.NO_MAXIMUM],
+        [ends.value == -np.inf, has_escaped, at_peak, is_level | is_in_limit],
+        [Status.NOT_CONVERGED, if_escaped, Status.OK, Status.NO_MAXIMUM],
         Status.NOT_CONVERGED,
     )

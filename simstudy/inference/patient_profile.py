@@ -5,24 +5,22 @@ cutoff. That region may be bent or in pieces, so the search starts from many poi
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.inference.barrier import FINAL_ROOM, ROUGH_ROOM, Push, Reach, natural_unit
 from simstudy.inference.fits import Array
-from simstudy.inference.objectives import ENDLESS, Barrier, Penalty, Setting
+from simstudy.inference.objectives import Penalty, Setting
 from simstudy.inference.patient import Survey
 from simstudy.inference.surface import Ends, Goal, Surface, best_of_each
 from simstudy.inference.trust_region import Stopping
 
 _STAGE = Stopping(1e-3, np.inf, 300)
-_SCOUTING_WEIGHT = 20.0
-_RIVAL_WEIGHTS = (20.0, 400.0)  # every start goes through these,
-_FINAL_WEIGHTS = (8e3, 2e5)  # and the best one through these
 _PENALTIES = (1.0, 30.0, 1e3, 3e4, 1e6)
-_OFF_CUTOFF = 1e-2  # of the log-likelihood
-_PRESSING = 1e-3  # how fast the distance must grow at a limit of the region, to have no end
 _DEEPEST_START = 15.0  # below the maximum of the log-likelihood
+_ROOM_AT_CORNERS = 2e-4
+_MOST_NUMERICAL_SLICES = 24  # for a sample, since each may cost many quadratures
 _NUDGE = 1e-9
 
 
@@ -31,18 +29,12 @@ def bounds(
 ) -> Array:
     """(sample, target, side). A cutoff of NaN gets NaN. The first targets are the parameters."""
     result = np.full((*cutoffs.shape, 2), np.nan)
-    known = found.peaks.joined(found.grid)
-    # Where the targets share their cutoffs, they share the region and the points to start from.
-    shared = np.fmax.reduce(cutoffs, axis=1)
-    starts = _starts(surface, found, known, targets[:parameters], shared)
+    # The region under the least cutoff lies within all the others, so its points serve them all.
+    outposts = _outposts(surface, found, targets[:parameters], np.fmin.reduce(cutoffs, axis=1))
     for i, target in enumerate(targets):
-        sample, point = starts
-        if (cutoffs[:, i] < shared).any():
-            sample, point = _starts(surface, found, known, targets[:parameters], cutoffs[:, i])
-        if (wanted := ~np.isnan(cutoffs[sample, i])).any():
-            for side, sign in enumerate((-1.0, 1.0)):
-                search = _Push(surface, found, target, sign, cutoffs[:, i])
-                result[:, i, side] = search.extreme(sample[wanted], point[wanted])
+        if not np.isnan(cutoffs[:, i]).all():
+            push = Push(surface, found.highest, target, cutoffs[:, i])
+            result[:, i] = _extremes(push, found, outposts)
     return result
 
 
@@ -55,7 +47,7 @@ def deviances(surface: Surface, found: Survey, target: Any, values: Array) -> Ar
     if not len(near.sample):
         return np.full(surface.size, np.nan)
     sample, point = near.sample, _off_bounds(surface, near.point)
-    unit = np.minimum(_standard_error(surface, found, target), 1.0)
+    unit = natural_unit(surface, found.highest, target)
     for weight in _PENALTIES:
         setting = Setting(values[sample], unit[sample], np.full(len(sample), weight), top[sample])
         ends = surface.ascend(sample, point, _STAGE, Goal(Penalty(), target, setting))
@@ -68,87 +60,106 @@ def deviances(surface: Surface, found: Survey, target: Any, values: Array) -> Ar
     return np.where(np.isfinite(result), result, np.nan)
 
 
-def _starts(
-    surface: Surface, found: Survey, known: Ends, parameters: Sequence[Any], cutoff: Array
-) -> tuple[Array, Array]:
-    """The known points of the region, and its corners: where a parameter is near a bound."""
-    floor = found.highest.value - 0.5 * cutoff
-    inside = known.rows(known.value > floor[known.sample])
-    peaks = found.peaks.rows(found.peaks.value > floor[found.peaks.sample])
-    sample, point = [inside.sample], [_off_bounds(surface, inside.point)]
+class _Points(NamedTuple):
+    sample: Array
+    point: Array
+
+    @classmethod
+    def among(cls, surface: Surface, *parts: Ends | Reach) -> "_Points":
+        """In the order of the samples, and then of the first coordinate."""
+        sample = np.concatenate([part.sample for part in parts])
+        point = _off_bounds(surface, np.concatenate([part.point for part in parts]))
+        order = np.lexsort((point[:, 0], sample))
+        return cls(sample[order], point[order])
+
+    def of_samples(self, chosen: Array) -> "_Points":
+        return _Points(self.sample[chosen[self.sample]], self.point[chosen[self.sample]])
+
+    def thinned(self, most: int) -> "_Points":
+        """That many of each sample's, evenly spread through them."""
+        place = np.arange(len(self.sample)) - np.searchsorted(self.sample, self.sample)
+        stride = -(-np.bincount(self.sample)[self.sample] // most)
+        return _Points(self.sample[place % stride == 0], self.point[place % stride == 0])
+
+
+class _Outposts(NamedTuple):
+    """Points of the region that lie far from the estimate."""
+
+    scouts: list[Reach]  # on the way to the bounds of each parameter
+    corners: list[Reach]  # at those bounds
+
+
+def _outposts(
+    surface: Surface, found: Survey, parameters: Sequence[Any], cutoff: Array
+) -> _Outposts:
+    outposts = _Outposts([], [])
     for target in parameters:
-        for sign in (-1.0, 1.0):
-            search = _Push(surface, found, target, sign, cutoff)
-            corner = search.stage(peaks.sample, _off_bounds(surface, peaks.point), _SCOUTING_WEIGHT)
-            sample.append(corner.sample)
-            point.append(_off_bounds(surface, corner.point))
-    order = np.argsort(np.concatenate(sample), kind="stable")
-    return np.concatenate(sample)[order], np.concatenate(point)[order]
+        push = Push(surface, found.highest, target, cutoff)
+        scouts = push.set_out(*_Points.among(surface, _distinct(push.within(found.peaks))))
+        outposts.scouts.append(scouts)
+        outposts.corners.append(push.finish(scouts, _ROOM_AT_CORNERS))
+    return outposts
 
 
-class _Push:
-    """Pushes one estimand down (sign -1) or up (sign 1), for each sample."""
-
-    def __init__(
-        self, surface: Surface, found: Survey, target: Any, sign: float, cutoff: Array
-    ) -> None:
-        self.surface, self.target, self.sign = surface, target, sign
-        self.floor = found.highest.value - 0.5 * cutoff
-        self.estimate = self._g(found.highest.sample, found.highest.point)
-        self.centre = np.where(np.isfinite(self.estimate), self.estimate, 0.0)
-        self.unit = np.minimum(_standard_error(surface, found, target), 1.0) * np.sqrt(cutoff)
-
-    def stage(self, sample: Array, point: Array, weight: float) -> Ends:
-        goal = Goal(Barrier(), self.target, self._setting(sample, weight))
-        return self.surface.ascend(sample, point, _STAGE, goal)
-
-    @np.errstate(all="ignore")
-    def extreme(self, sample: Array, point: Array) -> Array:
-        for weight in _RIVAL_WEIGHTS:
-            ends = self.stage(sample, point, weight)
-            point = ends.point
-        reached = np.where(ends.value > -np.inf, self.sign * self._g(sample, point), -np.inf)
-        ends = ends.rows(best_of_each(sample, reached))
-        for weight in _FINAL_WEIGHTS:
-            ends = self.stage(ends.sample, ends.point, weight)
-        result = np.full(self.surface.size, np.nan)
-        result[ends.sample] = self._bound(ends, weight)
-        return result
-
-    def _bound(self, ends: Ends, weight: float) -> Array:
-        setting, g = self._setting(ends.sample, weight), self._g(ends.sample, ends.point)
-        distance = setting.distance(g)
-        bound = setting.centre + setting.unit * np.sinh(distance + 1 / weight)
-        room = np.exp(ends.value - weight * distance)
-        region = self.surface.region
-        at_limit = ~ends.movable(region)
-        at_limit[:, list(region.nonnegative)] = False
-        pressure = np.where(at_limit, abs(ends.gradient), 0.0).sum(axis=1) / weight
-        is_open = (ends.value >= ENDLESS) | (room > _OFF_CUTOFF) | (pressure > _PRESSING)
-        bound = np.where(is_open, self.sign * np.inf, bound)
-        # An infinite estimate may stay infinite all over the region.
-        estimate = self.estimate[ends.sample]
-        unmoved = np.where(np.isinf(estimate), estimate, np.nan)
-        return np.where(ends.value > -np.inf, bound, unmoved)
-
-    def _setting(self, sample: Array, weight: float) -> Setting:
-        weights = np.full(len(sample), weight)
-        return Setting(
-            self.centre[sample], self.sign * self.unit[sample], weights, self.floor[sample]
-        )
-
-    def _g(self, sample: Array, point: Array) -> Array:
-        return np.asarray(self.surface.linked(self.target, sample, point).value)
+def _extremes(push: Push, found: Survey, outposts: _Outposts) -> Array:
+    """(sample, side)."""
+    is_wanted = ~np.isnan(push.floor)
+    is_infinite = is_wanted & np.isinf(push.estimate)
+    spread: list[Ends | Reach] = [_distinct(push.within(found.peaks)), *outposts.scouts]
+    reach = push.set_out(*_Points.among(push.surface, *spread).of_samples(is_wanted))
+    if is_infinite.any():
+        # An infinite estimate may be finite only in a corner of the region, or nowhere in it.
+        corners = _Points.among(push.surface, *outposts.corners).of_samples(is_infinite)
+        reach = reach.joined(push.set_out(*corners))
+    if push.surface.has_grid:
+        slices = _Points.among(push.surface, push.within(found.grid), *spread, *outposts.corners)
+        if push.surface.is_numerical:
+            slices = slices.thinned(_MOST_NUMERICAL_SLICES)
+        reach = reach.joined(_from_slices(push, slices.of_samples(is_wanted)))
+        if push.surface.path_to_limit:
+            reach = reach.joined(*_along_limit(push, slices.of_samples(is_wanted)))
+    reach = push.finish(reach, FINAL_ROOM)
+    reach = reach.rows(~np.isnan(reach.value))
+    height = np.where(push.is_open(reach), np.inf, reach.height)
+    best = best_of_each(reach.bound, height)
+    result = np.where(is_infinite, push.estimate, np.nan).repeat(2)
+    result[reach.bound[best]] = (reach.sign * height)[best]
+    return result.reshape(-1, 2)
 
 
 @np.errstate(all="ignore")
-def _standard_error(surface: Surface, found: Survey, target: Any) -> Array:
-    """Of the target at the highest maximum; 1 where it has none."""
-    top = found.highest
-    g, free = surface.linked(target, top.sample, top.point), top.movable(surface.region)
-    slopes = [np.where(each, g.derivative(i), 0.0) for i, each in enumerate(free.T)]
-    se = np.sqrt(np.sum(np.multiply(slopes, top.information(free).solve(slopes)), axis=0))
-    return np.where((se > 0) & (se < np.inf), se, 1.0)
+def _from_slices(push: Push, starts: _Points) -> Reach:
+    """Where the first coordinate is fixed the region is simple, so each slice has one extreme.
+
+    The search is let go from those that are no less extreme than their neighbours.
+    """
+    reach = push.finish(push.set_out(*starts, held=[0]), ROUGH_ROOM, held=[0])
+    reach = reach.rows(~np.isnan(reach.value))
+    height, is_new = reach.height + reach.step, np.diff(reach.bound) != 0
+    is_rising, is_peak = height[1:] > height[:-1], np.isfinite(reach.value)
+    is_peak[1:] &= is_new | is_rising
+    is_peak[:-1] &= is_new | ~is_rising
+    return push.resume(reach.rows(is_peak)).joined(reach.rows(np.isinf(reach.value)))
+
+
+def _along_limit(push: Push, starts: _Points) -> list[Reach]:
+    """Search the part of the region that lies in a limit, as the wall there hardens by stages."""
+    surface, path = push.surface, push.surface.path_to_limit
+    (shape,) = surface.region.escaping
+    is_near = starts.point[:, shape] < path[2]
+    sample, point = _Points(starts.sample[is_near], starts.point[is_near]).thinned(3)
+    found = []
+    for value in path:
+        point[:, shape] = value
+        point = surface.ascend(sample, point, _STAGE, held=[shape]).point
+        found.append(push.finish(push.set_out(sample, point, [shape]), FINAL_ROOM, [shape]))
+    return found
+
+
+def _distinct(peaks: Ends) -> Ends:
+    """Several climbs often end at one peak."""
+    _, first = np.unique(np.c_[peaks.sample, peaks.point.round(3)], axis=0, return_index=True)
+    return peaks.rows(first)
 
 
 def _off_bounds(surface: Surface, point: Array) -> Array:

@@ -11,7 +11,7 @@ from simstudy.inference.experiment import Data, Experiment
 from simstudy.inference.fits import Array, Status
 from simstudy.inference.methods import METHODS, statistics_for
 
-_RESAMPLES_AT_ONCE = 64_000
+_RESAMPLES_AT_ONCE = 128_000
 # The variables that count each statistic's unusable resamples.
 LEFT_OUT = {
     Statistic.ESTIMATE: "failed_resamples",

@@ -1,5 +1,6 @@
 """What the patient searches need from a model, and what one search returns."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -83,8 +84,16 @@ class Surface(Protocol):
         """By what factor peaks can lie closer together than they usually do."""
 
     @property
-    def has_spikes(self) -> bool:
-        """Whether the likelihood may be unbounded at points that are no estimate of anything."""
+    def path_to_limit(self) -> Sequence[float]:
+        """Falling values of the escaping coordinate, if the likelihood gets a wall as it falls."""
+
+    @property
+    def has_grid(self) -> bool:
+        """Whether the likelihood may have several peaks along the first coordinate."""
+
+    @property
+    def is_numerical(self) -> bool:
+        """Whether the distribution is a user's, whose derivatives are found by differences."""
 
     def ascend(
         self,
@@ -93,15 +102,18 @@ class Surface(Protocol):
         stopping: Stopping,
         goal: Goal | None = None,
         *,
-        hold_first: bool = False,
+        held: Sequence[int] = (),
     ) -> Ends:
-        """Maximise the log-likelihood, or else the goal, from each row of `start`."""
+        """Maximise the log-likelihood, or else the goal, over the coordinates that are not held."""
 
     def linked(self, target: Any, sample: Array, point: Array) -> Jet:
         """An estimand on the scale of its link, with its gradient."""
+
+    def value(self, target: Any, sample: Array, point: Array) -> Array:
+        """The same without its gradient, which takes far less time."""
 
 
 def best_of_each(group: Array, value: Array) -> Array:
     """The index of the highest value in each group that has one, in the order of the groups."""
     order = np.lexsort((-np.nan_to_num(value, nan=-np.inf, posinf=np.inf, neginf=-np.inf), group))
-    return order[np.diff(group[order], prepend=-1) != 0]
+    return np.asarray(order[np.diff(group[order], prepend=-1) != 0])

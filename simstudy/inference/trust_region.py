@@ -30,6 +30,9 @@ class Stopping(NamedTuple):
     evaluations: int
 
 
+ONE_LOOK = Stopping(0.0, 0.0, 1)  # evaluates the start, and takes no step
+
+
 class Ascent(NamedTuple):
     point: Point  # the best so far
     objective: Jet  # at that point; its value is -inf until a point has a finite one

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.compiled import Jet, Real, formula, kernel_method
-from simstudy.compiled.jet import value_of, zero_in
+from simstudy.compiled.jet import as_jet, value_of, zero_in
 from simstudy.compiled.maths import exp, log, log1p, maximum, softplus, where
 from simstudy.inference.fits import Array
 from simstudy.lifetest.distributions.anchored import Anchored, RelativeAge
 from simstudy.lifetest.distributions.base import Parameters
-from simstudy.lifetest.law import Frame, Law, ScaledHazard
-from simstudy.lifetest.likelihood import Likelihood, sum_of_terms
+from simstudy.lifetest.law import Frame, Law, ScaledHazard, Step
+from simstudy.lifetest.likelihood import sum_of_terms
 from simstudy.lifetest.samples import Samples
 
 _LOG_OF_ZERO = -1e9  # finite, so that derivatives are not 0 times infinity
@@ -79,8 +79,8 @@ def anchors_of(law: Law, samples: Samples, size: int) -> Anchors:
     if law.distribution.whole_line:  # where the anchor's time may be near 0 by chance
         unit = np.bincount(sample, abs(clock)) / counts
     frame = law.frame(samples.stress[step[anchor]], spread, np.log(unit))
-    fields = np.broadcast_arrays(*frame, clock[anchor] / unit)
-    return Anchors(*map(np.array, fields), passed.astype(float), spent)
+    centre, spread, log_unit, age = map(np.array, np.broadcast_arrays(*frame, clock[anchor] / unit))
+    return Anchors(centre, spread, log_unit, age, passed.astype(float), spent)
 
 
 class _Wear(NamedTuple):
@@ -90,7 +90,8 @@ class _Wear(NamedTuple):
 
 
 class _Step(NamedTuple):
-    start: _Wear
+    start: _Wear  # but its excess is that at the time `spent`
+    spent: Real  # by the anchor in this step
     rate: Real
     log_rate: Real
     log_anchor: Real
@@ -100,8 +101,7 @@ class _Step(NamedTuple):
         return self._relative(self.wear_after(time))
 
     def age_from_new(self, time: Real, log_time: Real) -> RelativeAge:
-        added = self.rate * time
-        return self._relative(_Wear(added, self.log_rate + log_time, self.start.excess + added))
+        return self._relative(_Wear(self.rate * time, self.log_rate + log_time, self._excess(time)))
 
     def wear_after(self, time: Real) -> _Wear:
         added, log_added = self.rate * time, self.log_rate + maximum(log(time), _LOG_OF_ZERO)
@@ -109,7 +109,11 @@ class _Step(NamedTuple):
         is_larger = value_of(gap) > 0.0
         log_age = where(is_larger, log_added, self.start.log_age)
         log_age = log_age + softplus(where(is_larger, -gap, gap))
-        return _Wear(self.start.age + added, log_age, self.start.excess + added)
+        return _Wear(self.start.age + added, log_age, self._excess(time))
+
+    def _excess(self, time: Real) -> Real:
+        """The times are subtracted first, since a step's wear may dwarf all that follows it."""
+        return self.start.excess + self.rate * (time - self.spent)
 
     def _relative(self, wear: _Wear) -> RelativeAge:
         share = wear.excess * self.inverse_anchor
@@ -125,7 +129,7 @@ class AnchoredLikelihood(NamedTuple):
     samples: Samples
     block: int
     anchors: Anchors
-    # (step, 3, lane): the anchor's wear from the start of each step on, and its two derivatives.
+    # (step, 3, lane): the anchor's wear after each step, and its two derivatives.
     remaining: Array
 
     @kernel_method
@@ -152,8 +156,8 @@ class AnchoredLikelihood(NamedTuple):
         remaining = Jet({key: self.remaining[i, j] for j, key in enumerate(keys)})
         excess = where(self.anchors.passed[self.block, i] > 0.0, -remaining, wear.excess)
         log_rate, log_anchor = self.log_rate(theta, i), log(theta[-1])
-        start = wear._replace(excess=excess)
-        return _Step(start, exp(log_rate), log_rate, log_anchor, exp(-log_anchor))
+        start, spent = wear._replace(excess=excess), self.anchors.spent[self.block, i]
+        return _Step(start, spent, exp(log_rate), log_rate, log_anchor, exp(-log_anchor))
 
     def wear_after(self, theta: Parameters, step: _Step, i: int) -> _Wear:
         return step.wear_after(self.samples.duration[i])
@@ -188,11 +192,14 @@ class FixedAnchorLikelihood(NamedTuple):
     def frame(self) -> Frame:
         return self.anchors.frame(self.block)
 
-    no_wear, begin_step, wear_after = (
-        Likelihood.no_wear,
-        Likelihood.begin_step,
-        Likelihood.wear_after,
-    )
+    def no_wear(self, theta: Parameters) -> Any:
+        return self.law.no_wear(theta)
+
+    def begin_step(self, theta: Parameters, i: int, wear: Any) -> Step:
+        return self.law.begin_step(self.frame, theta, self.samples.stress[i], wear)
+
+    def wear_after(self, theta: Parameters, step: Step, i: int) -> Any:
+        return self.law.wear_after(theta, step, self.samples.duration[i])
 
 
 @formula
@@ -206,12 +213,12 @@ def _none_remaining(coordinates: Parameters) -> Real:
 
 
 @formula
-def _add_remaining(wear: Jet, of: AnchoredLikelihood, coordinates: Parameters, i: int) -> Any:
-    added = exp(of.log_rate(coordinates, i)) * of.anchors.spent[of.block, i]
-    wear = wear + where(of.anchors.passed[of.block, i] > 0.0, added, 0.0)
-    for j, term in enumerate([wear.value, wear.derivative(0), wear.derivative(0, 0)]):
+def _add_remaining(wear: Real, of: AnchoredLikelihood, coordinates: Parameters, i: int) -> Any:
+    so_far = as_jet(wear)
+    for j, term in enumerate([so_far.value, so_far.derivative(0), so_far.derivative(0, 0)]):
         of.remaining[i, j] = term
-    return wear
+    added = exp(of.log_rate(coordinates, i)) * of.anchors.spent[of.block, i]
+    return wear + where(of.anchors.passed[of.block, i] > 0.0, added, 0.0)
 
 
 @formula

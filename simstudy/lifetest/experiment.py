@@ -11,7 +11,7 @@ from simstudy.inference.experiment import Function
 from simstudy.inference.fits import Array, Fits, Status
 from simstudy.inference.links import Link
 from simstudy.inference.newton import Region
-from simstudy.lifetest import generation, information, maximum, profiling, resampling
+from simstudy.lifetest import generation, information, maximum, peaks, profiling, resampling
 from simstudy.lifetest.estimands import Estimand, Scale
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.plan import Plan
@@ -105,15 +105,29 @@ class LifeTest:
         return fits
 
     def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:
-        if (
+        if self._has_shortcut:
+            return resampling.resample(self.law, self.plan, parameters, seeds, resamples)
+        return np.full((*parameters.shape, resamples), np.inf)
+
+    def finish_resamples(self, samples: Samples, parents: Array) -> Array:
+        fits = self._local_maxima(samples, len(parents), parents, covariance=False)
+        is_doubtful = fits.status == Status.NOT_CONVERGED
+        if self._has_shortcut:
+            # The few that defeat the shortcut are the likeliest to have a second peak.
+            is_highest = peaks.is_highest(self.law, samples, fits.estimate, peaks.SHALLOW)
+            is_doubtful |= (fits.status == Status.OK) & ~is_highest
+        maximum.settle(self.law, samples, fits, is_doubtful)
+        return fits.estimate
+
+    @property
+    def _has_shortcut(self) -> bool:
+        return (
             self.solver == "newton"
             and self.needs_two_stresses
             and self.law.distribution.compiled
             and self.law.region == Region()
             and generation.can_reserve_most_rows(self.plan, WIDTH)
-        ):
-            return resampling.resample(self.law, self.plan, parameters, seeds, resamples)
-        return np.full((*parameters.shape, resamples), np.inf)
+        )
 
     def at_bound(self, parameters: Array) -> Array:
         """For each estimand: 1 if it is at its bound, 0 if not, and -1 if it has none."""

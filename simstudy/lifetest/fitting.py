@@ -8,7 +8,16 @@ import numpy as np
 from simstudy.compiled import Jet, call, entry, formula
 from simstudy.compiled.jet import value_of, variables
 from simstudy.compiled.maths import where
-from simstudy.inference.fits import Array, Fits, from_lanes, record_covariance, record_fit, to_lanes
+from simstudy.inference.fits import (
+    Array,
+    FitLanes,
+    Fits,
+    Status,
+    from_lanes,
+    record_covariance,
+    record_fit,
+    to_lanes,
+)
 from simstudy.inference.linear import dot
 from simstudy.inference.newton import Region, Search, gradient, only
 from simstudy.lifetest.distributions.base import Parameters
@@ -28,10 +37,11 @@ def fit(
     width, parameters = law.width(size), len(law.parameters)
     samples = samples.with_width(size, width)
     blocks = -(-size // width)
-    fits = Fits(
+    fits = FitLanes(
         np.empty((blocks, parameters, width)),
         np.empty((blocks * covariance, parameters, parameters, width)),
-        *np.empty((2, blocks, width)),
+        loglik=np.empty((blocks, width)),
+        status=np.empty((blocks, width)),
     )
     if start is None:
         starts, tolerance = np.full_like(fits.estimate, np.nan), _TOLERANCE
@@ -40,7 +50,8 @@ def fit(
     arguments = law, law.region, solver, samples, starts, tolerance, fits
     call(fit_blocks, law.distribution.compiled, *arguments)
     estimate, matrices, loglik, status = (from_lanes(field, size) for field in fits)
-    return Fits(estimate, matrices, loglik, status.astype(np.int8))
+    root = np.full_like(matrices, np.nan)
+    return Fits(estimate, matrices, loglik, status.astype(np.int8), root, status == Status.OK)
 
 
 @entry
@@ -51,7 +62,7 @@ def fit_blocks(
     samples: Samples,
     starts: Array,
     tolerance: float,
-    fits: Fits,
+    fits: FitLanes,
 ) -> None:
     for block in range(len(starts)):
         frame, identifiable = frame_of(law, samples, block)

@@ -46,10 +46,10 @@ def settle(
 def make_highest(law: Law, samples: Samples, fits: Fits, *, is_resample: bool) -> None:
     """Replace, in place, each failed search and each maximum that may not be the highest."""
     has_failed, is_found = fits.status == Status.NOT_CONVERGED, fits.status == Status.OK
-    if peaks.has_rival_limits(law) and not is_resample:
-        settle(law, samples, fits, has_failed | is_found)
-        return
     is_highest = peaks.is_highest(law, samples, fits.estimate)
-    if peaks.has_rival_limits(law):
-        settle(law, samples, fits, is_found & is_highest, fits.estimate)
-    settle(law, samples, fits, has_failed | (is_found & ~is_highest))
+    has_rival = is_highest & peaks.may_lose_to_limit(law, fits)
+    if is_resample:
+        settle(law, samples, fits, has_rival, fits.estimate)
+        settle(law, samples, fits, has_failed | (is_found & ~is_highest))
+    else:
+        settle(law, samples, fits, has_failed | (is_found & (has_rival | ~is_highest)))

@@ -37,9 +37,11 @@ def fit(law: Law, samples: Samples, chosen: Array, slopes: Array | None = None) 
     is_written = fits_in_doubles(law, estimate)
     is_written &= ((estimate[:, law.nonnegative] == 0) == (point[:, bounded] == 0)).all(axis=1)
     status = np.where((status == Status.OK) & ~is_written, Status.NOT_CONVERGED, status)
-    covariance = _covariance(top, parameters, dict(zip(bounded, law.nonnegative, strict=True)))
-    fits = Fits(estimate, covariance, top.value + gain, status.astype(np.int8))
-    for field in fits[:3]:
+    root = _covariance_root(top, parameters, dict(zip(bounded, law.nonnegative, strict=True)))
+    covariance = (root[:, :, None] * root[:, None]).sum(axis=-1)
+    is_plain = np.zeros(len(chosen), bool)
+    fits = Fits(estimate, covariance, top.value + gain, status.astype(np.int8), root, is_plain)
+    for field in (fits.estimate, fits.covariance, fits.loglik, fits.root):
         field[status != Status.OK] = np.nan
     return fits
 
@@ -80,7 +82,7 @@ def deviances(
     return np.column_stack(columns)
 
 
-def _covariance(top: Ends, parameters: list[Jet], bounded: dict[int, int]) -> Array:
+def _covariance_root(top: Ends, parameters: list[Jet], bounded: dict[int, int]) -> Array:
     """`bounded` gives the place among the parameters of each coordinate that may be 0."""
     axes, count = range(len(parameters)), len(top.value)
 
@@ -95,8 +97,5 @@ def _covariance(top: Ends, parameters: list[Jet], bounded: dict[int, int]) -> Ar
         for i in axes:
             hessian[:, i] -= score[:, None] * columns([parameter.derivative(i, j) for j in axes])
     factors = top._replace(hessian=hessian).information(np.ones(top.point.shape, bool))
-    jacobian = np.stack([columns([each.derivative(i) for i in axes]) for each in parameters], 1)
-    solved = np.stack([columns(factors.solve(list(row.T))) for row in jacobian.swapaxes(0, 1)], 1)
-    covariance = (jacobian[:, :, None] * solved[:, None]).sum(axis=-1)
-    covariance = (covariance + covariance.swapaxes(1, 2)) / 2
-    return np.where(factors.definite[:, None, None], covariance, np.nan)
+    rows = [columns(factors.whiten([each.derivative(i) for i in axes])) for each in parameters]
+    return np.where(factors.definite[:, None, None], np.stack(rows, axis=1), np.nan)

@@ -76,7 +76,8 @@ def _along_paths(
     )
     answers = answers.reshape(*cutoffs.shape, 2, 2 + size)
     found, stretch, corners = answers[..., 0], answers[..., 1], answers[..., 2:]
-    is_regular = ((stretch < _MOST_STRETCH) & (stretch > 1 / _MOST_STRETCH)).all(axis=-1)
+    is_moderate = (stretch < _MOST_STRETCH) & (stretch > 1 / _MOST_STRETCH)
+    is_regular = is_moderate[..., 0] & is_moderate[..., 1]
     if law.effect and not peaks.is_concave(law, samples):
         low, high = corners[:, law.parameters.index(law.effect)].swapaxes(0, 1)
         at_low, at_estimate, at_high = (

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.compiled import WIDTH, entry, formula
+from simstudy.compiled import WIDTH, call, entry, formula
 from simstudy.compiled.maths import where
 from simstudy.compiled.random import Generator, seeded
 from simstudy.inference.fits import Array
@@ -27,7 +27,8 @@ def resample(law: Law, plan: Plan, parameters: Array, seeds: Array, resamples: i
     numbers = np.arange(1, blocks * WIDTH + 1, dtype=np.uint64).reshape(blocks, WIDTH)
     estimate = np.empty((*parameters.shape, blocks, WIDTH))
     scratch = Samples.empty(plan, 1, most_rows(plan, WIDTH), WIDTH)
-    resample_blocks(law, law.region, plan, parameters, seeds, numbers, scratch, estimate)
+    arguments = law, law.region, plan, parameters, seeds, numbers, scratch, estimate
+    call(resample_blocks, True, *arguments)
     return estimate.reshape(*parameters.shape, -1)[..., :resamples]
 
 

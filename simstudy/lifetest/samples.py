@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from simstudy.compiled import WIDTH, entry
+from simstudy.compiled import WIDTH, call, entry
 from simstudy.inference.fits import Array
 
 
@@ -93,7 +93,7 @@ class Samples(NamedTuple):
     def _copied(self, sample: Array, left_out: Array, width: int) -> "Samples":
         blocks = -(-len(sample) // width)
         copy = Samples.empty(self, blocks, blocks * self.most_rows, width)
-        _copy(self, np.ascontiguousarray(sample), np.ascontiguousarray(left_out), copy)
+        call(_copy, True, self, np.ascontiguousarray(sample), np.ascontiguousarray(left_out), copy)
         return copy
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,8 +57,16 @@ class LifeSurface:
         self._slopes = np.tile([0.0] if is_concave(law, samples) else _SLOPES, (self.size, 1))
         if slopes is not None:
             self._slopes = (slopes * self.anchors.spread)[:, None]
-        # A threshold that meets the first failure makes a spike, and only users' laws have one.
-        self.has_spikes = not law.distribution.compiled
+        self.has_grid = bool(law.effect) and self._slopes.shape[1] > 1
+        self.is_numerical = not law.distribution.compiled
+
+    @property
+    def path_to_limit(self) -> Sequence[float]:
+        """The wall is straight, and no trouble, unless the youngest failure can change group."""
+        assert isinstance(self.law.distribution, Anchored)
+        if follows_anchor(self.law) and self.samples.fresh[1:].any():
+            return self.law.distribution.path_to_limit
+        return ()
 
     @functools.cached_property
     def starts(self) -> Array:
@@ -76,15 +85,14 @@ class LifeSurface:
         stopping: Stopping,
         goal: Goal | None = None,
         *,
-        hold_first: bool = False,
+        held: Sequence[int] = (),
     ) -> Ends:
         count, size = start.shape
         if goal is None:
             goal = Goal(Objective(), (Parameter(), 0.0, 0.0), Setting(*np.zeros((4, count))))
         function, argument, stress = goal.target
         settings = np.column_stack(goal.setting)
-        held = np.zeros(size)
-        held[0] = hold_first
+        is_held = np.isin(np.arange(size), held).astype(float)
         point, gradient = np.empty((2, count, size))
         ends = Ends(sample, point, np.empty(count), gradient, np.empty((count, size, size)))
         at_once = WIDTH * max(1, _ROWS_AT_ONCE // WIDTH // self.samples.most_rows)
@@ -99,7 +107,7 @@ class LifeSurface:
             starts = to_lanes(start[part], width)
             found = tuple(np.empty((len(starts), *each.shape[1:], width)) for each in ends[1:])
             compiled = self.law.distribution.compiled
-            call(ascend_blocks, compiled, problem, starts, held, stopping, found)
+            call(ascend_blocks, compiled, problem, starts, is_held, stopping, found)
             for field, lanes in zip(ends[1:], found, strict=True):
                 field[part] = from_lanes(lanes, len(sample[part]))
         return ends
@@ -109,6 +117,12 @@ class LifeSurface:
         function, argument, stress = target
         law, frame, working = self.ordinary(sample, variables(point.T, order=1))
         return as_jet(function.of(law, frame, working, argument, stress))
+
+    @np.errstate(all="ignore")
+    def value(self, target: Target, sample: Array, point: Array) -> Array:
+        function, argument, stress = target
+        law, frame, working = self.ordinary(sample, tuple(point.T))
+        return np.asarray(function.of(law, frame, working, argument, stress))
 
     def ordinary(self, sample: Array, coordinates: Parameters) -> tuple[Law, Frame, Parameters]:
         """The law at those coordinates, for one block of uncompiled lanes."""

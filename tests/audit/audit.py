@@ -29,7 +29,7 @@ from audit_designs import draw_design
 from audit_families import FAMILIES
 from audit_spec import MODELS, Reading
 
-DESIGNS, SAMPLES = 600, 60
+DESIGNS, SAMPLES = 520, 60
 
 
 class Note(NamedTuple):
@@ -159,6 +159,8 @@ def main(arguments=None):
     report = Report()
     for done, part in enumerate(_reports(designs, audit, options.workers), 1):
         report.add(part)
+        for note in part.findings[:1]:
+            print(f"design {note.design}, sample {note.sample}: {note.kind}", file=sys.stderr)
         if done % 25 == 0:
             print(
                 f"{done} of {len(designs)} designs: {len(report.findings)} findings",

@@ -13,6 +13,7 @@ import numpy as np
 from audit_likelihood import LINEAR_EXPONENTIAL
 from audit_links import IDENTITY
 from audit_oracle import EQUAL_LIVES, PRECISION_OF_MAXIMUM, PRECISION_OF_PROFILE, Oracle
+from audit_quantities import LOG_RATE, Formula
 from scipy import special
 
 ESTIMATED, NOT_IDENTIFIABLE, NO_MAXIMUM, NOT_CONVERGED = 0, 1, 2, 4
@@ -26,6 +27,7 @@ BOUND_ROUNDING = 1e-12  # relative; a bound is moved this far before it is judge
 
 # A maximum with at least this sigma, and parameters within these powers of ten, is within reach.
 COMFORTABLE_SIGMA, COMFORTABLE_POWER = 1e-9, 100
+COMFORTABLE_SIGMA_OF_OWN = 1e-5  # a user's functions are differentiated numerically
 
 
 @dataclass
@@ -80,8 +82,9 @@ def _why_out_of_reach(oracle):
     parameters = oracle.parameters(oracle.peak.point)
     ages = oracle.ages(oracle.peak.point[0])
     log_sigma = ages.log_spread - ages.log_youngest - oracle.peak.point[2]
-    if oracle.family.can_collapse and log_sigma < math.log(COMFORTABLE_SIGMA):
-        return f"sigma under {COMFORTABLE_SIGMA:g}"
+    least_sigma = COMFORTABLE_SIGMA_OF_OWN if oracle.family.functions else COMFORTABLE_SIGMA
+    if oracle.family.can_collapse and log_sigma < math.log(least_sigma):
+        return f"sigma under {least_sigma:g}"
     linked = oracle.values(oracle.peak.point)[0, 1:]
     for name, value in zip(parameters, linked, strict=False):
         may_be_zero = oracle.model.transform == LINEAR_EXPONENTIAL and value == math.inf
@@ -211,6 +214,11 @@ def _check_bound(verdict, oracle, name, end, bound, threshold, tolerance):
             return f"{label}; no point near the region reaches it"
         return f"{label}; deviance - cutoff = {excess:.3g} at {oracle.parameters(peak.point)}"
 
+    if is_open and oracle.family.functions and _reaches_tiny_sigma(oracle, threshold):
+        reason = f"the region of a user's distribution has sigma under {COMFORTABLE_SIGMA_OF_OWN:g}"
+        verdict.counts[f"bounds left open, out of reach: {reason}"] += 1
+        verdict.counts["bounds checked"] -= 1
+        return
     if not is_open:
         beyond = highest_beyond(1, threshold + max(tolerance, 0.1))
         if beyond.loglik > threshold + tolerance:
@@ -233,3 +241,9 @@ def _check_bound(verdict, oracle, name, end, bound, threshold, tolerance):
     else:
         kind = "falsely open bound" if is_open else "wide bound"
         verdict.findings.append((kind, evidence(within)))
+
+
+def _reaches_tiny_sigma(oracle, threshold):
+    target = -math.log(COMFORTABLE_SIGMA_OF_OWN)
+    found = oracle.highest_beyond(Formula(LOG_RATE), 1, target, threshold, threshold)
+    return found.loglik >= threshold

@@ -123,6 +123,10 @@ def draw_design(index, seed=0):
     }
     spec = {"model": model, "seed": index, "intervals": ["profile"], "estimands": estimands}
     level = float(random.choice([0.8, 0.9, 0.95, 0.95, 0.99]))
+    if FAMILIES[settings.get("fit_distribution", distribution)].functions:
+        # A user's distribution is not compiled, and its every estimand takes seconds.
+        name = str(random.choice(list(estimands)))
+        spec["estimands"] = {name: estimands[name]}
     return Design(index, spec | {"level": level, "fixed": settings}, censoring)
 
 

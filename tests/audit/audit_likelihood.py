@@ -19,6 +19,7 @@ from audit_standard import hazards, log_complement, log_one_minus_exp, log_sum, 
 SCALED_LOG, PLAIN_LOG, SCALED_AGE, GENERALIZED_EXPONENTIAL, LINEAR_EXPONENTIAL = range(5)
 
 _LARGEST_EXPONENT = 400.0
+_SHORT_GAP = 1e-5
 
 
 class Model(NamedTuple):
@@ -122,7 +123,7 @@ def at_location(rows, model, slope, shape, location):
     """
     total = rising = falling = rising_change = falling_change = 0.0
     log_before, hazard_before, change_before = -math.inf, 0.0, 0.0
-    log_hazard_before, rise_before = -math.inf, 0.0
+    log_hazard_before, rise_before, score_before = -math.inf, 0.0, 0.0
     for i in range(len(rows)):
         row = rows[i]
         log_cumulative, log_hazard, rise, curvature = hazards(
@@ -131,7 +132,7 @@ def at_location(rows, model, slope, shape, location):
         if row.count == 0:
             if model.on_hazard:
                 log_before, log_hazard_before, rise_before = log_cumulative, log_hazard, rise
-                hazard_before = _bounded_exp(log_hazard)
+                hazard_before, score_before = _bounded_exp(log_hazard), row.score
                 change_before = hazard_before * rise
             continue
         log_factor = -slope * row.x if model.on_hazard else 0.0
@@ -140,11 +141,20 @@ def at_location(rows, model, slope, shape, location):
         change = hazard * rise
         if log_before > -math.inf:
             # Only the hazard met since the change of stress is multiplied.
-            cumulative *= -math.expm1(min(log_before - log_cumulative, 0.0))
+            gap = row.score - score_before
+            if gap * (1.0 + abs(rise)) < _SHORT_GAP:
+                # A difference would be lost to rounding, so the trapezoid rule gives it.
+                log_mean = 0.5 * (log_hazard + log_hazard_before)
+                cumulative = _bounded_exp(log_factor + log_mean + math.log(gap))
+                hazard = cumulative * 0.5 * (rise + rise_before)
+                change = hazard * rise + cumulative * curvature
+            else:
+                log_share = log_one_minus_exp(max(log_cumulative - log_before, 0.0))
+                cumulative = _bounded_exp(log_factor + log_cumulative + log_share)
+                share = math.exp(min(log_hazard_before - log_hazard, 0.0))
+                hazard, change = hazard * (1.0 - share), hazard * (rise - share * rise_before)
             cumulative += _bounded_exp(log_before)
-            share = math.exp(min(log_hazard_before - log_hazard, 0.0))
-            change = hazard * (rise - share * rise_before) + change_before
-            hazard = hazard * (1.0 - share) + hazard_before
+            hazard, change = hazard + hazard_before, change + change_before
         total -= row.count * cumulative
         rising += row.count * hazard
         if hazard > 0:

@@ -89,6 +89,8 @@ def _scan_shapes(
 @compiled
 def _best_scale(rows, model, ages, shape, offsets, goal, floor, start, location, history):
     low, high = _LOWEST_SCALE, HIGHEST_SCALE
+    if model.on_hazard:
+        low = -HIGHEST_SCALE  # or the scores underflow, and no hazard accrues after a change
     if not abs(start) < 8:
         start, location = 1.0, 0.0
     if goal.side != 0 and goal.formula.kind == LOG_RATE:

@@ -56,6 +56,7 @@ class Anchored(Reparametrised):
     """For any distribution: its own working parameters, with the anchor's age as their unit."""
 
     anchor_rank: ClassVar[float] = 0.5  # among the failures, from 0 for the first to 1 for the last
+    path_to_limit: ClassVar[tuple[float, ...]] = ()  # as a Surface has it
 
     @property
     def region(self) -> Region:  # type: ignore[override]
@@ -90,7 +91,7 @@ class Anchored(Reparametrised):
     def _use_ordinary(self, *_: Any) -> NoReturn:
         raise TypeError("These coordinates serve the likelihood alone. Use the ordinary ones.")
 
-    to_working = from_working = age_at = mean = _use_ordinary
+    to_working = from_working = age_at = mean = _use_ordinary  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)
@@ -168,11 +169,14 @@ class _GeneralizedLogistic(Anchored):
     """
 
     anchor_rank = 0.0
-    region = Region(escaping=(2,), steepness=(0,))
+    # The likelihood nears its limit only as fast as n theta log(theta) nears 0.
+    region = Region(escaping=(2,), steepness=(0,), farthest=25.0)
+    # As theta falls to 0, a threshold forms at the youngest failure.
+    path_to_limit = (-3.0, -5.5, -8.0, -11.0, -14.0, -17.0)
 
     @property
     def starts(self) -> Array:
-        log_thetas = (-4.0, -1.5, 0.5, 4.0)
+        log_thetas = (-9.0, -4.0, -1.5, 0.5, 4.0)
         return np.array([[(each, 0.0, x) for each in _LOG_STEEPNESS] for x in log_thetas])
 
     def ordinary(self, working: Parameters) -> Parameters:

@@ -31,9 +31,12 @@ class GeneralizedLogistic(Family):
         return working[0] - log_unit, working[1], working[2]
 
     def log_density(self, working: Parameters, age: Age) -> Real:
+        """Hazard times survival, since the usual form cancels huge terms when theta is tiny."""
+        return self.log_hazard(working, age) + self.log_survival(working, age)
+
+    def log_hazard(self, working: Parameters, age: Age) -> Real:
         log_c, log_gamma, log_theta = working
-        z = exp(log_c) * age.time + log_gamma
-        return log_c + z - (exp(log_theta) + 1.0) * softplus(z - log_theta)
+        return log_c + log_theta - softplus(log_theta - log_gamma - exp(log_c) * age.time)
 
     def log_survival(self, working: Parameters, age: Age) -> Real:
         log_c, log_gamma, log_theta = working
