@@ -10,13 +10,14 @@ from simstudy.errors import InputError
 from simstudy.fitting import intervals as bounds
 from simstudy.fitting.observations import Reading, read_observations
 from simstudy.fitting.problem import Problem, as_partial
+from simstudy.fitting.ranking import rank
 from simstudy.fitting.result import Fit
-from simstudy.inference.fits import Status
+from simstudy.inference.fits import Array
 from simstudy.inference.methods import METHODS, shortfall
 from simstudy.inference.replication import Analysis
 from simstudy.lifetest.cells import law_for
+from simstudy.lifetest.law import Law
 from simstudy.lifetest.relationships import RELATIONSHIPS
-from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.settings import ESTIMAND, SETTINGS
 from simstudy.study.grid import Cell
 from simstudy.study.settings import Setting, choice, listed, number
@@ -86,7 +87,7 @@ def fit(
     problem = _problem(reading, steps is not None, settings, quantiles, times)
     problem.check_identifiable()
     samples = problem.samples()
-    best, ranking = _rank(problem, samples, candidates)
+    best, ranking, unranked = rank(problem, samples, candidates)
     test = problem.test(best)
     methods, omissions = bounds.choose(problem, asked, test.law.distribution.compiled)
     analysis = Analysis(methods, [level], resamples)
@@ -97,11 +98,9 @@ def fit(
     table = bounds.tabulate(results, test.names, methods)
     flags = test.at_bound(evidence.parameters)[0]
     notes = [
+        *unranked,
+        *_on_stress(problem, test.law, evidence.parameters[0]),
         *reading.notes,
-        *(
-            f"{name} has no maximum likelihood estimate."
-            for name in ranking.index[ranking["aic"].isna()]
-        ),
         *(
             f"{name} is at its bound, 0, where standard errors mislead."
             for name in found.index[flags == 1]
@@ -127,6 +126,32 @@ def fit(
         notes=tuple(notes),
         _problem=problem,
     )
+
+
+def _on_stress(problem: Problem, law: Law, estimate: Array) -> list[str]:
+    """Notes on an effect of stress that has little behind it, or that has the unusual sign."""
+    if not law.effect:
+        return []
+    notes, effect = [], estimate[law.parameters.index(law.effect)]
+    if problem.only_failing is not None:
+        notes.append(
+            f"Every failure came at one stress, {problem.only_failing:g}, so {law.effect} rests on"
+            " the time that units survived at the others, and on the distribution's shape. Trust"
+            " only its profile interval. A study would count such a sample as not identifiable."
+        )
+    levels = problem.data.profiles.level
+    if law.is_factor:
+        finding = f"is longer at the other stress than in use: {law.effect} is below 1"
+        is_reversed = effect < 1
+    else:
+        finding = f"rises with stress ({law.effect} = {effect:.3g})"
+        is_reversed = effect * (problem.x(levels.max()) - problem.x(levels.min())) > 0
+    if is_reversed:
+        notes.append(
+            f"The fitted life {finding}, the reverse of an accelerated test. Check the stresses"
+            f" and the interval of {law.effect} before you use a prediction."
+        )
+    return notes
 
 
 def _parse(name: str, value: Any) -> Any:
@@ -175,25 +200,3 @@ def _estimands(quantiles: Any, times: Any) -> dict[str, Cell]:
     for time in _each("times", times):
         estimands[f"R({time:.12g})"] = {"function": "reliability", "time": time}
     return estimands
-
-
-def _rank(problem: Problem, samples: Samples, candidates: list[Any]) -> tuple[Any, pd.DataFrame]:
-    """The distribution with the lowest AIC, and the table of all."""
-    rows = []
-    for each in candidates:
-        test = problem.test(each)
-        fits = test.fit(samples, 1)
-        loglik = fits.loglik[0] if fits.status[0] == Status.OK else np.nan
-        rows.append((str(each), len(test.law.parameters), loglik))
-    ranking = pd.DataFrame(rows, columns=["distribution", "parameters", "loglik"])
-    ranking["aic"] = 2 * ranking["parameters"] - 2 * ranking["loglik"]
-    if ranking["aic"].isna().all():
-        raise InputError(
-            f"Under {' or '.join(ranking['distribution'])} the likelihood of these data has no"
-            " finite maximum, so there is no estimate. That happens when the failures are too few"
-            " or too alike to show their scatter (a curve passes through them all), or when the"
-            " data favour a limit of the distribution. Try one with fewer parameters, or add data."
-        )
-    ranking = ranking.sort_values("aic", kind="stable")
-    ranking["delta_aic"] = ranking["aic"] - ranking["aic"].min()
-    return candidates[ranking.index[0]], ranking.set_index("distribution")

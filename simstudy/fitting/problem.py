@@ -66,7 +66,18 @@ class Problem:
             name: estimand_for(self.design, self.settings, self.steps, name, table)
             for name, table in self.estimands.items()
         }
-        return LifeTest(law_for(self.design, self.settings, distribution), self.plan, estimands)
+        law = law_for(self.design, self.settings, distribution)
+        # Data that meet the papers' rule hold their resamples to it, as a study does.
+        return LifeTest(law, self.plan, estimands, needs_two_stresses=self.only_failing is None)
+
+    @cached_property
+    def only_failing(self) -> float | None:
+        """The stress at which every failure came, if the effect of stress must rest on one."""
+        data = self.data
+        levels = np.unique(data.profiles.level[data.step[data.failed]])
+        if self.design == "single-sample" or len(levels) != 1:
+            return None
+        return float(levels[0])
 
     def check_identifiable(self) -> None:
         data = self.data
@@ -76,13 +87,16 @@ class Problem:
                 " estimated: the data show only that life tends to exceed the test. Check the event"
                 " column (1 is a failure), or test for longer or at a higher stress."
             )
-        levels = np.unique(data.profiles.level[data.step[data.failed]])
-        if self.design != "single-sample" and len(levels) < 2:
-            raise InputError(
-                f"Every failure came at one stress, {levels[0]:g}, which is too little to show how"
-                " life depends on stress: that takes failures at two stresses or more. To describe"
-                " life at a constant stress alone, fit its rows with the relationship none."
-            )
+        if self.only_failing is not None and np.ptp(data.profiles.level) == 0:
+            raise self.too_few_stresses()
+
+    def too_few_stresses(self) -> InputError:
+        return InputError(
+            f"Every failure came at one stress, {self.only_failing:g}, which is too little to show"
+            " how life depends on stress: that takes failures at two stresses or more, or else"
+            " survivors on both sides. To describe life at a constant stress alone, fit its rows"
+            " with the relationship none."
+        )
 
 
 def as_partial(data: Observations, use_stress: float | None) -> Observations:

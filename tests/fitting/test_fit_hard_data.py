@@ -1,0 +1,92 @@
+"""Data at the edge of what can be fitted: `fit` answers, or says why not, and hides nothing."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from small_tests import CONSTANT, STEPS, quick
+
+import simstudy
+from simstudy.inference.fits import Status
+from simstudy.lifetest.distributions.weibull import Weibull
+from simstudy.lifetest.experiment import LifeTest
+
+TIGHT = np.array([25.95, 25.98, 26.02, 26.05, 26.05, 26.07])
+MIDDLE = {
+    "time": [1000, 310, 450, 520, 700, 820, 905, 1000, 100],
+    "event": [0, 1, 1, 1, 1, 1, 1, 0, 0],
+    "count": [10, 1, 1, 1, 1, 1, 1, 4, 10],
+    "stress": [1, 2, 2, 2, 2, 2, 2, 2, 3],
+}
+
+
+def test_lives_that_hardly_scatter_are_not_handed_to_the_exponential():
+    fitted = simstudy.fit({"time": TIGHT}, intervals=["wald"])
+    assert fitted.ranking["aic"].notna().all()
+    assert fitted.distribution == "weibull"
+    expected = stats.gumbel_l.ppf(0.1, *stats.gumbel_l.fit(1000 * np.log(TIGHT / 26)))
+    assert fitted.predictions.loc["B10", "estimate"] == pytest.approx(26 * np.exp(expected / 1000))
+
+
+def test_failures_at_a_middle_stress_alone_have_the_fit_that_survreg_gives():
+    fitted = quick(MIDDLE, intervals=["profile", "percentile"], resamples=50)
+    survreg = [9.246056, -1.151293, np.exp(-1.065513)]
+    np.testing.assert_allclose(fitted.estimate, survreg, rtol=1e-6)
+    assert fitted.se["beta"] == pytest.approx(0.4313, abs=5e-5)
+    assert fitted.loglik == pytest.approx(-47.9123, abs=5e-5)
+    assert np.isfinite(fitted.intervals).all(axis=None)
+    assert any("Every failure came at one stress, 2" in note for note in fitted.notes)
+
+
+@pytest.mark.parametrize("distribution", ["weibull", "lognormal", "exponential"])
+@pytest.mark.parametrize("stresses", [(1, 2), (2, 3), (2,)])
+def test_without_survivors_on_both_sides_the_slope_has_no_estimate(distribution, stresses):
+    rows = np.isin(MIDDLE["stress"], stresses)
+    data = {name: np.array(column)[rows] for name, column in MIDDLE.items()}
+    with pytest.raises(simstudy.InputError, match="Every failure came at one stress, 2"):
+        quick(data, distribution=distribution)
+
+
+def test_survivors_of_a_step_with_no_failures_leave_no_maximum():
+    data = {"time": [2, 3, 5, 8, 15], "event": [1, 1, 1, 1, 0]}
+    with pytest.raises(simstudy.InputError, match="Every failure came at one stress, 1"):
+        quick(data, STEPS)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"relationship": name} for name in ("linear", "power", "arrhenius", "inverse-power")]
+    + [{"acceleration": "time"}, {"acceleration": "hazard"}],
+)
+def test_a_life_that_rises_with_stress_gets_a_note(options):
+    def is_noted(data):
+        notes = quick(data, distribution="exponential", **options).notes
+        return any("the reverse of an accelerated test" in note for note in notes)
+
+    assert not is_noted(CONSTANT)
+    assert is_noted(CONSTANT.assign(stress=150 - CONSTANT["stress"]))
+
+
+def test_a_distribution_with_no_maximum_does_not_leave_the_ranking_quietly(cli, tmp_path):
+    (tmp_path / "equal.csv").write_text("time\n26\n26\n26\n")
+    run = cli("fit", tmp_path / "equal.csv", "--intervals", "wald", "--format", "json")
+    assert run.returncode == 0
+    for text in (run.stdout, run.stderr):
+        assert "weibull has no maximum likelihood estimate, so it is not ranked" in text
+        assert "far better than exponential" in text
+
+
+def test_a_failed_search_is_not_called_a_missing_maximum(monkeypatch, caplog):
+    fit = LifeTest.fit
+
+    def failing(test, *arguments):
+        fits = fit(test, *arguments)
+        if isinstance(test.law.distribution, Weibull):
+            fits.status[:], fits.loglik[:] = Status.NOT_CONVERGED, np.nan
+        return fits
+
+    monkeypatch.setattr(LifeTest, "fit", failing)
+    fitted = quick({"time": TIGHT}, distribution=["weibull", "exponential"])
+    assert fitted.notes[0].startswith("weibull did not converge, so it is not ranked")
+    assert fitted.notes[0] in caplog.text
+    with pytest.raises(simstudy.InputError, match="did not converge"):
+        quick({"time": TIGHT})
