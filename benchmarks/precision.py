@@ -1,6 +1,6 @@
-"""What a precision target saves on the main grid, and how much stopping biases the measures.
+"""What a precision target saves on the main grid, and whether its reported errors are honest.
 
-python benchmarks/precision.py [saving] [bias]
+python benchmarks/precision.py [saving] [honesty]
 """
 
 import sys
@@ -9,9 +9,11 @@ import time
 
 import numpy as np
 from harness import MAIN_SPEC
+from scipy import stats
 
 import simstudy
-from simstudy.execution.stopping import look
+from simstudy.analysis import cautious, measures
+from simstudy.execution.stopping import CAUTIOUS, TEXTBOOK, look
 from simstudy.study.precision import Precision, parse_precision
 
 TARGETS = {
@@ -19,7 +21,19 @@ TARGETS = {
     "bias 1% of the SD": {"bias": {"relative": 0.01}},
 }
 AXES = {"parameter": ["mean"], "method": ["interval"]}
-RUNS = 4000
+RUNS = 1000
+ESTIMATES = {
+    "normal": stats.norm(),
+    "exponential": stats.expon(-1),
+    "t(5)": stats.t(5),
+    "lognormal": stats.lognorm(1, -1),
+}
+OF_ESTIMATES = {
+    "bias": 0.05,
+    "median": 0.05,
+    "variance": {"relative": 0.1},
+    "rmse": {"relative": 0.05},
+}
 
 
 def run(store, **keys):
@@ -70,44 +84,56 @@ def saving():
         )
 
 
-def stopped(table, draw, rng):
-    """The values that the rule takes, where a value is both an estimate and an interval."""
-    spec = {"precision": parse_precision(table, *AXES.values()), "replications": 10**6}
+def honesty():
+    """The share of runs that end within 1.96 reported errors of the truth."""
+    print("target, estimates: mean count, share by the rule (share by the textbook errors)")
+    for name, distribution in ESTIMATES.items():
+        values = true_values(distribution)
+        for measure, target in OF_ESTIMATES.items():
+            compare(f"{measure} {target}, {name}", measure, target, distribution, values[measure])
+    for share, target in [(0.95, 0.003), (0.95, 0.01), (0.99, 0.003), (0.999, 0.003)]:
+        name = f"coverage {target}, {share}"
+        compare(name, "coverage", target, stats.bernoulli(1 - share), share)
+
+
+def compare(name, measure, target, distribution, truth):
+    def draw(rng, size):
+        return distribution.rvs(size=size, random_state=rng)
+
+    rng, results = np.random.default_rng(1), []
+    for rule, floor in ((CAUTIOUS, {}), (TEXTBOOK, {"min_replications": 200})):
+        runs = [stopped(measure, {measure: target} | floor, draw, rng, rule) for _ in range(RUNS)]
+        value, error, count = np.transpose(runs)
+        results.append((count.mean(), np.mean(abs(value - truth) <= 1.96 * error)))
+    print(f"{name}: {results[0][0]:,.0f}, {results[0][1]:.1%} ({results[1][1]:.1%})", flush=True)
+
+
+def stopped(measure, table, draw, rng, rule):
+    """The measure, its reported error and its count. A draw is an estimate of 0 and an interval."""
+    spec = {"precision": parse_precision(table, *AXES.values()), "replications": 100_000}
     precision, values = Precision.from_spec(spec), np.empty(0)
-    count, is_final = precision.floor, False
+    count, is_final, truth = precision.floor, False, np.zeros(1)
     while not is_final:
         values = np.append(values, draw(rng, count - len(values)))
         bound = values[:, None, None]
-        cell = {"estimate": values[:, None], "lower": bound, "upper": bound, "truth": np.ones(1)}
-        count, _, is_final, _ = look(precision, cell | {"status": np.zeros(count)}, AXES)
-    return values
+        cell = {"estimate": values[:, None], "lower": bound, "upper": bound, "truth": truth}
+        count, _, is_final, _ = look(precision, cell | {"status": np.zeros(count)}, AXES, rule)
+    errors, row = cautious if rule == CAUTIOUS else measures, values[None]
+    found = errors.of_estimates(row, truth) | errors.of_intervals(row, row, truth)
+    return found[measure].value.item(), found[measure].mcse.item(), count
 
 
-def bias():
-    def covers(share):
-        return lambda rng, size: rng.random(size) < share
-
-    cases = [  # the name, the target, the draws, their mean, and the MCSE that is asked for
-        ("coverage 0.95 to 0.003", {"coverage": 0.003}, covers(0.95), 0.95, 0.003),
-        ("coverage 0.95 to 0.01", {"coverage": 0.01}, covers(0.95), 0.95, 0.01),
-        ("coverage 0.99 to 0.003", {"coverage": 0.003}, covers(0.99), 0.99, 0.003),
-        ("normal bias to 0.02", {"bias": 0.02}, lambda rng, n: rng.normal(size=n), 0, 0.02),
-        ("exponential bias to 0.02", {"bias": 0.02}, lambda r, n: r.exponential(size=n), 1, 0.02),
-    ]
-    for seed, (name, table, draw, mean, mcse) in enumerate(cases):
-        rng = np.random.default_rng(seed)
-        samples = (stopped(table, draw, rng) - mean for _ in range(RUNS))
-        error, se, n = np.transpose([(s.mean(), s.std() / len(s) ** 0.5, len(s)) for s in samples])
-        # The sum of the errors has mean 0 at any stopping time (Wald), which takes out most noise.
-        shift = error * (1 - n / n.mean())
-        print(
-            f"{name}: mean count {n.mean():,.0f}, bias {shift.mean():+.5f}"
-            f" ({shift.std() / RUNS**0.5:.5f}) = {abs(shift.mean()) / mcse:.0%} of the target;"
-            f" within 1.96 MCSE in {np.mean(abs(error) <= 1.96 * se):.1%} of {RUNS:,} runs"
-        )
+def true_values(distribution):
+    mean, variance = distribution.stats()
+    return {
+        "bias": mean,
+        "median": distribution.median(),
+        "variance": variance,
+        "rmse": np.sqrt(variance + mean**2),
+    }
 
 
 if __name__ == "__main__":
-    for part in (saving, bias):
+    for part in (saving, honesty):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

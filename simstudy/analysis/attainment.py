@@ -1,7 +1,4 @@
-"""How precisely one cell's replications give a measure, as a stopping rule must judge it.
-
-The errors are those of the summary or, where a small sample could flatter them, larger.
-"""
+"""How precisely one cell's replications give a measure, as a stopping rule must judge it."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.analysis import measures
+from simstudy.analysis import cautious, measures
 from simstudy.analysis.measures import Flags, Floats, Measure
 from simstudy.analysis.summary import ESTIMATED, NEED_TRUTH, has_truth
 
@@ -25,11 +22,12 @@ class Attained(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def attained(statistic: str, cell: Mapping[str, NDArray[Any]]) -> Attained:
+def attained(statistic: str, cell: Mapping[str, NDArray[Any]], *, is_cautious: bool) -> Attained:
     """`cell` has the variables of the results, with replications along the first axis."""
+    errors = cautious if is_cautious else measures
     estimated, truth = cell["status"] == ESTIMATED, cell["truth"]
     if statistic == "estimable":
-        share = _guarded(measures.share(estimated, np.ones_like(estimated)))
+        share = cautious.share(estimated, np.ones_like(estimated))
         return _spread_out(share, np.nan, True)
     estimates = _by_replication(cell["estimate"], estimated)
     applies = ~np.isnan(estimates).all(axis=-1)
@@ -37,20 +35,16 @@ def attained(statistic: str, cell: Mapping[str, NDArray[Any]]) -> Attained:
         applies &= has_truth(statistic, truth)
     if statistic in ("coverage", "width"):
         lower, upper = (_by_replication(cell[side], estimated) for side in ("lower", "upper"))
-        found = measures.of_intervals(lower, upper, truth)[statistic]
-        return _spread_out(_guarded(found) if statistic == "coverage" else found, np.nan, applies)
-    every = measures.of_estimates(estimates, truth)
+        found = errors.of_intervals(lower, upper, truth)[statistic]
+        if statistic == "coverage":
+            found = cautious.with_added_trials(found)
+        return _spread_out(found, np.nan, applies)
+    every = errors.of_estimates(estimates, truth)
     found = every[statistic]
     # Estimates that are all alike, as of a rare event, do not show how much they can vary.
     vary = np.fmax.reduce(estimates, axis=-1) > np.fmin.reduce(estimates, axis=-1)
     found = found._replace(mcse=np.where(vary & (found.mcse > 0), found.mcse, np.nan))
     return _spread_out(found, np.sqrt(every["variance"].value), applies)
-
-
-def _guarded(share: Measure) -> Measure:
-    """With two hits and two misses added, as by Agresti & Coull, so that 0 and 1 have an error."""
-    shrunk = (share.value * share.n + 2) / (share.n + 4)
-    return share._replace(mcse=np.sqrt(shrunk * (1 - shrunk) / share.n))
 
 
 def _by_replication(values: Floats, estimated: Flags) -> Floats:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from simstudy.analysis import life_tests, measures
+from simstudy.analysis import cautious, life_tests, measures
 from simstudy.analysis.batches import UNDECIDED, UNMET, Batch, batches, setting_by_cell
 from simstudy.analysis.formats import one_line
 from simstudy.analysis.life_tests import StressEffect
@@ -153,10 +154,15 @@ def _estimates(batch: Batch, status: NDArray[Any]) -> tuple[measures.Floats, _Ta
     return estimates, _Targets(truth, ~(np.isnan(truth) & np.isnan(estimates).all(axis=-1)))
 
 
+def _errors_for(batch: Batch) -> ModuleType:
+    """A summary reports the errors by which its cells were stopped."""
+    return cautious if batch.results.attrs.get("mcse") == "cautious" else measures
+
+
 def _measure_cells(batch: Batch, status: NDArray[Any]) -> Iterator[_Measured]:
     estimated = status == ESTIMATED
     everywhere = np.ones(len(status), dtype=bool)
-    yield ESTIMABLE, measures.share(estimated, status >= 0), everywhere
+    yield ESTIMABLE, _errors_for(batch).share(estimated, status >= 0), everywhere
     if life_tests.is_life_test(batch.results):
         failed = status == life_tests.NOT_CONVERGED
         share = measures.share(failed, status >= 0)
@@ -178,7 +184,7 @@ def _applicable(counts: NDArray[Any], estimated: Flags) -> measures.Floats:
 def _measure_estimates(
     batch: Batch, estimates: measures.Floats, targets: _Targets, parameters: list[str]
 ) -> Iterator[_Measured]:
-    found = measures.of_estimates(estimates, targets.truth)
+    found = _errors_for(batch).of_estimates(estimates, targets.truth)
     asymptotic = None
     if "asymptotic_covariance" in batch.results:
         matrices = batch.read("asymptotic_covariance", "parameter", "other_parameter")
@@ -237,7 +243,7 @@ def _measure_intervals(
     for k, level in enumerate(np.atleast_1d(about["level"]).tolist()):
         for j, method in enumerate(about["methods"]):
             usable_lower = np.where(estimated[:, None], lower[:, k, j], np.nan)
-            found = measures.of_intervals(usable_lower, upper[:, k, j], targets.truth)
+            found = _errors_for(batch).of_intervals(usable_lower, upper[:, k, j], targets.truth)
             for i, parameter in enumerate(about["parameters"]):
                 for statistic, measure in found.items():
                     quantity = Quantity(parameter, method, statistic, level)

@@ -17,8 +17,9 @@ _log = logging.getLogger(__name__)
 def status(store: StoreArgument) -> None:
     """Check a store, and show what is done, has failed or is damaged."""
     from simstudy.execution.convergence import convergence_report
+    from simstudy.execution.corrections import corrections_notice
     from simstudy.execution.mishaps import error_report
-    from simstudy.execution.quotas import reviewed
+    from simstudy.execution.quotas import planned_blocks
     from simstudy.execution.store import Store
     from simstudy.execution.survey import stored_in_all, survey
     from simstudy.study.model import OWN
@@ -49,9 +50,10 @@ def status(store: StoreArgument) -> None:
         print(f"at the cap:   {grid.describe(grid[place])}: {why}")
     if lines := error_report(opened, _MESSAGES_SHOWN):
         print("errors:       " + "\n".join(lines))
-    blocks = ((quota, block) for quota in reviewed(opened, spec) for block in quota.blocks)
-    if spec["model"] != OWN and (report := convergence_report(grid, blocks)):
+    if spec["model"] != OWN and (report := convergence_report(grid, planned_blocks(opened))):
         print(f"convergence:  {report}")
+    if notice := corrections_notice(opened):
+        print(f"corrections:  {notice}")
     for cell, error in found.failures.items():
         print(f"failed:       {cell}: {error}")
     for finding in found.damage:

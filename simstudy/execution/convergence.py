@@ -11,18 +11,24 @@ from simstudy.study.grid import Grid
 from simstudy.study.model import NOT_CONVERGED
 
 
-def convergence_report(grid: Grid, blocks: Iterable[tuple[Quota, int]]) -> str:
-    """How many there are in these blocks, and one to replay. Empty if there are none."""
-    total, first = 0, dict[int, int]()  # the first such replication, by cell
+def with_status(status: int, blocks: Iterable[tuple[Quota, int]]) -> tuple[int, dict[int, int]]:
+    """How many replications in these blocks have that status, and the first of each cell."""
+    total, first = 0, dict[int, int]()
     for quota, block in blocks:
         chunk = quota.store.chunk(quota.group, block)
         planned = np.arange(chunk.shape.replications) < quota.within(block)[:, None]
         with contextlib.suppress(DamageError):  # which a survey reports
-            failed = planned & (chunk.read("status", chunk.record())[quota.rows] == NOT_CONVERGED)
-            total += int(failed.sum())
-            for i in np.flatnonzero(failed.any(axis=1)):
-                replication = block * chunk.shape.replications + int(failed[i].argmax())
+            found = planned & (chunk.read("status", chunk.record())[quota.rows] == status)
+            total += int(found.sum())
+            for i in np.flatnonzero(found.any(axis=1)):
+                replication = block * chunk.shape.replications + int(found[i].argmax())
                 first.setdefault(int(quota.cells[i]), replication)
+    return total, first
+
+
+def convergence_report(grid: Grid, blocks: Iterable[tuple[Quota, int]]) -> str:
+    """How many there are in these blocks, and one to replay. Empty if there are none."""
+    total, first = with_status(NOT_CONVERGED, blocks)
     if not total:
         return ""
     cell = min(first)

@@ -1,6 +1,7 @@
 """A store as an xarray Dataset with a dimension for each factor."""
 
 import json
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from xarray.core import indexing
 
 from simstudy.analysis.batches import PLANNED, UNDECIDED, UNMET
+from simstudy.execution import stopping
+from simstudy.execution.corrections import corrections_notice
 from simstudy.execution.gathering import Indices, blank, by_cell, by_chunk, by_replication
 from simstudy.execution.quotas import reviewed
 from simstudy.execution.store import Store, StorePath
@@ -17,6 +20,7 @@ from simstudy.study.grid import Grid, labels
 from simstudy.study.precision import Precision
 
 _LOADED_AT_ONCE = 256e6  # bytes
+_log = logging.getLogger(__name__)
 
 
 def open_results(store: StorePath) -> xr.Dataset:
@@ -26,6 +30,8 @@ def open_results(store: StorePath) -> xr.Dataset:
     target stopped its cell. Reading a damaged chunk raises IncompleteError.
     """
     opened = Store.open(store)
+    if notice := corrections_notice(opened):
+        _log.warning("%s", notice)
     return results_of(opened, opened.manifest.spec)
 
 
@@ -52,6 +58,8 @@ def results_of(store: Store, spec: Mapping[str, Any], *, in_memory: bool = False
     }
     if precision:
         attrs["precision"] = str(precision)
+        is_cautious = stopping.rule_of(store.manifest) == stopping.CAUTIOUS
+        attrs["mcse"] = "cautious" if is_cautious else "textbook"
     coords = _settings(grid) | {"replication": np.arange(counts.max())} | axes
     results = xr.Dataset(variables, coords, attrs)
     if spare := {axis: list(unused) for axis, unused in schema.spare.items() if unused}:

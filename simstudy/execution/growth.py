@@ -52,12 +52,14 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
     entry = wanted.history[-1] | {"spec": spec}
     if code := stored.code | wanted.code:
         entry["code"] = code
-    before = stored.history[-1]["versions"]["simstudy"]
+    before = stored.releases[-1]
     if before != entry["versions"]["simstudy"]:
         _log.warning("simstudy %s wrote this store; new results may differ in rounding.", before)
     if entry == stored.history[-1] and larger.grid == stored.grid:
         return stored
-    schema = dataclasses.replace(stored.schema, spare=larger.schema.spare)
+    # A later release may have more statuses, and a variable's attributes list them.
+    variables = {name: wanted.schema.variables[name] for name in stored.schema.variables}
+    schema = dataclasses.replace(stored.schema, variables=variables, spare=larger.schema.spare)
     return dataclasses.replace(stored, history=[*stored.history, entry], schema=schema)
 
 

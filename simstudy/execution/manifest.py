@@ -22,6 +22,7 @@ from simstudy.study.settings import plain
 from simstudy.study.spec import Study
 
 FORMAT = 1
+FIRST_RELEASE = "0.1.0"
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,11 @@ class Manifest:
     def spec(self) -> dict[str, Any]:
         spec: dict[str, Any] = self.history[-1]["spec"]
         return spec
+
+    @property
+    def releases(self) -> list[str]:
+        """The version of simstudy that ran each spec of the history."""
+        return [entry["versions"]["simstudy"] for entry in self.history]
 
     @property
     def code(self) -> dict[str, dict[str, Any]]:

@@ -94,6 +94,7 @@ class Quota:
 
     def _look(self, precision: Precision, chosen: Indices) -> None:
         store, counts = self.store, self.counts[chosen]
+        rule = stopping.rule_of(store.manifest)
         positions = self.group * store.manifest.chunk.cells + self.rows[chosen]
         truth = by_cell(store, "truth", positions, counts)
         arrays = {
@@ -103,7 +104,7 @@ class Quota:
         for nth, i in enumerate(chosen.tolist()):
             cell = {name: values[nth, : counts[nth]] for name, values in arrays.items()}
             cell["truth"] = truth[nth]
-            verdict = stopping.look(precision, cell, store.manifest.schema.axes)
+            verdict = stopping.look(precision, cell, store.manifest.schema.axes, rule)
             self._accept(i, verdict)
             self._is_noted &= not verdict.is_final
 
@@ -121,7 +122,7 @@ class Quota:
 
     @property
     def _file(self) -> str:
-        rule = json.dumps([stopping.VERSION, self.precision]).encode()
+        rule = json.dumps([stopping.rule_of(self.store.manifest), self.precision]).encode()
         return f"{LEDGER}/stops-{hashlib.sha256(rule).hexdigest()[:16]}.{self.group}"
 
 
@@ -140,6 +141,13 @@ def quotas(store: Store, spec: Mapping[str, Any], cells: Indices | None = None) 
         if precision:
             quota.recall()
         yield quota
+
+
+def planned_blocks(store: Store) -> Iterator[tuple[Quota, int]]:
+    """Each block that the store's latest spec reaches, with its quota."""
+    for quota in reviewed(store, store.manifest.spec):
+        for block in quota.blocks:
+            yield quota, block
 
 
 def reviewed(store: Store, spec: Mapping[str, Any]) -> Iterator[Quota]:

@@ -13,6 +13,7 @@ from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.clusters import Demand, Launcher, embedded
 from simstudy.execution.convergence import convergence_report
+from simstudy.execution.corrections import corrections_notice
 from simstudy.execution.mishaps import barren_report, error_report
 from simstudy.execution.progress import progress_bar
 from simstudy.execution.scheduling import execute
@@ -119,6 +120,8 @@ def _with_findings_told(agenda: Agenda, shard: Shard) -> Store:
     is_life_test = store.manifest.spec["model"] != OWN
     if is_life_test and (report := convergence_report(agenda.study._grid, agenda.blocks())):
         _log.warning("%s", report)
+    if shard.total == 1 and (notice := corrections_notice(store)):
+        _log.warning("%s", notice)
     return store
 
 

@@ -10,10 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy.execution.manifest import FIRST_RELEASE, Manifest
 from simstudy.study.model import Results
 from simstudy.study.precision import Precision, Target
 
-VERSION = 1  # of the rule; stops that another has recorded are worked out again
+# The versions of the rule. The first judged by the textbook errors. It still gives the stops of a
+# store in which no later release has run.
+TEXTBOOK, CAUTIOUS = 1, 2
 _LEAST_GROWTH, _MOST_GROWTH = 1.02, 2
 _ROUNDING = 1e-12  # 1% of the SD is met at exactly 10,000 estimates, whatever the last bit says
 
@@ -27,18 +30,22 @@ class Verdict(NamedTuple):
     unmet: str = ""  # the target furthest from being met, if it stopped at the cap
 
 
+def rule_of(manifest: Manifest) -> int:
+    return TEXTBOOK if manifest.releases[-1] == FIRST_RELEASE else CAUTIOUS
+
+
 def variables_for(precision: Precision) -> list[str]:
     has_intervals = any(target.is_of_intervals for target in precision.targets)
     return ["status", "estimate", *["lower", "upper"] * has_intervals]
 
 
-def look(precision: Precision, cell: Results, axes: Axes) -> Verdict:
+def look(precision: Precision, cell: Results, axes: Axes, rule: int = CAUTIOUS) -> Verdict:
     """`cell` has the truth, and the replications up to the count of the last verdict."""
     count = len(cell["status"])
     factor, unmet = max(
         shortfall
         for target in precision.targets
-        for shortfall in _shortfalls(target, precision.floor, cell, axes)
+        for shortfall in _shortfalls(target, precision.floor, cell, axes, rule)
     )
     needed = count * factor * (1 - _ROUNDING)
     if needed <= count:
@@ -50,12 +57,12 @@ def look(precision: Precision, cell: Results, axes: Axes) -> Verdict:
 
 
 def _shortfalls(
-    target: Target, floor: int, cell: Results, axes: Axes
+    target: Target, floor: int, cell: Results, axes: Axes, rule: int
 ) -> Iterator[tuple[float, str]]:
     """For each measure: by what factor the count must grow, and why."""
     from simstudy.analysis.attainment import attained  # late, since it brings in xarray
 
-    found = attained(target.measure, cell)
+    found = attained(target.measure, cell, is_cautious=rule == CAUTIOUS)
     scale = found.sd if target.is_of_spread else found.value if target.is_relative else 1.0
     with np.errstate(all="ignore"):
         errors = found.mcse / scale

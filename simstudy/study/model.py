@@ -15,6 +15,7 @@ from simstudy.study.settings import Setting
 Results = dict[str, NDArray[Any]]
 
 PENDING = -1  # the status of a replication that has not been computed
+NO_MAXIMUM = 2  # that of a life test whose likelihood has no finite maximum
 NOT_CONVERGED = 4  # that of a life test whose search for a maximum failed
 MESSAGE = "error_message"  # a variable, if the model has it: why a replication has no estimate
 TRACEBACK = "traceback"  # which a replay may add to its results

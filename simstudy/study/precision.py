@@ -9,6 +9,9 @@ from simstudy.study.settings import Setting, choice, listed, number, show, unkno
 
 FLOOR = "min_replications"
 _USUAL_FLOOR = 200
+# One wild estimate in a hundred can carry a mean of squares, and a sample must meet several.
+_FLOOR_OF_SQUARES = 1000
+_OF_SQUARES = ("variance", "mse", "rmse")
 _OF_SPREAD = ("mean", "median", "bias")  # a relative target is a share of the standard deviation
 _OF_VALUE = ("variance", "mse", "rmse", "width")  # or of the measure itself
 _OF_INTERVALS = ("coverage", "width")
@@ -116,7 +119,8 @@ def parse_precision(
             parsed[measure] = targets if len(targets) > 1 else targets[0]
     if not parsed:
         raise InputError("[precision] has no target. Add one, such as coverage = 0.003.")
-    return parsed | {FLOOR: _FLOOR.parse(f"precision.{FLOOR}", table.get(FLOOR, _USUAL_FLOOR))}
+    floor = _FLOOR_OF_SQUARES if parsed.keys() & _OF_SQUARES else _USUAL_FLOOR
+    return parsed | {FLOOR: _FLOOR.parse(f"precision.{FLOOR}", table.get(FLOOR, floor))}
 
 
 def _target(measure: str, entry: Any, parameters: Sequence[str], methods: Sequence[str]) -> Target:
