@@ -97,6 +97,8 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     summary.attrs = about | {"finished": finished, "planned": finished + pending}
     cells = _cell_texts(results, about["varying"], list(outliers))
     summary.attrs |= outlier_attrs(zip(cells, outliers.values(), strict=True))
+    if "corrections" in results.attrs:
+        summary.attrs["corrections"] = results.attrs["corrections"]
     if UNMET in results:
         summary.attrs |= _attainment(results, about["varying"])
     return summary

@@ -70,6 +70,11 @@ class _Filler:
         caption = shape.caption if self.table.caption is None else self.table.caption
         notes = [with_values(shape.note, lookup, cells, self.layout.labels)] if shape.note else []
         notes += self._outlier_notes(cells)
+        if "corrections" in lookup.about:
+            notes.append(
+                "An earlier simstudy computed these results, and corrections since then may change"
+                " them. The command simstudy status says which, and how to recompute them."
+            )
         height = max(len(shape.parameters), 1) * max(len(shape.statistics), 1)
         if most_rows and len(keys) > (room := max(most_rows // height, 1)):
             notes.append(f"Only the first {room:,} of {len(keys):,} settings are shown.")

@@ -30,9 +30,10 @@ def open_results(store: StorePath) -> xr.Dataset:
     target stopped its cell. Reading a damaged chunk raises IncompleteError.
     """
     opened = Store.open(store)
-    if notice := corrections_notice(opened):
-        _log.warning("%s", notice)
-    return results_of(opened, opened.manifest.spec)
+    results = results_of(opened, opened.manifest.spec)
+    if "corrections" in results.attrs:
+        _log.warning("%s", results.attrs["corrections"])
+    return results
 
 
 def results_of(store: Store, spec: Mapping[str, Any], *, in_memory: bool = False) -> xr.Dataset:
@@ -60,6 +61,8 @@ def results_of(store: Store, spec: Mapping[str, Any], *, in_memory: bool = False
         attrs["precision"] = str(precision)
         is_cautious = stopping.rule_of(store.manifest) == stopping.CAUTIOUS
         attrs["mcse"] = "cautious" if is_cautious else "textbook"
+    if notice := corrections_notice(store):
+        attrs["corrections"] = notice
     coords = _settings(grid) | {"replication": np.arange(counts.max())} | axes
     results = xr.Dataset(variables, coords, attrs)
     if spare := {axis: list(unused) for axis, unused in schema.spare.items() if unused}:

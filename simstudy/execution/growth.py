@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.execution.manifest import Manifest
+from simstudy.execution.manifest import FIRST_RELEASE, Manifest
 from simstudy.study.model import Schema
 from simstudy.study.settings import show
 
@@ -53,7 +53,8 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
     if code := stored.code | wanted.code:
         entry["code"] = code
     before = stored.releases[-1]
-    if before != entry["versions"]["simstudy"]:
+    # The owner of the first release's store is told more than this, by `corrections`.
+    if before not in (entry["versions"]["simstudy"], FIRST_RELEASE):
         _log.warning("simstudy %s wrote this store; new results may differ in rounding.", before)
     if entry == stored.history[-1] and larger.grid == stored.grid:
         return stored

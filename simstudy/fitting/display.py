@@ -1,6 +1,7 @@
 """A fit as text and as HTML, from the contents of its JSON form."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -61,8 +62,17 @@ def _tables(fit: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
 def _intervals(fit: Mapping[str, Any], names: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     for first in range(0, len(names) if fit["intervals"] else 0, _INTERVALS_ACROSS):
         shown = {name: fit["intervals"][name] for name in names[first : first + _INTERVALS_ACROSS]}
-        table = pd.DataFrame(shown).map(lambda b: f"  {_number(b[0], 5)} to {_number(b[1], 5)}")
+        table = pd.DataFrame(shown).map(_interval)
         yield f"{100 * fit['level']:g}% intervals", table
+
+
+def _interval(bounds: list[float]) -> str:
+    """With five digits, or as many more as show two digits of its width."""
+    lower, upper = bounds
+    digits = 5
+    if 0 < upper - lower < math.inf:
+        digits = max(digits, math.ceil(math.log10(max(map(abs, bounds)) / (upper - lower))) + 2)
+    return f"  {_number(lower, digits)} to {_number(upper, digits)}"
 
 
 def _remarks(fit: Mapping[str, Any]) -> list[str]:

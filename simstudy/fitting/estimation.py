@@ -25,6 +25,7 @@ from simstudy.study.spec import TOP_LEVEL
 from simstudy.study.streams import replication_seeds
 
 RANKED = ("weibull", "lognormal", "loglogistic", "exponential")
+_ROUNDING = 1e-8  # a smaller change in log life over the tested stresses is none
 _OPTIONS = SETTINGS | {
     "relationship": choice([*RELATIONSHIPS, "none"]),
     "quantiles": ESTIMAND["probability"],
@@ -110,7 +111,7 @@ def fit(
             for name in found.index[np.isinf(found["estimate"])]
         ),
         *omissions,
-        *shortfall(methods, level, resamples),
+        *shortfall(methods, level, bounds.usable_resamples(results, resamples)),
         *bounds.remarks(results, table, resamples),
     ]
     return Fit(
@@ -142,11 +143,11 @@ def _on_stress(problem: Problem, law: Law, estimate: Array) -> list[str]:
     levels = problem.data.profiles.level
     if law.is_factor:
         finding = f"is longer at the other stress than in use: {law.effect} is below 1"
-        is_reversed = effect < 1
+        lengthening = -np.log(effect)
     else:
         finding = f"rises with stress ({law.effect} = {effect:.3g})"
-        is_reversed = effect * (problem.x(levels.max()) - problem.x(levels.min())) > 0
-    if is_reversed:
+        lengthening = effect * (problem.x(levels.max()) - problem.x(levels.min()))
+    if lengthening > _ROUNDING:
         notes.append(
             f"The fitted life {finding}, the reverse of an accelerated test. Check the stresses"
             f" and the interval of {law.effect} before you use a prediction."

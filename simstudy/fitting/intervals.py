@@ -53,6 +53,12 @@ def tabulate(results: Results, names: Sequence[str], methods: Sequence[str]) -> 
     return pd.DataFrame(sides, index)
 
 
+def usable_resamples(results: Results, resamples: int) -> int:
+    """Those that have an estimate."""
+    failed = results.get(LEFT_OUT[Statistic.ESTIMATE])
+    return resamples if failed is None else resamples - int(failed[0])
+
+
 def remarks(results: Results, bounds: pd.DataFrame, resamples: int) -> list[str]:
     notes, failed = [], LEFT_OUT[Statistic.ESTIMATE]
     for name, lacking in _LACKING.items():
@@ -60,11 +66,13 @@ def remarks(results: Results, bounds: pd.DataFrame, resamples: int) -> list[str]
         # A resample with no estimate lacks everything else too.
         if count and (name == failed or count > results[failed][0]):
             notes.append(f"{count:,} of {resamples:,} resamples lack {lacking}, and are left out.")
+    open_ends = np.isinf(bounds).sum(axis=1)
     for flagged, remark in (
-        (bounds.isna(), "could not be computed"),
-        (np.isinf(bounds), "are open-ended: the data set no limit on one side"),
+        (bounds.isna().any(axis=1), "could not be computed"),
+        (open_ends == 1, "are open-ended: the data set no limit on one side"),
+        (open_ends == 2, "are open-ended: the data set no limit on either side"),
     ):
-        found = bounds.index[flagged.any(axis=1)].to_frame(index=False)
+        found = bounds.index[flagged].to_frame(index=False)
         for name, methods in found.groupby("parameter", sort=False)["method"]:
             notes.append(f"For {name}, the intervals {', '.join(methods)} {remark}.")
     return notes

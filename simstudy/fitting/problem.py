@@ -88,14 +88,22 @@ class Problem:
                 " column (1 is a failure), or test for longer or at a higher stress."
             )
         if self.only_failing is not None and np.ptp(data.profiles.level) == 0:
-            raise self.too_few_stresses()
+            raise self.too_few_stresses("any distribution")
 
-    def too_few_stresses(self) -> InputError:
+    def too_few_stresses(self, distributions: str) -> InputError:
+        levels = self.data.profiles.level[self.data.step]
+        if levels.min() < self.only_failing < levels.max():
+            remedy = "A distribution with fewer parameters may have one."
+        elif self.data.profiles.fresh.all():
+            remedy = (
+                "For life at that stress alone, fit its rows with the relationship none."
+            )
+        else:
+            remedy = "Test for longer, or with more units."
         return InputError(
             f"Every failure came at one stress, {self.only_failing:g}, which is too little to show"
-            " how life depends on stress: that takes failures at two stresses or more, or else"
-            " survivors on both sides. To describe life at a constant stress alone, fit its rows"
-            " with the relationship none."
+            f" how life depends on stress: under {distributions} the likelihood has no finite"
+            f" maximum. {remedy}"
         )
 
 

@@ -57,7 +57,7 @@ def _refusal(problem: Problem, unbounded: list[str], unfinished: list[str]) -> I
             " precision. Try another distribution, or measure stress from near its tested values."
         )
     if problem.only_failing is not None:
-        return problem.too_few_stresses()
+        return problem.too_few_stresses(" or ".join(unbounded))
     return InputError(
         f"Under {' or '.join(unbounded)} the likelihood of these data has no"
         " finite maximum, so there is no estimate. That happens when the failures are too few"

@@ -90,3 +90,37 @@ def test_a_failed_search_is_not_called_a_missing_maximum(monkeypatch, caplog):
     assert fitted.notes[0] in caplog.text
     with pytest.raises(simstudy.InputError, match="did not converge"):
         quick({"time": TIGHT})
+
+
+def test_a_slope_that_is_zero_but_for_rounding_gets_no_note():
+    fitted = quick({"time": [10, 20, 30, 10, 20, 30], "stress": [2, 2, 2, 1, 1, 1]})
+    assert fitted.estimate["beta"] == pytest.approx(0, abs=1e-12)
+    assert "rises with stress" not in repr(fitted)
+
+
+def test_a_refusal_with_survivors_on_both_sides_advises_what_works():
+    data = {"time": [30, 10, 10], "event": [1, 0, 0], "count": [1, 5, 2], "stress": [2, 1, 3]}
+    with pytest.raises(simstudy.InputError, match="with fewer parameters"):
+        quick(data)
+    # The score of beta vanishes where both sides expect as many failures: 50 e^beta = 20 e^-beta.
+    beta = quick(data, distribution="exponential").estimate["beta"]
+    assert beta == pytest.approx(np.log(20 / 50) / 2)
+
+
+def test_too_few_usable_resamples_and_two_open_ends_are_noted():
+    steps = {"end": [10, 20, 30], "stress": [1, 2, 3]}
+    fitted = quick(
+        {"time": [12, 15, 16, 18]}, steps, intervals=["percentile", "profile"], resamples=60
+    )
+    assert fitted.intervals.loc["beta", "profile"].tolist() == [-np.inf, np.inf]
+    notes = " ".join(fitted.notes)
+    assert (
+        "beta, the intervals profile are open-ended: the data set no limit on either" in notes
+    )
+    assert "intervals percentile are too narrow" in notes
+
+
+def test_a_narrow_interval_is_printed_with_the_digits_that_show_it():
+    fitted = quick({"time": [100, 100.001, 100.002, 100.004]}, intervals="wald")
+    lower, upper = fitted.intervals.loc["B50", "wald"]
+    assert f"{lower:.7g} to {upper:.7g}" in repr(fitted)

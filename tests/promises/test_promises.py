@@ -72,6 +72,13 @@ def test_the_owner_is_told_what_may_change_and_the_advice_works(cli, caplog, tmp
     assert (simstudy.open_results(tmp_path / "new")["status"] == 2).sum() == 0
 
 
+def test_tables_and_reports_that_are_passed_on_carry_the_caveat(cli, tmp_path):
+    cli("tables", RELEASE / "ridge", "--out", tmp_path)
+    assert "corrections since then may change" in (tmp_path / "tables.md").read_text()
+    page = simstudy.report(RELEASE / "ridge", tmp_path / "report.html")
+    assert "Profile bounds may be too narrow" in Path(page).read_text()
+
+
 def test_a_target_keeps_its_stops_until_it_is_run_again(cli, tmp_path):
     store = shutil.copytree(RELEASE / "target", tmp_path / "store")
     for note in store.glob("ledger/stops-*"):

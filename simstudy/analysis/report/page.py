@@ -44,6 +44,7 @@ def report_html(
         title=layout.title,
         partial=partial_notice(summary),
         mse_note=summary.attrs.get("mse_note", "").splitlines(),
+        corrections=summary.attrs.get("corrections", ""),
         cells=lookup.size,
         design=facts.design(lookup, results),
         factors=facts.factors(lookup, results),
