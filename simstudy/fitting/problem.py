@@ -95,9 +95,7 @@ class Problem:
         if levels.min() < self.only_failing < levels.max():
             remedy = "A distribution with fewer parameters may have one."
         elif self.data.profiles.fresh.all():
-            remedy = (
-                "For life at that stress alone, fit its rows with the relationship none."
-            )
+            remedy = "For life at that stress alone, fit its rows with the relationship none."
         else:
             remedy = "Test for longer, or with more units."
         return InputError(

@@ -115,6 +115,7 @@ class Push:
                 is_open |= ((x <= limits[0]) | (x >= limits[1])) & (growth > noticeable)
             has_stalled = (abs(x) > _FAR_OUT) & (reach.room > ROUGH_ROOM)
             is_open |= has_stalled & (growth * abs(x) > noticeable)
+        is_open |= abs(reach.point[:, 0]) > self.surface.overflowing_slope
         if self.surface.is_numerical:
             is_open |= self._is_beyond_digits(reach)
         return is_open

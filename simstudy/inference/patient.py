@@ -19,7 +19,7 @@ _FULLY = Stopping(1e-12, 1e-7, 500)
 _GAIN_AT_PEAK, _STEP_AT_PEAK = 1e-4, 1e-4
 _LEVEL = 1e-9  # the gain that a slope may promise, where the likelihood has levelled off
 _SAME_HEIGHT = 1e-7
-_MOST_HALVINGS = 9
+_MOST_HALVINGS, _MOST_DOUBLINGS = 9, 5
 # Logarithms of a shape. Beyond the second, a built-in likelihood only creeps on toward its limit.
 _EXTREME_SHAPE, _SHAPE_IN_LIMIT = 7.0, 12.0
 
@@ -34,7 +34,7 @@ class Survey(NamedTuple):
 
 
 def survey(surface: Surface) -> Survey:
-    profile = _refined(surface, _coarse_profile(surface))
+    profile = _refined(surface, _extended(surface, _coarse_profile(surface)))
     promising = profile.ends.rows(_near_peaks(profile))
     peaks = _climb(surface, promising.sample, promising.point, _FULLY, held=[])
     status = _verdicts(surface, peaks)
@@ -62,6 +62,17 @@ class _Profile(NamedTuple):
     def has_next(self) -> Array:
         """For each point but the last, whether the next lies on the same curve."""
         return np.asarray(np.diff(self.curve) == 0)
+
+    @property
+    def top(self) -> Array:
+        """For each point, the highest value of its sample."""
+        sample, value = self.ends.sample, self.ends.value
+        return np.asarray(value[best_of_each(sample, value)][sample])
+
+    def with_points(self, added: Ends, curves: Array) -> "_Profile":
+        ends, curve = self.ends.joined(added), np.r_[self.curve, curves]
+        order = np.lexsort((ends.point[:, 0], curve))
+        return _Profile(ends.rows(order), curve[order])
 
 
 def _coarse_profile(surface: Surface) -> _Profile:
@@ -92,6 +103,23 @@ def _climb(
     return surface.ascend(sample, start, stopping, held=held)
 
 
+def _extended(surface: Surface, profile: _Profile) -> _Profile:
+    """Double the grid's reach on each side where the profile has not yet fallen far.
+
+    Stresses that lie close together can make a peak at a far steeper slope than the others do.
+    """
+    for _ in range(_MOST_DOUBLINGS if surface.has_grid else 0):
+        ends, has_next = profile.ends, profile.has_next
+        is_outermost = np.r_[True, ~has_next] | np.r_[~has_next, True]
+        if not len(rows := np.flatnonzero(is_outermost & (ends.value > profile.top - DEPTH))):
+            break
+        starts = ends.point[rows]
+        starts[:, 0] *= 2
+        added = _climb(surface, ends.sample[rows], starts, _ROUGHLY, held=[0])
+        profile = profile.with_points(added, profile.curve[rows])
+    return profile
+
+
 @np.errstate(all="ignore")
 def _refined(surface: Surface, profile: _Profile) -> _Profile:
     """Halve each gap that is wide enough to hide a peak, and high enough for that to matter."""
@@ -101,8 +129,7 @@ def _refined(surface: Surface, profile: _Profile) -> _Profile:
         width, middle = np.diff(x), (x[:-1] + x[1:]) / 2
         from_left = value[:-1] + width * np.maximum(slope[:-1], 0.0)
         from_right = value[1:] + width * np.maximum(-slope[1:], 0.0)
-        top = value[best_of_each(ends.sample, value)][ends.sample[1:]]
-        is_high = np.fmax(from_left, from_right) > top - DEPTH
+        is_high = np.fmax(from_left, from_right) > profile.top[1:] - DEPTH
         is_wide = width > longest_stride(
             middle, surface.resolution[ends.sample[1:]], surface.fineness
         )
@@ -110,9 +137,7 @@ def _refined(surface: Surface, profile: _Profile) -> _Profile:
             break
         starts = (ends.point[left] + ends.point[left + 1]) / 2
         added = _climb(surface, ends.sample[left], starts, _ROUGHLY, held=[0])
-        ends, curve = ends.joined(added), np.r_[profile.curve, profile.curve[left]]
-        order = np.lexsort((ends.point[:, 0], curve))
-        profile = _Profile(ends.rows(order), curve[order])
+        profile = profile.with_points(added, profile.curve[left])
     return profile
 
 

@@ -88,6 +88,10 @@ class Surface(Protocol):
         """Falling values of the escaping coordinate, if the likelihood gets a wall as it falls."""
 
     @property
+    def overflowing_slope(self) -> float:
+        """The first coordinate at which the likelihood is about to overflow, if it ever does."""
+
+    @property
     def has_grid(self) -> bool:
         """Whether the likelihood may have several peaks along the first coordinate."""
 

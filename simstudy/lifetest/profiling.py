@@ -22,6 +22,7 @@ from simstudy.lifetest.surface import Target
 
 _MOST_STRETCH = 2.0  # of a bound's distance from the estimate, against the Wald bound's
 _MOST_BEND = 0.2  # of an estimand between the slope's bounds, as a share of its own interval
+_ERROR_OF_CORNER = 1e-3  # as a share of an interval
 
 
 class _Request(NamedTuple):
@@ -85,8 +86,18 @@ def _along_paths(
         )
         bend = abs(at_low + at_high - 2 * at_estimate) / (found[..., 1] - found[..., 0])
         is_regular &= bend < _MOST_BEND
+        is_regular &= _holds_every_corner(law, targets, found, corners)
     is_plain = is_regular[:, :size].all(axis=1) & peaks.is_highest(law, samples, estimate)
     return found, is_regular & is_plain[:, None]
+
+
+def _holds_every_corner(law: Law, targets: list[Target], found: Array, corners: Array) -> Array:
+    """Whether each interval holds the values at the ends of all the paths, as a true one must."""
+    points = corners.reshape(-1, len(law.parameters))
+    values = _values(law, targets, points).reshape(len(found), -1, len(targets))
+    lower, upper = found[:, None, :, 0], found[:, None, :, 1]
+    slack = _ERROR_OF_CORNER * (upper - lower)
+    return np.asarray(~((values < lower - slack) | (values > upper + slack)).any(axis=1))
 
 
 def _values(law: Law, targets: list[Target], parameters: Array) -> Array:

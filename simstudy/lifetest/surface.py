@@ -26,16 +26,17 @@ from simstudy.lifetest.anchoring import (
 from simstudy.lifetest.distributions.anchored import Anchored, anchored
 from simstudy.lifetest.distributions.base import Parameters
 from simstudy.lifetest.estimands import Function, Parameter
-from simstudy.lifetest.law import Frame, Law
+from simstudy.lifetest.law import Frame, Law, ScaledHazard
 from simstudy.lifetest.peaks import fineness, is_concave
 from simstudy.lifetest.samples import Samples
 
 Target = tuple[Function, float, float]  # with its argument and stress, as in an Estimand
 
 # The logarithm of how much faster units age at one end of the stresses with failures than at the
-# other. A peak beyond the grid is reached from its end.
+# other. The search extends the grid where it must.
 _HALF_OF_GRID = np.array([1.5, 4.0, 8.0, 15.0])
 _SLOPES = np.r_[-_HALF_OF_GRID[::-1], 0.0, _HALF_OF_GRID]
+_LARGEST_EXPONENT = 690.0  # of a factor on the hazard
 _ROWS_AT_ONCE = 400_000  # counting each lane's
 
 
@@ -58,6 +59,7 @@ class LifeSurface:
         if slopes is not None:
             self._slopes = (slopes * self.anchors.spread)[:, None]
         self.has_grid = bool(law.effect) and self._slopes.shape[1] > 1
+        self.overflowing_slope = _LARGEST_EXPONENT if isinstance(law, ScaledHazard) else np.inf
         self.is_numerical = not law.distribution.compiled
 
     @property

@@ -13,7 +13,7 @@ import numpy as np
 from audit_likelihood import LINEAR_EXPONENTIAL
 from audit_links import IDENTITY
 from audit_oracle import EQUAL_LIVES, PRECISION_OF_MAXIMUM, PRECISION_OF_PROFILE, Oracle
-from audit_quantities import LOG_RATE, Formula
+from audit_quantities import LOG_RATE, SLOPE, Formula
 from scipy import special
 
 ESTIMATED, NOT_IDENTIFIABLE, NO_MAXIMUM, NOT_CONVERGED = 0, 1, 2, 4
@@ -214,8 +214,7 @@ def _check_bound(verdict, oracle, name, end, bound, threshold, tolerance):
             return f"{label}; no point near the region reaches it"
         return f"{label}; deviance - cutoff = {excess:.3g} at {oracle.parameters(peak.point)}"
 
-    if is_open and oracle.family.functions and _reaches_tiny_sigma(oracle, threshold):
-        reason = f"the region of a user's distribution has sigma under {COMFORTABLE_SIGMA_OF_OWN:g}"
+    if is_open and (reason := _why_region_out_of_reach(oracle, threshold)):
         verdict.counts[f"bounds left open, out of reach: {reason}"] += 1
         verdict.counts["bounds checked"] -= 1
         return
@@ -243,7 +242,15 @@ def _check_bound(verdict, oracle, name, end, bound, threshold, tolerance):
         verdict.findings.append((kind, evidence(within)))
 
 
-def _reaches_tiny_sigma(oracle, threshold):
-    target = -math.log(COMFORTABLE_SIGMA_OF_OWN)
-    found = oracle.highest_beyond(Formula(LOG_RATE), 1, target, threshold, threshold)
-    return found.loglik >= threshold
+def _why_region_out_of_reach(oracle, threshold):
+    """Why the region cannot be followed to its end in doubles, or None if it can."""
+
+    def reaches(kind, side, target):
+        found = oracle.highest_beyond(Formula(kind), side, target, threshold, threshold)
+        return found.loglik >= threshold
+
+    if oracle.family.functions and reaches(LOG_RATE, 1, -math.log(COMFORTABLE_SIGMA_OF_OWN)):
+        return f"a user's distribution with sigma under {COMFORTABLE_SIGMA_OF_OWN:g}"
+    if oracle.model.on_hazard and any(reaches(SLOPE, side, side * 680) for side in (-1, 1)):
+        return "a factor on the hazard beyond 1e+-295"
+    return None

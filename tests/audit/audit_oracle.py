@@ -125,6 +125,8 @@ class Oracle:
         """
         key = threshold, thorough
         if key not in self._pieces:
+            if thorough:
+                self._scan_more_densely()
             self._pieces[key] = self._pieces_above(threshold - 0.01, 41 if thorough else 5)
         goal = Goal(PRECISION_OF_PROFILE, threshold - 0.01, enough, float(side), formula, target)
         shapes = self._shapes
@@ -221,6 +223,14 @@ class Oracle:
         if scales is None:
             scales = _NEAR_SCALES
         return scan_slopes(self.rows, self.model, slopes, shapes, scales, goal)
+
+    def _scan_more_densely(self):
+        """A narrow peak can lie between the slopes of the first scan."""
+        if self.reading.effect:
+            coarse = np.sort(self.slopes)
+            dense = np.interp(np.arange(6 * len(coarse) - 5) / 6, np.arange(len(coarse)), coarse)
+            goal = Goal(PRECISION_OF_MAXIMUM, self.peak.loglik - 10)
+            self._history = self._scan(dense[np.argsort(abs(dense))], goal)
 
     def _pieces_above(self, level, points):
         """A scan for each interval of slopes in which the log-likelihood reaches the level."""

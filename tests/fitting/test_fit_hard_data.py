@@ -114,9 +114,7 @@ def test_too_few_usable_resamples_and_two_open_ends_are_noted():
     )
     assert fitted.intervals.loc["beta", "profile"].tolist() == [-np.inf, np.inf]
     notes = " ".join(fitted.notes)
-    assert (
-        "beta, the intervals profile are open-ended: the data set no limit on either" in notes
-    )
+    assert "beta, the intervals profile are open-ended: the data set no limit on either" in notes
     assert "intervals percentile are too narrow" in notes
 
 
