@@ -11,7 +11,7 @@ import numpy as np
 
 from simstudy.inference.fits import Array
 from simstudy.inference.objectives import ENDLESS, Barrier, Setting
-from simstudy.inference.surface import Ends, Goal, Surface
+from simstudy.inference.surface import NEAR_LIMIT, Ends, Goal, Surface
 from simstudy.inference.trust_region import ONE_LOOK, Stopping
 
 # By how much the log-likelihood may stay above its floor, to rank searches and to end them.
@@ -25,7 +25,6 @@ _MOST_STAGES = 14
 _ROUNDING = 1e-13  # a smaller relative change in an estimand cannot be sought
 _NOTICEABLE = 1e-3  # as a share of the distance that an estimand has gone
 _FAR_OUT = 100.0  # of a coordinate, where a search that has stalled was stopped by overflow
-_NEAR_LIMIT = 2.0  # of a logarithm, where numerical derivatives begin to fail
 
 
 class Reach(NamedTuple):
@@ -121,15 +120,11 @@ class Push:
         return is_open
 
     def _is_beyond_digits(self, reach: Reach) -> Array:
-        """Whether the search is at a shape that a user's functions cannot follow much farther.
-
-        Where the distribution has settled to a limit, going farther would change nothing.
-        """
         region, is_beyond = self.surface.region, np.zeros(len(reach.bound), bool)
-        for i in region.escaping:
-            rows = np.flatnonzero(abs(reach.point[:, i]) > region.farthest - _NEAR_LIMIT)
-            here = self.surface.ascend(reach.sample[rows], reach.point[rows], ONE_LOOK)
-            is_beyond[rows] |= ~(abs(here.hessian[:, i, i]) < _NOTICEABLE)
+        shapes = abs(reach.point[:, list(region.escaping)])
+        rows = np.flatnonzero((shapes > region.farthest - NEAR_LIMIT).any(axis=1))
+        here = self.surface.ascend(reach.sample[rows], reach.point[rows], ONE_LOOK)
+        is_beyond[rows] = here.has_extreme_shape(region)
         return is_beyond
 
     def _best_heights(self, reach: Reach) -> Array:

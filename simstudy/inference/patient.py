@@ -19,6 +19,7 @@ _FULLY = Stopping(1e-12, 1e-7, 500)
 _GAIN_AT_PEAK, _STEP_AT_PEAK = 1e-4, 1e-4
 _LEVEL = 1e-9  # the gain that a slope may promise, where the likelihood has levelled off
 _SAME_HEIGHT = 1e-7
+_MARGIN_AT_EDGE = 5.0  # below the maximum: a 99% confidence region, and half as much again
 _MOST_HALVINGS, _MOST_DOUBLINGS = 9, 5
 # Logarithms of a shape. Beyond the second, a built-in likelihood only creeps on toward its limit.
 _EXTREME_SHAPE, _SHAPE_IN_LIMIT = 7.0, 12.0
@@ -49,7 +50,10 @@ def survey(surface: Surface) -> Survey:
         is_spike = (status == Status.NOT_CONVERGED) & (shapes < _EXTREME_SHAPE).all(axis=1)
         merit = np.where(is_spike, -np.inf, merit)
     best = best_of_each(peaks.sample, merit)
-    return Survey(status[best], peaks.rows(best), peaks, profile.ends)
+    status, highest = status[best], peaks.rows(best)
+    if surface.is_numerical:
+        status[_is_lost_while_high(surface, profile, highest)] = Status.NOT_CONVERGED
+    return Survey(status, highest, peaks, profile.ends)
 
 
 class _Profile(NamedTuple):
@@ -141,6 +145,23 @@ def _refined(surface: Surface, profile: _Profile) -> _Profile:
     return profile
 
 
+def _is_lost_while_high(surface: Surface, profile: _Profile, highest: Ends) -> Array:
+    """For each sample, whether the profile was still high where it could no longer be followed.
+
+    It then runs along a ridge to extreme shapes, and may rise above the maximum that was found.
+    """
+    ends, has_next = profile.ends, profile.has_next
+    is_extreme = ends.has_extreme_shape(surface.region)
+    has_ridge = np.bincount(ends.sample, is_extreme, surface.size) > 0
+    is_lost = is_extreme | (ends.value == -np.inf)
+    is_at_edge = (
+        is_lost | np.r_[is_lost[1:] & has_next, False] | np.r_[False, is_lost[:-1] & has_next]
+    )
+    is_high = ends.value > highest.value[ends.sample] - _MARGIN_AT_EDGE
+    is_open = np.bincount(ends.sample, is_at_edge & is_high, surface.size) > 0
+    return np.asarray((has_ridge & is_open) | highest.has_extreme_shape(surface.region))
+
+
 def _near_peaks(profile: _Profile) -> Array:
     """The points that are no lower than their neighbours, or that face one across a peak."""
     value, slope, has_next = profile.ends.value, profile.ends.gradient[:, 0], profile.has_next
@@ -162,12 +183,10 @@ def _verdicts(surface: Surface, ends: Ends) -> Array:
     score = np.where(ends.movable(surface.region), ends.gradient, 0.0)
     is_level = (score**2 / (abs(ends.hessian.diagonal(0, 1, 2)) + 1)).sum(axis=1) < _LEVEL
     has_escaped = ~surface.region.within_reach(tuple(ends.point.T))
-    # Nothing is known of a user's distribution beyond where its functions can be followed.
-    if_escaped = np.where(surface.is_numerical & ~is_level, Status.NOT_CONVERGED, Status.NO_MAXIMUM)
     shapes = abs(ends.point[:, list(surface.region.escaping)])
     is_in_limit = (shapes > _SHAPE_IN_LIMIT).any(axis=1) & (not surface.is_numerical)
     return np.select(
         [ends.value == -np.inf, has_escaped, at_peak, is_level | is_in_limit],
-        [Status.NOT_CONVERGED, if_escaped, Status.OK, Status.NO_MAXIMUM],
+        [Status.NOT_CONVERGED, Status.NO_MAXIMUM, Status.OK, Status.NO_MAXIMUM],
         Status.NOT_CONVERGED,
     )

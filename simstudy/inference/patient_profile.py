@@ -118,7 +118,7 @@ def _extremes(push: Push, found: Survey, outposts: _Outposts) -> Array:
         reach = reach.joined(_from_slices(push, slices.of_samples(is_wanted)))
         if push.surface.path_to_limit:
             reach = reach.joined(*_along_limit(push, slices.of_samples(is_wanted)))
-    reach = push.finish(reach, FINAL_ROOM)
+    reach = push.finish(_merged(reach, push.surface), FINAL_ROOM)
     reach = reach.rows(~np.isnan(reach.value))
     height = np.where(push.is_open(reach), np.inf, reach.height)
     best = best_of_each(reach.bound, height)
@@ -154,6 +154,18 @@ def _along_limit(push: Push, starts: _Points) -> list[Reach]:
         point = surface.ascend(sample, point, _STAGE, held=[shape]).point
         found.append(push.finish(push.set_out(sample, point, [shape]), FINAL_ROOM, [shape]))
     return found
+
+
+@np.errstate(all="ignore")
+def _merged(reach: Reach, surface: Surface) -> Reach:
+    """Searches that have run together need not all go on. The farthest of them does."""
+    reach = reach.rows(np.argsort(-reach.height, kind="stable"))
+    point = reach.point.copy()
+    point[:, 0] /= surface.resolution[reach.sample]
+    bounded = list(surface.region.nonnegative)
+    point[:, bounded] = np.log(point[:, bounded])
+    places = np.c_[reach.bound, (30 * point).round(), np.isfinite(reach.value)]
+    return reach.rows(np.unique(places, axis=0, return_index=True)[1])
 
 
 def _distinct(peaks: Ends) -> Ends:

@@ -12,6 +12,9 @@ from simstudy.inference.newton import Region
 from simstudy.inference.objectives import Objective, Setting
 from simstudy.inference.trust_region import Stopping
 
+NEAR_LIMIT = 2.0  # of the logarithm of a shape
+_SETTLED = 1e-3  # a curvature of the log-likelihood
+
 
 class Ends(NamedTuple):
     """Where searches ended. Every array has a row for each."""
@@ -32,6 +35,17 @@ class Ends(NamedTuple):
         """Whether each coordinate can follow its slope without leaving the region."""
         flags = region.movable(tuple(self.point.T), self.gradient.T)
         return np.column_stack(np.broadcast_arrays(*flags, self.value)[:-1])
+
+    def has_extreme_shape(self, region: Region) -> Array:
+        """Whether a shape is so extreme that numerical derivatives cannot follow it much farther.
+
+        It does not count if the likelihood has settled to a limit there.
+        """
+        found = np.zeros(len(self.value), bool)
+        for i in region.escaping:
+            is_settled = abs(self.hessian[:, i, i]) < _SETTLED
+            found |= (abs(self.point[:, i]) > region.farthest - NEAR_LIMIT) & ~is_settled
+        return found
 
     @np.errstate(all="ignore")
     def information(self, free: Array) -> Factors:

@@ -12,7 +12,7 @@ from simstudy.inference.newton import Region, as_variables
 from simstudy.inference.pinned import Pinned
 from simstudy.inference.profile_search import find_bound, find_deviance, peak_of
 from simstudy.lifetest import patient_fitting, peaks
-from simstudy.lifetest.distributions.base import Parameters
+from simstudy.lifetest.distributions.base import LogLocationScale, Parameters
 from simstudy.lifetest.estimands import Estimand, Function, Parameter
 from simstudy.lifetest.framing import frame_of
 from simstudy.lifetest.law import Law
@@ -22,6 +22,7 @@ from simstudy.lifetest.surface import Target
 
 _MOST_STRETCH = 2.0  # of a bound's distance from the estimate, against the Wald bound's
 _MOST_BEND = 0.2  # of an estimand between the slope's bounds, as a share of its own interval
+_FEW_FAILURES = 8  # with fewer, a shape parameter alone can bend the region
 _ERROR_OF_CORNER = 1e-3  # as a share of an interval
 
 
@@ -87,6 +88,9 @@ def _along_paths(
         bend = abs(at_low + at_high - 2 * at_estimate) / (found[..., 1] - found[..., 0])
         is_regular &= bend < _MOST_BEND
         is_regular &= _holds_every_corner(law, targets, found, corners)
+        if not isinstance(law.distribution, LogLocationScale):
+            rows = np.bincount(samples.failures()[0], minlength=len(found))[: len(found)]
+            is_regular &= (rows >= _FEW_FAILURES)[:, None]
     is_plain = is_regular[:, :size].all(axis=1) & peaks.is_highest(law, samples, estimate)
     return found, is_regular & is_plain[:, None]
 

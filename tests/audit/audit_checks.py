@@ -28,6 +28,8 @@ BOUND_ROUNDING = 1e-12  # relative; a bound is moved this far before it is judge
 # A maximum with at least this sigma, and parameters within these powers of ten, is within reach.
 COMFORTABLE_SIGMA, COMFORTABLE_POWER = 1e-9, 100
 COMFORTABLE_SIGMA_OF_OWN = 1e-5  # a user's functions are differentiated numerically
+# They cannot show that a maximum is the highest, if points out of reach are within this of it.
+NEARLY_AS_HIGH = 5.5
 
 
 @dataclass
@@ -105,6 +107,10 @@ def _check_refusal(verdict, oracle, status):
         verdict.findings.append((kind, evidence))
     elif reason:
         verdict.counts[f"status {status}, out of reach: {reason}"] += 1
+    elif oracle.family.functions and (
+        reason := _why_region_out_of_reach(oracle, oracle.peak.loglik - NEARLY_AS_HIGH)
+    ):
+        verdict.counts[f"status {status}, a rival is out of reach: {reason}"] += 1
     else:
         verdict.findings.append(("not converged, though within reach", evidence))
 

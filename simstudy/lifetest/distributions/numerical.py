@@ -57,8 +57,10 @@ class Numerical(Family):
         return tuple(x - log_unit * power for x, power in pairs)
 
     def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
-        pairs = zip(working, self._powers, strict=True)
-        return tuple(self._named(*(x + log_unit * power for x, power in pairs)).values())
+        return tuple(self._named(*self.unconstrained(working, log_unit)).values())
+
+    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
+        return tuple(x + log_unit * power for x, power in zip(working, self._powers, strict=True))
 
     def log_density(self, working: Parameters, age: Age) -> Real:
         return differenced(functools.partial(self._log_of, self.density), age.log_time, *working)
