@@ -14,6 +14,9 @@ from simstudy.analysis.measures import Flags, Floats, Measure
 # about twice that is taken. Below the harmless value, coverage is within 0.1% of 95% as it is.
 _HARMLESS_SKEWNESS = 0.05
 _WIDENING = 1.5
+# Terms more skewed than this have a tail of which a sample has seen only the start, and the
+# widening then grows with the root of their skewness. This was set by simulation.
+_HEAVY_TAIL = 9.0
 
 
 def of_estimates(estimates: Floats, truth: Floats) -> dict[str, Measure]:
@@ -66,5 +69,7 @@ def _widening(terms: Floats) -> Floats:
     deviations /= np.abs(deviations).max(axis=-1, keepdims=True)  # so that no cube overflows
     squares = deviations * deviations
     skewness = np.abs((squares * deviations).sum(axis=-1)) / squares.sum(axis=-1) ** 1.5
-    factor: Floats = 1 + _WIDENING * np.fmax(skewness - _HARMLESS_SKEWNESS, 0.0)
+    of_terms = skewness * np.sqrt((~np.isnan(terms)).sum(axis=-1))
+    widening = _WIDENING * np.sqrt(np.fmax(of_terms / _HEAVY_TAIL, 1.0))
+    factor: Floats = 1 + widening * np.fmax(skewness - _HARMLESS_SKEWNESS, 0.0)
     return factor
