@@ -1,8 +1,9 @@
-"""simstudy's batch fit, which studies use."""
+"""simstudy's batch fit by Newton's method alone, since the rivals too stop at a local maximum."""
 
 from rivals.batches import generate
+from simstudy.lifetest.maximum import local_maxima
 
 
 def prepare(batch):
-    samples = generate(batch.test, batch.truth, batch.seeds)
-    return lambda: batch.test.fit(samples, batch.size, covariance=False).estimate
+    law, samples = batch.test.law, generate(batch.test, batch.truth, batch.seeds)
+    return lambda: local_maxima(law, "newton", samples, batch.size, None, covariance=False).estimate
