@@ -118,7 +118,10 @@ def _extremes(push: Push, found: Survey, outposts: _Outposts) -> Array:
         reach = reach.joined(_from_slices(push, slices.of_samples(is_wanted)))
         if push.surface.path_to_limit:
             reach = reach.joined(*_along_limit(push, slices.of_samples(is_wanted)))
-    reach = push.finish(_merged(reach, push.surface), FINAL_ROOM)
+    # Numerical derivatives can stall a search just short of the edge, so there every one goes on.
+    if not push.surface.is_numerical:
+        reach = _merged(reach, push.surface)
+    reach = push.finish(reach, FINAL_ROOM)
     reach = reach.rows(~np.isnan(reach.value))
     height = np.where(push.is_open(reach), np.inf, reach.height)
     best = best_of_each(reach.bound, height)
