@@ -125,7 +125,7 @@ def test_workers_on_a_cold_cache_compile_each_kernel_once(tmp_path, monkeypatch)
     def has_loaded_kernels():
         from simstudy.compiled import cache
 
-        return cache._fingerprint.cache_info().currsize > 0
+        return cache.package_digest.cache_info().currsize > 0
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(manifest, "chunk_shape", lambda _: chunking.ChunkShape(1, 20))
