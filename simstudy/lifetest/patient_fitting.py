@@ -10,6 +10,7 @@ from simstudy.inference import patient_profile
 from simstudy.inference.fits import Array, Fits, Status
 from simstudy.inference.patient import survey
 from simstudy.inference.surface import Ends
+from simstudy.inference.trust_region import ONE_LOOK
 from simstudy.lifetest.distributions.base import LogLocationScale
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.samples import Samples
@@ -37,7 +38,9 @@ def fit(law: Law, samples: Samples, chosen: Array, slopes: Array | None = None) 
     is_written = fits_in_doubles(law, estimate)
     is_written &= ((estimate[:, law.nonnegative] == 0) == (point[:, bounded] == 0)).all(axis=1)
     status = np.where((status == Status.OK) & ~is_written, Status.NOT_CONVERGED, status)
-    root = _covariance_root(top, parameters, dict(zip(bounded, law.nonnegative, strict=True)))
+    # The curvature is taken after the last step, since it changes to first order.
+    final = surface.ascend(top.sample, point, ONE_LOOK)
+    root = _covariance_root(final, parameters, dict(zip(bounded, law.nonnegative, strict=True)))
     covariance = (root[:, :, None] * root[:, None]).sum(axis=-1)
     is_plain = np.zeros(len(chosen), bool)
     fits = Fits(estimate, covariance, top.value + gain, status.astype(np.int8), root, is_plain)
