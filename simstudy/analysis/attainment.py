@@ -36,7 +36,7 @@ def attained(statistic: str, cell: Mapping[str, NDArray[Any]], *, is_cautious: b
     if statistic in ("coverage", "width"):
         lower, upper = (_by_replication(cell[side], estimated) for side in ("lower", "upper"))
         found = errors.of_intervals(lower, upper, truth)[statistic]
-        if statistic == "coverage":
+        if statistic == "coverage" and not is_cautious:
             found = cautious.with_added_trials(found)
         return _spread_out(found, np.nan, applies)
     every = errors.of_estimates(estimates, truth)

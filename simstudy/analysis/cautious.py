@@ -9,9 +9,9 @@ import numpy as np
 from simstudy.analysis import measures
 from simstudy.analysis.measures import Flags, Floats, Measure
 
-# These apply to s, the skewness of a mean. The Edgeworth expansion of the studentized mean moves
-# its 97.5% point by a share 0.74 s (Hall 1992). The samples that mislead also understate s, so
-# about twice that is taken. Below the harmless value, coverage is within 0.1% of 95% as it is.
+# These apply to s, the skewness of a mean. The first term of the Edgeworth expansion of the
+# studentized mean, s (2 z^2 + 1) / 6, moves its 97.5% point by a share 0.74 s. The samples that
+# mislead also understate s, so about twice that is taken. A slight skewness is let pass.
 _HARMLESS_SKEWNESS = 0.05
 _WIDENING = 1.5
 # Terms more skewed than this have a tail of which a sample has seen only the start, and the
