@@ -6,7 +6,6 @@ Comments, docstrings, file names and line numbers play no part.
 """
 
 import ast
-import bisect
 import contextlib
 import dis
 import functools
@@ -20,23 +19,23 @@ from typing import Any
 
 import numpy as np
 
+from simstudy import bytecode
 from simstudy.users_code import is_users, is_users_file
 
-# These come and go with the layout of the source, and with how a module was imported.
-_IDLE = ("NOP", "EXTENDED_ARG", "PUSH_NULL")
-_SYNONYMS = {"LOAD_METHOD": "LOAD_ATTR"}
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 
 
-def fingerprint(target: Any) -> str:
-    digests = _Digests()
+def fingerprint(target: Any, *, as_first_released: bool = False) -> str:
+    """From Python 3.13 on, release 0.1.0's digest also depended on the layout of the source."""
+    digests = _Digests(as_first_released)
     # The function that is named counts by its code even if it is installed.
     code = target.__code__ if isinstance(target, FunctionType) else None
     return digests.of((target, code))[:16]
 
 
 class _Digests:
-    def __init__(self) -> None:
+    def __init__(self, as_first_released: bool) -> None:
+        self._as_first_released = as_first_released
         self._seen: dict[int, tuple[Any, str]] = {}  # holding each object keeps its id its own
 
     def of(self, value: Any) -> str:
@@ -61,6 +60,8 @@ class _Digests:
             if value.dtype.hasobject:
                 return [value.tolist()]
             return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+        if isinstance(value, CodeType):
+            return bytecode.essentials(value, as_first_released=self._as_first_released)
         for kind, parts in _BY_KIND:
             if isinstance(value, kind):
                 return parts(value)
@@ -123,22 +124,6 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _code(code: CodeType) -> Iterator[Any]:
-    bytecode = dis.Bytecode(code)
-    steps = [step for step in bytecode if step.opname not in _IDLE]
-    place = functools.partial(bisect.bisect_left, [step.offset for step in steps])
-    yield code.co_varnames, code.co_argcount, code.co_kwonlyargcount
-    for step in steps:
-        if step.opcode in dis.hasjrel:
-            yield step.opname, place(step.argval)
-        elif step.opcode in dis.hasconst and step.arg is not None:
-            yield step.opname, code.co_consts[step.arg]
-        else:
-            yield _SYNONYMS.get(step.opname, step.opname), step.argval
-    for entry in getattr(bytecode, "exception_entries", ()):
-        yield place(entry.start), place(entry.end), place(entry.target)
-
-
 def _class(kind: type) -> Any:
     if not is_users(sys.modules.get(kind.__module__)) and kind.__module__ in sys.modules:
         return kind.__module__, kind.__qualname__
@@ -174,7 +159,6 @@ def _instance(value: Any) -> Any:
 
 _BY_KIND: list[tuple[Any, Any]] = [
     (FunctionType, _function),
-    (CodeType, _code),
     (type, _class),
     (ModuleType, lambda module: [module.__name__]),
     (staticmethod | classmethod, lambda method: [method.__func__]),

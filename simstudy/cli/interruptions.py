@@ -1,4 +1,4 @@
-"""Stop a run cleanly at Ctrl-C, or at a batch scheduler's warning."""
+"""Stop a run cleanly at Ctrl-C, at a batch scheduler's warning, or when its terminal closes."""
 
 import contextlib
 import os
@@ -14,8 +14,12 @@ _RESEND_SECONDS = 0.05
 
 @contextlib.contextmanager
 def resumable() -> Iterator[None]:
-    """Treat SIGTERM like Ctrl-C, and say how to go on."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Treat SIGTERM and SIGHUP like Ctrl-C, and say how to go on."""
+    signals = [signal.SIGTERM]
+    # Under nohup, a run is meant to outlive its terminal.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signals.append(signal.SIGHUP)
+    previous = {each: signal.signal(each, signal.default_int_handler) for each in signals}
     try:
         with _discarded_interrupts_resent():
             yield
@@ -24,7 +28,8 @@ def resumable() -> Iterator[None]:
             "Interrupted. Finished work is kept; run the same command again to resume."
         ) from None
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for each, handler in previous.items():
+            signal.signal(each, handler)
 
 
 @contextlib.contextmanager

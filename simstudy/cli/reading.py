@@ -19,6 +19,7 @@ def status(store: StoreArgument) -> None:
     from simstudy.execution.convergence import convergence_report
     from simstudy.execution.corrections import corrections_notice
     from simstudy.execution.mishaps import error_report
+    from simstudy.execution.processors import mixture_notice
     from simstudy.execution.quotas import planned_blocks
     from simstudy.execution.store import Store
     from simstudy.execution.survey import stored_in_all, survey
@@ -54,6 +55,8 @@ def status(store: StoreArgument) -> None:
         print(f"convergence:  {report}")
     if notice := corrections_notice(opened):
         print(f"corrections:  {notice}")
+    if notice := mixture_notice(opened.path):
+        print(f"processors:   {notice}")
     for cell, error in found.failures.items():
         print(f"failed:       {cell}: {error}")
     for finding in found.damage:

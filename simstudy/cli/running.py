@@ -13,6 +13,7 @@ from simstudy.cli.interruptions import resumable
 from simstudy.cli.options import Replications, Workers
 from simstudy.errors import InputError
 from simstudy.execution.launchers import local_processes
+from simstudy.execution.launchers.access import Access, parse_dashboard_address
 from simstudy.execution.launchers.mpi import World
 
 if TYPE_CHECKING:
@@ -36,6 +37,20 @@ def run(
     interface: Annotated[
         str | None, Option(help="The network for --mpi; by default loopback.", metavar="NAME")
     ] = None,
+    tls: Annotated[
+        bool | None,
+        Option(
+            "--tls/--no-tls",
+            help="Admit only this run's own processes; by default, if it listens beyond loopback.",
+            show_default=False,
+        ),
+    ] = None,
+    dashboard: Annotated[
+        bool, Option("--dashboard", help="Serve Dask's dashboard, on loopback.")
+    ] = False,
+    dashboard_address: Annotated[
+        str | None, Option(help="Serve the dashboard there instead.", metavar="[HOST:]PORT")
+    ] = None,
     shard: Annotated[
         str | None, Option(help="Compute only share I of N, counted from 0.", metavar="I/N")
     ] = None,
@@ -52,6 +67,14 @@ def run(
         _refuse_rivals(workers=workers, scheduler=scheduler, cluster=cluster, mpi=world)
         if interface is not None and not mpi:
             raise InputError("--interface is for --mpi. A cluster file has its own interface key.")
+        if scheduler is not None and (tls is not None or dashboard_address is not None):
+            raise InputError(
+                "--tls, --no-tls and --dashboard-address are for a cluster that simstudy starts."
+                " For --scheduler, give its credentials in Dask's configuration."
+            )
+        access = Access(tls)
+        if scheduler is None and (dashboard or dashboard_address is not None):
+            access = Access(tls, parse_dashboard_address(dashboard_address or ""))
         number, total = (0, 1) if shard is None else _parse_shard(shard)
         remote = mpi or scheduler is not None or cluster is not None
         if not remote and not dry_run:
@@ -63,7 +86,12 @@ def run(
         from simstudy.execution.agenda import Shard
         from simstudy.execution.running import complete
 
-        launcher = world.launcher if world else _launcher(workers, scheduler, cluster)
+        if world:
+            launcher = world.launcher(access)
+        elif scheduler is not None:
+            launcher = _reaching(scheduler, dashboard)
+        else:
+            launcher = _starting(workers, cluster, access)
         complete(study, out, launcher, shard=Shard(number, total), remote=remote)
     if total > 1:
         _log.info("Shard %d/%d is done. To see the whole: simstudy status %s", number, total, out)
@@ -100,16 +128,20 @@ def _forecast(study: Any, out: Path, shard: tuple[int, int], cluster: Path | Non
     return forecast_text(study, out, Shard(*shard))
 
 
-def _launcher(workers: int | None, scheduler: str | None, cluster: Path | None) -> "Launcher":
+def _reaching(scheduler: str, dashboard: bool) -> "Launcher":
+    from simstudy.execution import clusters
+
+    return lambda _: clusters.existing(scheduler, tells_of_dashboard=dashboard)
+
+
+def _starting(workers: int | None, cluster: Path | None, access: Access) -> "Launcher":
     from simstudy.execution import clusters
 
     if cluster is not None:
         from simstudy.execution.launchers.jobqueue import launcher_from
 
-        return launcher_from(cluster)
-    if scheduler is not None:
-        return lambda _: clusters.existing(scheduler)
-    return functools.partial(clusters.embedded, workers)
+        return launcher_from(cluster, access)
+    return functools.partial(clusters.embedded, workers, access=access)
 
 
 def _read_study(spec: Path, replications: int | None) -> Any:

@@ -13,6 +13,7 @@ import os
 import pickle
 import sys
 import tempfile
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,10 @@ from numba import types
 from numba.core import caching, compiler, serialize
 
 from simstudy.compiled.provenance import outside_digest, package_digest
+from simstudy.waiting import told_if_slow
 
 _PACKAGE = Path(__file__).parents[1]
-_LONGEST_WAIT = 300.0
+_QUIET_WAIT, _LONGEST_WAIT = 60.0, 300.0
 _log = logging.getLogger(__name__)
 
 
@@ -90,8 +92,12 @@ def _named_tuples(kinds: Any) -> Iterator[type]:
 def _locked(path: Path) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         # The lock only saves work, so a file system without locks is no reason to stop.
-        with contextlib.suppress(OSError, NotImplementedError):
-            stack.enter_context(filelock.FileLock(f"{path}.lock", timeout=_LONGEST_WAIT))
+        with (
+            contextlib.suppress(OSError, NotImplementedError),
+            told_if_slow(f"Waiting for another process to compile {path}", _QUIET_WAIT),
+        ):
+            lock = filelock.FileLock(f"{path}.lock", _LONGEST_WAIT, fallback_to_soft=False)
+            stack.enter_context(lock)
         yield
 
 
@@ -108,7 +114,11 @@ def _read(path: Path, context: Any) -> Any:
 
 def _write(path: Path, result: Any) -> None:
     payload = serialize.dumps(result._reduce())
+    partial = path.with_name(f"{uuid.uuid4().hex}.partial")  # the lock may exclude nobody
     try:
-        path.write_bytes(hashlib.sha256(payload).digest() + payload)
+        partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+        partial.replace(path)
     except OSError as error:
+        with contextlib.suppress(OSError):
+            partial.unlink()
         _log.warning("Compiled code was not saved in %s: %s.", path.parent, error.strerror)

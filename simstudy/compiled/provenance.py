@@ -14,7 +14,10 @@ from simstudy.users_code import is_users
 _PACKAGE = Path(__file__).parents[1]
 # These hold no formulas, so an edit to them need not compile everything again. Any other part of
 # the package counts, a new one included.
-_WITHOUT_FORMULAS = {"analysis", "cli", "custom", "execution", "papers", "study", "tabular"}
+_WITHOUT_FORMULAS = {
+    *("analysis", "cli", "custom", "execution", "papers", "study", "tabular"),
+    *("bytecode.py", "waiting.py"),
+}
 
 
 @functools.cache

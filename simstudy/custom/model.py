@@ -23,11 +23,13 @@ from simstudy.study.grid import Cell, Grid
 from simstudy.study.model import MESSAGE, TRACEBACK, Options, Results, Schema, Variable
 from simstudy.study.settings import Setting
 from simstudy.study.shipping import copied
+from simstudy.waiting import told_if_slow
 
 _NEEDS = {"wald": "se", "own": "lower"}  # the field from which each interval comes
 _MESSAGE_BYTES = 300
 _LEAST_COST = 5e-5  # seconds
 _LONGEST_CALL = 1.0
+_TRYING = "Trying each analysis twice on this machine, to learn what it returns and what it costs"
 _log = logging.getLogger(__name__)
 
 
@@ -63,7 +65,8 @@ class OwnModel:
         procedure, grid = copied((self.procedure, grid))
         _refuse_missing_settings(procedure, grid)
         true = dict.fromkeys(name for cell in grid for name in names_in(procedure.truth(cell)))
-        trial = try_out(procedure, grid, self.settings, options.levels[0])
+        with told_if_slow(_TRYING):
+            trial = try_out(procedure, grid, self.settings, options.levels[0])
         _refuse_mismatches(procedure, trial, list(true), options)
         found = tuple(
             m for m, needed in _NEEDS.items() if needed in trial.fields or not trial.fields

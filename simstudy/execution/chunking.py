@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-from simstudy.study.grid import Cell
-from simstudy.study.model import Model, Options
 from simstudy.study.spec import Study
 
 _SECONDS = 2.0
-_SECONDS_PER_CELL = 0.001
+SECONDS_PER_CELL = 0.001
 _MOST_REPLICATIONS = 100_000
 _CELLS_COSTED = 1000
 
@@ -32,9 +30,5 @@ def chunk_shape(study: Study) -> ChunkShape:
     length = max(replications, 1000 if is_trial else 100)
     longest = min(_MOST_REPLICATIONS, max(1.0, 2 * _SECONDS / cost))
     length = math.ceil(length / math.ceil(length / longest))
-    cells = min(_SECONDS / (cost * length + _SECONDS_PER_CELL), _MOST_REPLICATIONS / length)
+    cells = min(_SECONDS / (cost * length + SECONDS_PER_CELL), _MOST_REPLICATIONS / length)
     return ChunkShape(max(1, int(cells)), length)
-
-
-def estimated_seconds(model: Model, cell: Cell, options: Options, replications: int) -> float:
-    return _SECONDS_PER_CELL + model.cost(cell, options) * replications

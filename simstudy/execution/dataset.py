@@ -14,6 +14,7 @@ from simstudy.analysis.batches import PLANNED, UNDECIDED, UNMET
 from simstudy.execution import stopping
 from simstudy.execution.corrections import corrections_notice
 from simstudy.execution.gathering import Indices, blank, by_cell, by_chunk, by_replication
+from simstudy.execution.processors import processors_of
 from simstudy.execution.quotas import reviewed
 from simstudy.execution.store import Store, StorePath
 from simstudy.study.grid import Grid, labels
@@ -56,6 +57,7 @@ def results_of(store: Store, spec: Mapping[str, Any], *, in_memory: bool = False
         "varying": grid.varying,
         "spec": json.dumps(spec),
         "versions": json.dumps(store.manifest.history[-1]["versions"]),
+        "processors": ", ".join(processors_of(store.path)),
     }
     if precision:
         attrs["precision"] = str(precision)

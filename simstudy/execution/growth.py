@@ -1,7 +1,6 @@
 """Decide whether a spec belongs to a store, and what the store becomes."""
 
 import dataclasses
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +16,9 @@ _MAY_DIFFER = (*_SIZE, "grid", "fixed", "analyse")  # fingerprints guard the las
 # Tasks compute the intervals in the store's order. Any other list fixes the order of an axis.
 _ANY_ORDER = ("intervals", "method labels")
 _EMPTY: tuple[Any, ...] = (None, [], {})
-_log = logging.getLogger(__name__)
 
 
-def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
+def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True) -> Manifest:
     """The spec must have all of the store's cells, or only cells that the store has."""
     differences = [
         _difference(key, stored.spec.get(key), wanted.spec.get(key))
@@ -52,10 +50,10 @@ def grown(stored: Manifest, wanted: Manifest, path: Path) -> Manifest:
     entry = wanted.history[-1] | {"spec": spec}
     if code := stored.code | wanted.code:
         entry["code"] = code
-    before = stored.releases[-1]
-    # The owner of the first release's store is told more than this, by `corrections`.
-    if before not in (entry["versions"]["simstudy"], FIRST_RELEASE):
-        _log.warning("simstudy %s wrote this store; new results may differ in rounding.", before)
+    # The first release stopped cells by another rule, so a target always counts as computing.
+    has_new_rule = "precision" in spec and stored.releases[-1] == FIRST_RELEASE
+    if not computes and not has_new_rule:
+        entry["versions"] = stored.history[-1]["versions"]
     if entry == stored.history[-1] and larger.grid == stored.grid:
         return stored
     # A later release may have more statuses, and a variable's attributes list them.
@@ -82,7 +80,8 @@ def edits(stored: Manifest, wanted: Manifest) -> list[str]:
     return [
         f"{key}: {cause}"
         for key, code in wanted.code.items()
-        if stored.code.get(key, code)["fingerprint"] != code["fingerprint"]
+        if stored.code.get(key, code)["fingerprint"]
+        not in (code["fingerprint"], code.get("former_fingerprint"))
     ]
 
 

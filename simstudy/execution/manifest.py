@@ -27,8 +27,8 @@ FIRST_RELEASE = "0.1.0"
 
 @dataclass(frozen=True)
 class Manifest:
-    # Each spec that the store has grown to, with the versions that ran it. The cells are those
-    # of the first, then the new ones of each later one. The last has them all.
+    # Each spec that the store has grown to, with the versions that had last computed in it. The
+    # cells are those of the first, then the new ones of each later one. The last has them all.
     history: list[dict[str, Any]]
     defaults: Cell
     schema: Schema
@@ -40,7 +40,7 @@ class Manifest:
         settings = study._model.settings
         defaults = {name: s.default for name, s in settings.items() if s.default is not None}
         spec = study.to_dict()
-        entry = {"spec": with_labels(spec), "versions": _versions()}
+        entry = {"spec": with_labels(spec), "versions": current_versions()}
         if code := code_of(spec):
             entry["code"] = code
         schema = study._model.schema(study._grid, study._options)
@@ -115,7 +115,7 @@ class Manifest:
         return [grid for i, grid in enumerate(grids) if grid not in grids[:i]]
 
 
-def _versions() -> dict[str, str]:
+def current_versions() -> dict[str, str]:
     packages = ("numpy", "scipy", "numba", "distributed", "zarr")
     return {
         "simstudy": __version__,

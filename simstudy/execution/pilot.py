@@ -8,7 +8,6 @@ from rich import filesize
 
 from simstudy.errors import InputError
 from simstudy.execution.agenda import Agenda, Gap, Shard
-from simstudy.execution.chunking import estimated_seconds
 from simstudy.execution.store import Store, StorePath
 from simstudy.execution.tasks import Job
 from simstudy.study.model import Schema
@@ -69,21 +68,16 @@ def _bytes(schema: Schema, replications: int, blocks: int) -> int:
 
 def _core_seconds(agenda: Agenda, gaps: list[Gap]) -> float:
     """Time jobs drawn in proportion to the model's rough cost, and scale that cost to match."""
-    study = agenda.study
-
-    def rough(job: Job) -> float:
-        return estimated_seconds(study._model, job.cell, study._options, job.stop - job.start)
-
-    costs = np.fromiter((rough(job) for task in agenda.tasks(gaps) for job in task.jobs), float)
+    costs = np.fromiter((job.work for gap in gaps for job in agenda.task_for(gap).jobs), float)
     if not len(costs):
         return 0.0
     strata = (
         np.arange(_CELLS_TRIED) + np.random.default_rng(0).random(_CELLS_TRIED)
     ) / _CELLS_TRIED
     draws = np.bincount(np.searchsorted(costs.cumsum(), strata * costs.sum()), None, len(costs))
-    jobs = (job for task in agenda.tasks(gaps) for job in task.jobs)
+    jobs = (job for gap in gaps for job in agenda.task_for(gap).jobs)
     ratios = [
-        times * _seconds(study, job) / cost
+        times * _seconds(agenda.study, job) / cost
         for job, times, cost in zip(jobs, draws, costs, strict=True)
         if times
     ]
@@ -92,7 +86,7 @@ def _core_seconds(agenda: Agenda, gaps: list[Gap]) -> float:
 
 def _seconds(study: Study, job: Job) -> float:
     model, options, wanted = study._model, study._options, job.stop - job.start
-    count = min(wanted, max(1, int(_SECONDS_PER_CELL / model.cost(job.cell, options))))
+    count = min(wanted, max(1, int(_SECONDS_PER_CELL / job.cost)))
     seeds = replication_seeds(study._seed, job.cell, model.settings, 0, count)
     model, cell = copied((model, job.cell))
     job = job._replace(cell=cell)

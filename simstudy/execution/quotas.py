@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.execution import stopping
+from simstudy.execution import files, stopping
 from simstudy.execution.chunks import DamageError, Record
-from simstudy.execution.files import LEDGER, check_identity, locked, replace, sealed, unsealed
+from simstudy.execution.files import LEDGER, sealed, unsealed
 from simstudy.execution.gathering import Indices, by_cell, by_chunk, by_replication
 from simstudy.execution.store import Store
 from simstudy.study.grid import Grid
@@ -86,10 +86,10 @@ class Quota:
             str(self.rows[i]): [int(self.counts[i]), self.unmet.get(int(self.cells[i]), "")]
             for i in np.flatnonzero(self.is_final)
         }
-        check_identity(path, identity)
-        with locked(path, "stops"):
-            content = json.dumps(self._noted() | ours).encode()
-            replace(path / self._file, sealed(content, identity, self._file))
+        files.check_identity(path, identity)
+        # A rival run's note may be lost here, which costs only the time to find its stops again.
+        content = json.dumps(self._noted() | ours).encode()
+        files.replace(path, self._file, sealed(content, identity, self._file))
         self._is_noted = True
 
     def _look(self, precision: Precision, chosen: Indices) -> None:
@@ -114,10 +114,10 @@ class Quota:
             self.unmet[int(self.cells[i])] = unmet
 
     def _noted(self) -> dict[str, Any]:
+        stored = files.read(self.store.path / self._file) or b""
         try:
-            stored = (self.store.path / self._file).read_bytes()
             return dict(json.loads(unsealed(stored, self.store.manifest.identity, self._file)))
-        except (OSError, ValueError):
+        except ValueError:
             return {}
 
     @property

@@ -9,12 +9,16 @@ from typing import TYPE_CHECKING
 import distributed
 import numpy as np
 
+from simstudy._version import __version__
 from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.agenda import Agenda, Shard
-from simstudy.execution.clusters import Demand, Launcher, embedded
+from simstudy.execution.claims import sweep
+from simstudy.execution.clusters import Demand, Launcher, embedded, telling_of_waits
 from simstudy.execution.convergence import convergence_report
 from simstudy.execution.corrections import corrections_notice
+from simstudy.execution.manifest import FIRST_RELEASE, current_versions
 from simstudy.execution.mishaps import barren_report, error_report
+from simstudy.execution.processors import mixture_notice
 from simstudy.execution.progress import progress_bar
 from simstudy.execution.scheduling import execute
 from simstudy.execution.store import Store, StorePath
@@ -22,6 +26,7 @@ from simstudy.execution.worker_checks import Guard, guarding
 from simstudy.study.model import OWN
 from simstudy.study.settings import Setting, whole
 from simstudy.study.spec import Study
+from simstudy.waiting import told_if_slow
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +34,7 @@ if TYPE_CHECKING:
 _WORKERS = Setting(whole(1, 100_000), "a whole number, 1 or more")
 _FAILURES_NAMED = 5
 _CAPPED_NAMED = 10
+_QUIET_SECONDS = 30.0
 _log = logging.getLogger(__name__)
 
 
@@ -56,7 +62,7 @@ def run(
     elif workers is not None or not isinstance(client, distributed.Client):
         raise InputError("Give either workers, or a distributed.Client as client.")
     else:
-        launcher = lambda _: contextlib.nullcontext(client)  # noqa: E731
+        launcher = lambda _: telling_of_waits(client)  # noqa: E731
     if store is not None:
         stored = complete(study, store, launcher, progress=progress, remote=client is not None)
         return results_of(stored, study.to_dict())
@@ -79,13 +85,18 @@ def complete(
 
     Workers write if the store is `shared`. If they may be `remote`, they must prove they see it.
     """
-    store = Store.prepare(path, study)
-    agenda = Agenda(study, store, shard, writes=shared)
-    for quota in agenda.quotas:
-        quota.note()
+    with told_if_slow(f"Reading and preparing the store {path}", _QUIET_SECONDS):
+        store = Store.prepare(path, study)
+        agenda = Agenda(study, store, shard, writes=shared, syncs=remote or shard.total > 1)
+        sweep(store.path, agenda.ledger)
+        for quota in agenda.quotas:
+            quota.note()
+        if agenda.gaps:
+            store = _with_versions_recorded(store, study)
     if not agenda.gaps:
         _log.info("Nothing is left to compute%s.", " in this shard" * (shard.total > 1))
-        return _with_findings_told(agenda, shard)
+        _tell_of_findings(store, agenda, shard)
+        return store
     lacking = sum(gap.replications for gap in agenda.gaps)
     if shard.total == 1 and (kept := sum(int(q.counts.sum()) for q in agenda.quotas) - lacking):
         _log.info("%s", f"The store already has {kept:,} of the study's replications.")
@@ -93,9 +104,11 @@ def complete(
     if study._precision:
         label = "Replications to the target"
         tasks = len(agenda.quotas) * store.manifest.chunk.blocks(study._replications)  # at most
+    has_users_code = bool(store.manifest.code)
+    demand = Demand(tasks, agenda.work, agenda.unsent, has_users_code, agenda.settled, store.path)
     with (
         guarding(store.path) if remote else contextlib.nullcontext(Guard()) as guard,
-        launcher(Demand(tasks, agenda.work, agenda.unsent, bool(store.manifest.code))) as client,
+        launcher(demand) as client,
         progress_bar(agenda.work, label, shown=progress) as advance,
     ):
         guard.check_workers(client)
@@ -106,11 +119,22 @@ def complete(
             f"{len(failures):,} of {study._grid.size:,} cells kept failing; the others are done."
             " A rerun tries only these:\n" + "\n".join(named)
         )
-    return _with_findings_told(agenda, shard)
+    with told_if_slow(f"Checking the results in {path}", _QUIET_SECONDS):
+        agenda.confirm()
+        _tell_of_findings(store, agenda, shard)
+    return store
 
 
-def _with_findings_told(agenda: Agenda, shard: Shard) -> Store:
-    store = agenda.store
+def _with_versions_recorded(store: Store, study: Study) -> Store:
+    if store.manifest.history[-1]["versions"] == current_versions():
+        return store
+    # The owner of the first release's store is told more than this, by `corrections`.
+    if (before := store.manifest.releases[-1]) not in (__version__, FIRST_RELEASE):
+        _log.warning("simstudy %s wrote this store; new results may differ in rounding.", before)
+    return Store.prepare(store.path, study, computes=True)
+
+
+def _tell_of_findings(store: Store, agenda: Agenda, shard: Shard) -> None:
     if agenda.study._precision and agenda.quotas:
         _tell_of_stops(agenda)
     if shard.total == 1 and (lines := error_report(store, _FAILURES_NAMED)):
@@ -122,7 +146,8 @@ def _with_findings_told(agenda: Agenda, shard: Shard) -> Store:
         _log.warning("%s", report)
     if shard.total == 1 and (notice := corrections_notice(store)):
         _log.warning("%s", notice)
-    return store
+    if notice := mixture_notice(store.path):
+        _log.warning("%s", notice)
 
 
 def _tell_of_stops(agenda: Agenda) -> None:

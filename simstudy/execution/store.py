@@ -1,24 +1,30 @@
 """Open, create and grow a store."""
 
+import contextlib
 import errno
 import json
 import os
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError
+from simstudy.execution import files
 from simstudy.execution.chunks import Chunk
-from simstudy.execution.files import IDENTITY, LEDGER, WriteError, locked, replace
+from simstudy.execution.claims import CLAIM, Claim, exclusively
+from simstudy.execution.files import IDENTITY, LEDGER, PARTIAL, ReadError
 from simstudy.execution.growth import grown
 from simstudy.execution.manifest import FORMAT, Manifest
 from simstudy.study.spec import Study
 
 StorePath = str | os.PathLike[str]
 
+_ATTRIBUTES, _CONSOLIDATED = ".zattrs", ".zmetadata"
 _LAYOUT_CHECKSUMS = f"{LEDGER}/layout"
-_LOCK = "simstudy"
+_BAD_PATH = (errno.EEXIST, errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP)
+_FORBIDDEN = (errno.EACCES, errno.EPERM, errno.EROFS)
 
 
 @dataclass(frozen=True)
@@ -39,35 +45,28 @@ class Store:
     @classmethod
     def preview(cls, path: StorePath, study: Study) -> "Store":
         """The store as `prepare` would leave it, without writing anything."""
-        path, wanted = _absolute(path), Manifest.of(study)
-        # In this order, since a rival run may be creating the store this very moment.
-        is_vacant = _is_vacant(path)
-        if (stored := _read_manifest(path)) is not None:
-            return cls(path, grown(stored, wanted, path))
-        if not is_vacant:
-            _refuse_if_manifest_is_lost(path)
-            raise InputError(
-                f"{path} exists and is not a simstudy store, so it is left alone."
-                " Choose a new or empty folder."
-            )
-        return cls(path, wanted)
+        path = _absolute(path)
+        return cls._holding(study, path, _manifest_unless_vacant(path), computes=False)
 
     @classmethod
-    def prepare(cls, path: StorePath, study: Study) -> "Store":
-        """Create or grow the store. Any number of processes may do so at once."""
-        store = cls.preview(path, study)
-        if store._is_written():
-            return store
-        try:
-            (store.path / LEDGER).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            kind = WriteError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
-            raise kind(f"Cannot create {store.path}: {error.strerror}.") from None
-        with locked(store.path, _LOCK):
-            store = cls.preview(path, study)
-            if not store._is_written():
-                store._write_layout()
-        return store
+    def prepare(cls, path: StorePath, study: Study, *, computes: bool = False) -> "Store":
+        """Create or grow the store. Any number of processes may do so at once.
+
+        The versions of today's packages are recorded only for a run that `computes` with them.
+        """
+        path = _absolute(path)
+        while True:  # each turn but the last follows a change that a rival has made
+            stored = _manifest_unless_vacant(path)
+            store = cls._holding(study, path, stored, computes)
+            if store.manifest == stored and not store.layout_faults():
+                return store
+            if store._write_layout(stored):
+                return store
+
+    @classmethod
+    def _holding(cls, study: Study, path: Path, stored: Manifest | None, computes: bool) -> "Store":
+        wanted = Manifest.of(study)
+        return cls(path, wanted if stored is None else grown(stored, wanted, path, computes))
 
     def chunk(self, group: int, block: int) -> Chunk:
         manifest = self.manifest
@@ -82,18 +81,40 @@ class Store:
             return [f"{_LAYOUT_CHECKSUMS} is missing, damaged or left unfinished"]
         faults = []
         for name, checksum in checksums.items():
-            try:
-                if zlib.crc32((self.path / name).read_bytes()) != checksum:
-                    faults.append(f"{name} is damaged")
-            except (OSError, ValueError):
+            if "\0" in name or (content := files.read(self.path / name)) is None:
                 faults.append(f"{name} is missing")
+            elif zlib.crc32(content) != checksum:
+                faults.append(f"{name} is damaged")
         return faults
 
-    def _is_written(self) -> bool:
-        return _read_manifest(self.path) == self.manifest and not self.layout_faults()
+    def _write_layout(self, before: Manifest | None) -> bool:
+        """False, with nothing written, if a rival has changed the manifest since `before`."""
+        contents = self._layout_files()
 
-    def _write_layout(self) -> None:
-        """The manifest first, which decides; the view that xarray reads last, all at once."""
+        def change(claim: Claim) -> bool:
+            if _manifest_unless_vacant(self.path) != before:
+                return False
+            if before == self.manifest and not self.layout_faults():
+                return True
+            if before is None and not claim.is_first_to_create(_ATTRIBUTES, contents[_ATTRIBUTES]):
+                files.when_visible(self.path / _ATTRIBUTES, self._attributes_if_listed)
+                return False
+            claim.publish(contents, sync=(_ATTRIBUTES, _CONSOLIDATED))
+            return True
+
+        try:
+            files.retried(lambda: (self.path / LEDGER).mkdir(parents=True, exist_ok=True))
+        except OSError as error:
+            if error.errno in _BAD_PATH + _FORBIDDEN:
+                raise InputError(f"Cannot create {self.path}: {error.strerror}.") from None
+            raise files.cannot_write(self.path, error) from error
+        return exclusively(self.path, "layout", change)
+
+    def _attributes_if_listed(self) -> bytes | None:
+        return None if _is_vacant(self.path) else files.read(self.path / _ATTRIBUTES)
+
+    def _layout_files(self) -> dict[str, bytes]:
+        """The manifest first, which decides; the view that xarray reads late, all at once."""
         from simstudy.execution.zarr_layout import describing_files
 
         text = self.manifest.to_json()
@@ -102,14 +123,13 @@ class Store:
             "simstudy_manifest": text,
             "simstudy_checksum": zlib.crc32(text.encode()),
         }
-        files = describing_files(self.manifest, attributes)
-        files[IDENTITY] = self.manifest.identity.encode()
-        order = {".zattrs": -1, ".zmetadata": 1}
-        for name in sorted(files, key=lambda name: order.get(name, 0)):
-            replace(self.path / name, files[name], sync=name in order)
-        checksums = {name: zlib.crc32(content) for name, content in files.items()}
+        contents = describing_files(self.manifest, attributes)
+        contents[IDENTITY] = self.manifest.identity.encode()
+        checksums = {name: zlib.crc32(content) for name, content in contents.items()}
         layout = {"manifest": attributes["simstudy_checksum"], "files": checksums}
-        replace(self.path / _LAYOUT_CHECKSUMS, json.dumps(layout).encode())
+        contents[_LAYOUT_CHECKSUMS] = json.dumps(layout).encode()
+        order = {_ATTRIBUTES: -1, _CONSOLIDATED: 1, _LAYOUT_CHECKSUMS: 2}
+        return dict(sorted(contents.items(), key=lambda item: order.get(item[0], 0)))
 
 
 def _absolute(path: StorePath) -> Path:
@@ -118,19 +138,51 @@ def _absolute(path: StorePath) -> Path:
     return Path(path).expanduser().absolute()
 
 
+def _manifest_unless_vacant(path: Path) -> Manifest | None:
+    """A vacant folder's files are not asked for, since NFS would remember them as absent."""
+    with _refusing_bad_paths():
+        if _is_vacant(path):
+            return None
+    if (manifest := _read_manifest(path)) is not None:
+        return manifest
+    _refuse_if_manifest_is_lost(path)
+    raise InputError(
+        f"{path} exists and is not a simstudy store, so it is left alone."
+        " Choose a new or empty folder."
+    )
+
+
 def _is_vacant(path: Path) -> bool:
     """Nothing is there, or only what a run leaves if it is killed before the manifest."""
-    leftovers = {LEDGER, f"{LEDGER}/{_LOCK}.lock", ".zattrs.partial"}
+    if (names := files.names_in(path)) is None:
+        if not files.exists(path):
+            return True
+        if (names := files.names_in(path)) is None:  # or else a rival has just made the folder
+            return False
+    if not names <= {LEDGER, _ATTRIBUTES + PARTIAL}:
+        return False
+    if LEDGER not in names:
+        return True
+    in_ledger = files.names_in(path / LEDGER)
+    return in_ledger is not None and all(
+        name.endswith((CLAIM, PARTIAL)) or name == "simstudy.lock" for name in in_ledger
+    )
+
+
+@contextlib.contextmanager
+def _refusing_bad_paths() -> Iterator[None]:
+    """A path that the user may not read is bad input, and no fault of the file system."""
     try:
-        if not path.is_dir():
-            return not os.path.lexists(path)
-        return all(found.relative_to(path).as_posix() in leftovers for found in path.rglob("*"))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        yield
+    except ReadError as error:
+        cause = error.__cause__
+        if isinstance(cause, OSError) and cause.errno in _BAD_PATH + _FORBIDDEN:
+            raise InputError(f"Cannot read {cause.filename}: {cause.strerror}.") from None
+        raise
 
 
 def _refuse_if_manifest_is_lost(path: Path) -> None:
-    if (path / IDENTITY).is_file():
+    if files.exists(path / IDENTITY):
         raise InputError(
             f"In {path}, .zattrs and .zmetadata are both missing or damaged, so nothing says which"
             " study it holds, and it is left alone. Restore either file, or use a new folder."
@@ -138,13 +190,22 @@ def _refuse_if_manifest_is_lost(path: Path) -> None:
 
 
 def _read_manifest(path: Path) -> Manifest | None:
-    text = _attributes(path).get("simstudy_manifest")
+    with _refusing_bad_paths():
+        if not (attributes := _attributes(path)) and _is_listed(path / _ATTRIBUTES):
+            files.when_visible(path / _ATTRIBUTES, lambda: files.read(path / _ATTRIBUTES))
+            attributes = _attributes(path)
+    text = attributes.get("simstudy_manifest")
     return None if text is None else Manifest.from_json(text)
+
+
+def _is_listed(file: Path) -> bool:
+    return file.name in (files.names_in(file.parent) or ()) and not file.is_dir()
 
 
 def _attributes(path: Path) -> dict[str, Any]:
     """The root's attributes or, if they are damaged, their consolidated copy."""
-    for attributes in (_read_json(path / ".zattrs"), _consolidated_attributes(path)):
+    for read in (_own_attributes, _consolidated_attributes):
+        attributes = read(path)
         version, text = attributes.get("simstudy_format"), attributes.get("simstudy_manifest")
         if isinstance(version, int) and version > FORMAT:
             raise InputError(
@@ -158,8 +219,12 @@ def _attributes(path: Path) -> dict[str, Any]:
     return {}
 
 
+def _own_attributes(path: Path) -> dict[str, Any]:
+    return _read_json(path / _ATTRIBUTES)
+
+
 def _consolidated_attributes(path: Path) -> dict[str, Any]:
-    match _read_json(path / ".zmetadata"):
+    match _read_json(path / _CONSOLIDATED):
         case {"metadata": {".zattrs": dict(attributes)}}:
             return attributes
     return {}
@@ -168,9 +233,7 @@ def _consolidated_attributes(path: Path) -> dict[str, Any]:
 def _read_json(path: Path) -> dict[str, Any]:
     """Empty if the file is missing or damaged."""
     try:
-        content = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        content = json.loads(files.read(path) or b"")
+    except ValueError:
         return {}
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     return content if isinstance(content, dict) else {}

@@ -2,12 +2,13 @@
 
 import contextlib
 import functools
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from simstudy.execution.chunks import Chunk, DamageError, Record
-from simstudy.execution.files import LEDGER
+from simstudy.execution import files
+from simstudy.execution.chunks import DamageError, Record
 from simstudy.execution.quotas import Quota, quotas
 from simstudy.execution.store import Store
 
@@ -23,22 +24,6 @@ class Survey:
     counts: set[int] = field(default_factory=set)  # that complete cells have
 
 
-def verified(chunk: Chunk) -> tuple[Record, list[str]]:
-    """The chunk's record and what is wrong with its files. If anything is, nothing is done."""
-    nothing = Record([0] * chunk.shape.cells)
-    try:
-        record = chunk.record()
-    except DamageError as error:
-        return nothing, [error.finding]
-    damage = []
-    for name in chunk.schema.variables if any(record.counts) else ():
-        try:
-            chunk.read(name, record)
-        except DamageError as error:
-            damage.append(error.finding)
-    return (nothing if damage else record), damage
-
-
 def survey(store: Store) -> Survey:
     found = Survey(damage=store.layout_faults())
     for quota in quotas(store, store.manifest.spec):
@@ -49,10 +34,11 @@ def survey(store: Store) -> Survey:
 def stored_in_all(store: Store) -> int:
     """By the records, with the replications that only an earlier spec asked for."""
     total = 0
-    for path in (store.path / LEDGER).glob("[0-9]*.*[0-9]"):
-        with contextlib.suppress(DamageError, ValueError):
-            group, block = map(int, path.name.split("."))
-            total += sum(store.chunk(group, block).record().counts)
+    for name in files.names_in(store.path / files.LEDGER) or ():
+        if re.fullmatch(r"\d+\.\d+", name):
+            group, block = map(int, name.split("."))
+            with contextlib.suppress(DamageError):
+                total += sum(store.chunk(group, block).record().counts)
     return total
 
 
@@ -61,7 +47,7 @@ def _add(found: Survey, quota: Quota) -> None:
 
     @functools.cache
     def records(block: int) -> Record:
-        record, damage = verified(quota.store.chunk(quota.group, block))
+        record, damage = quota.store.chunk(quota.group, block).verified()
         found.damage += damage
         return record
 

@@ -1,9 +1,9 @@
-"""Keep work from workers that have another simstudy, or cannot see the store."""
+"""Keep work from workers that have another simstudy or Python, or cannot see the store."""
 
 import contextlib
 import functools
 import inspect
-import uuid
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +13,11 @@ import distributed
 
 from simstudy._version import __version__
 from simstudy.errors import InputError
-from simstudy.execution import worker_side
-from simstudy.execution.files import LEDGER, replace
+from simstudy.execution import files, worker_side
 from simstudy.study.shipping import dumps
+from simstudy.waiting import told_if_slow
 
+_VERSIONS = (__version__, sys.version_info[:2])
 _WORKERS_NAMED = 5
 
 
@@ -26,15 +27,15 @@ class Guard:
 
     def check_workers(self, client: distributed.Client) -> None:
         """Report the unfit among the workers that are there now."""
-        answers = client.run(
-            _on_worker(worker_side.objection, __version__, self.marker), on_error="ignore"
-        )
+        question = _on_worker(worker_side.objection, *_VERSIONS, self.marker)
+        with told_if_slow("Waiting for the workers to answer"):
+            answers = client.run(question, on_error="ignore")
         if unfit := [f"{address} {reason}" for address, reason in answers.items() if reason]:
             raise _refusal(unfit)
 
     def wrap(self, call: Callable[[], Any]) -> Callable[[], Any]:
         """The call, made only if its worker is fit: workers may join at any time."""
-        return _on_worker(worker_side.call_if_fit, __version__, self.marker, dumps(call))
+        return _on_worker(worker_side.call_if_fit, *_VERSIONS, self.marker, dumps(call))
 
     @staticmethod
     def unwrap(answer: tuple[str | None, Any]) -> Any:
@@ -47,8 +48,9 @@ class Guard:
 @contextlib.contextmanager
 def guarding(store: Path) -> Iterator[Guard]:
     """Mark the store for this run, so that a node's own copy at the same path does not pass."""
-    marker = store / LEDGER / f"run-{uuid.uuid4().hex}"
-    replace(marker, b"")
+    name = f"{files.LEDGER}/run-{files.unique_name()}"
+    marker = store / name
+    files.replace(store, name, b"")
     try:
         yield Guard(str(marker))
     finally:
@@ -74,6 +76,7 @@ def _refusal(unfit: list[str]) -> InputError:
     return InputError(
         "These workers cannot run the study:\n"
         + "\n".join(lines)
-        + f"\nEvery worker needs simstudy {__version__}, and the store at the same path on a"
-        " shared file system. Finished work is kept; mend that and run the same command again."
+        + f"\nEvery worker needs simstudy {__version__}, the client's version of Python, and the"
+        " store at the same path on a shared file system."
+        " Finished work is kept; mend that and run the same command again."
     )

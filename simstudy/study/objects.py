@@ -1,5 +1,6 @@
 """A user's Python object as a value in a spec."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -103,14 +104,18 @@ def code_of(spec: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """What a store keeps of each object, as it is at this moment."""
     objects: dict[str, UserObject] = {}
     _mapped(spec, lambda key, v: objects.setdefault(key, v) if isinstance(v, UserObject) else v)
-    return {
-        key: {
-            "fingerprint": fingerprint(each.target),
-            "reference": each.reference,
-            "folder": each.reference and folder_of(each.reference),
-        }
-        for key, each in objects.items()
+    return {key: _entry(each) for key, each in objects.items()}
+
+
+def _entry(given: UserObject) -> dict[str, Any]:
+    entry = {
+        "fingerprint": fingerprint(given.target),
+        "reference": given.reference,
+        "folder": given.reference and folder_of(given.reference),
     }
+    if sys.version_info >= (3, 13):  # so that a store of release 0.1.0 still resumes
+        entry["former_fingerprint"] = fingerprint(given.target, as_first_released=True)
+    return entry
 
 
 def restored(spec: Mapping[str, Any], code: Mapping[str, Mapping[str, Any]]) -> Any:

@@ -4,12 +4,13 @@ import dataclasses
 import shlex
 import sys
 
+import dask
 import pytest
 import studies
-from local_slurm import RECIPES
+from sites import RECIPES
 
 from simstudy import InputError
-from simstudy.execution.launchers import batch_systems
+from simstudy.execution.launchers import job_scripts, network
 from simstudy.execution.launchers.cluster_file import ClusterFile, read_cluster_file
 
 pytest.importorskip("dask_jobqueue")
@@ -25,9 +26,7 @@ def written(folder, **changes):
 
 
 def script_of(file):
-    job = batch_systems.cluster_class(file.kind).job_cls
-    script = job("tcp://127.0.0.1:1", name="job0", **batch_systems.job_options(file)).job_script()
-    return script.splitlines()
+    return job_scripts.job_script(file, "tcp://127.0.0.1:1", "job0").splitlines()
 
 
 def option(script, name):
@@ -107,6 +106,11 @@ def test_workers_retire_before_the_walltime(walltime, lifetime):
         ({"directives": r'["--qos=long\necho"]'}, "one line"),
         ({"setup": '"module load python"'}, "a list"),
         ({"kind": '"sge"', "cores": 2}, "-pe smp 2"),
+        ({"resource_spec": '"nodes=1"'}, "for PBS and SGE"),
+        ({"kind": '"pbs"', "resource_spec": '"a=1; b"'}, "resource_spec = "),
+        ({"memory": '"1 GB"', "directives": '["--mem-per-cpu=1G"]'}, "only one"),
+        ({"scheduler_interface": '"eth0"'}, "needs interface"),
+        ({"tls": '"no"'}, "true or false"),
     ],
 )
 def test_a_bad_file_is_refused(tmp_path, changes, message):
@@ -141,16 +145,46 @@ def test_what_is_lacking_is_named_before_any_work(cli, tmp_path, monkeypatch, la
 
 
 @pytest.mark.parametrize(
-    ("kind", "command", "script", "jobs"),
+    ("kind", "changes", "present", "absent"),
     [
-        ("pbs", "qstat", "echo 'Job ID  Username'; echo '12.head  me  workq'", {"12"}),
-        ("sge", "qstat", "echo 'job-ID  prior'; echo '     12 0.555 simstudy'", {"12"}),
-        ("lsf", "bjobs", "echo 'JOBID USER'; echo '12  me  PEND'", {"12"}),
-        ("lsf", "bjobs", "echo 'No unfinished job found' >&2; exit 255", set()),
-        ("slurm", "squeue", "echo 'Unable to contact slurm controller' >&2; exit 1", None),
+        ("slurm", {"skip_directives": '["--mem", "-n"]'}, "-J simstudy-worker", ("--mem", "-n")),
+        ("slurm", {"directives": '["--mem-per-cpu=1G"]'}, "--mem-per-cpu=1G", "--mem="),
+        ("pbs", {"resource_spec": '"nodes=1:ppn=4"'}, "-l nodes=1:ppn=4", "-l select"),
+        ("sge", {"resource_spec": '"h_vmem=2G"'}, "-l h_vmem=2G", "-l select"),
+        ("sge", {"directives": '["-S /bin/zsh"]'}, "-S /bin/zsh", "-S /bin/bash"),
+        ("lsf", {"cores": 16}, "-M 16384MB", "-M 17"),
     ],
 )
-def test_reading_the_queue(tmp_path, monkeypatch, kind, command, script, jobs):
+def test_a_sites_own_way_to_ask_for_resources(tmp_path, kind, changes, present, absent):
+    script = script_of(read_cluster_file(written(tmp_path, kind=f'"{kind}"', **changes)))
+    directives = [line.partition(" ")[2] for line in script if line.startswith("#")]
+    assert present in directives
+    assert not any(line.startswith(absent) for line in directives)
+
+
+def test_a_directive_that_is_not_there_cannot_be_skipped(tmp_path):
+    with pytest.raises(InputError, match=r"--memory.*They are .*--mem=1G"):
+        script_of(read_cluster_file(written(tmp_path, skip_directives='["--memory"]')))
+
+
+def test_dasks_own_configuration_cannot_change_what_a_job_asks_for(caplog):
+    file = read_cluster_file(RECIPES / "pbs.toml")
+    usual = script_of(file)
+    theirs = {"resource-spec": "select=1:ncpus=36", "interface": "ib0", "job-extra": ["-V"]}
+    with dask.config.set({f"jobqueue.pbs.{key}": value for key, value in theirs.items()}):
+        assert script_of(file) == usual
+        job_scripts.check_job_script(file)
+    assert "ignored: interface, job-extra, resource-spec" in caplog.text
+    with dask.config.set({"jobqueue.pbs.account": "usual"}):
+        assert "#PBS -A usual" in script_of(file)
+        assert "#PBS -A usual" not in script_of(dataclasses.replace(file, account="other"))
+
+
+@pytest.mark.parametrize(("room", "message"), [(1, "Ask for fewer cores"), (5, "keeps to 2 jobs")])
+def test_too_few_open_files_for_the_workers(cli, tmp_path, monkeypatch, room, message):
     monkeypatch.setenv("PATH", str(tmp_path))
-    stand_in(tmp_path, command, script)
-    assert batch_systems.unfinished_jobs(kind) == jobs
+    for name in ("sbatch", "scancel", "squeue"):
+        stand_in(tmp_path, name)
+    monkeypatch.setattr(network, "make_room_for_workers", lambda: room)
+    spec, file = studies.write_spec(tmp_path / "s.toml"), written(tmp_path, cores=2, max_jobs=9)
+    assert message in cli("run", spec, "--out", "store", "--cluster", file).stderr

@@ -7,31 +7,42 @@ from types import SimpleNamespace
 import pytest
 
 from simstudy import IncompleteError
+from simstudy.execution.clusters import Demand
 from simstudy.execution.launchers import batch_systems, fleet
+from simstudy.execution.launchers.batch_systems import JobId, Standing
 from simstudy.execution.launchers.cluster_file import ClusterFile
 
 
-class Site:
-    scheduler_address = "tcp://127.0.0.1:1"
+class Site(batch_systems.Slurm):
+    """Both the batch system and the Dask cluster. A job's script is just its name."""
 
     def __init__(self):
         self.queue, self.limit, self.ids = {}, 100, map(str, itertools.count(1))
         self.scheduler = SimpleNamespace(workers={}, tasks=[], retire_workers=self.retire)
+        self.standing, self.settled, self.failing_cancellations = Standing("PENDING"), 0, 0
 
-    def sync(self, function, *arguments, callback_timeout=None):
+    def sync(self, function, *arguments):
         return asyncio.run(function(*arguments))
 
-    def job_cls(self, address, name, **options):
-        async def start():
-            if len(self.queue) >= self.limit:
-                raise RuntimeError("stderr:\nQOSMaxSubmitJobPerUserLimit")
-            self.queue[job.job_id] = name
+    def submit(self, script):
+        if len(self.queue) >= self.limit:
+            raise batch_systems.RefusalError("QOSMaxSubmitJobPerUserLimit")
+        self.queue[number := next(self.ids)] = script
+        return JobId(number)
 
-        async def close():
-            self.queue.pop(job.job_id, None)
+    def unfinished(self, jobs):
+        return {job: self.standing for job in jobs if job.number in self.queue}
 
-        job = SimpleNamespace(job_id=next(self.ids), start=start, close=close, submit_command="sub")
-        return job
+    def cancel(self, jobs):
+        if self.failing_cancellations:
+            self.failing_cancellations -= 1
+            return set(jobs)
+        for job in jobs:
+            self.queue.pop(job.number, None)
+        return set()
+
+    def end(self, job_id):
+        del self.queue[job_id], self.scheduler.workers[job_id]
 
     def connect(self, job_id, *, busy):
         worker = SimpleNamespace(name=f"{self.queue[job_id]}-0", processing=busy)
@@ -45,7 +56,8 @@ class Site:
 @pytest.fixture
 def site(monkeypatch):
     site = Site()
-    monkeypatch.setattr(batch_systems, "unfinished_jobs", lambda _: set(site.queue))
+    monkeypatch.setattr(fleet, "batch_system", lambda _: site)
+    monkeypatch.setattr(fleet, "_CANCELLING_PAUSES", (0, 0))
     monkeypatch.setattr(fleet, "_LISTING_PAUSES", (0, 0))
     monkeypatch.setattr(fleet, "_RETRY_SECONDS", 0)
     return site
@@ -53,7 +65,8 @@ def site(monkeypatch):
 
 def fleet_of(site, tasks, min_jobs=1):
     site.unsent = tasks
-    jobs = fleet.Fleet(ClusterFile("slurm", 3600, 5, min_jobs, cores=2), site, lambda: site.unsent)
+    demand = Demand(tasks, 1e9, lambda: site.unsent, settled=lambda: site.settled)
+    jobs = fleet.Fleet(ClusterFile("slurm", 3600, 5, min_jobs, cores=2), site, demand, str)
     jobs.adjust()
     return jobs
 
@@ -83,7 +96,8 @@ def test_a_study_outlives_many_jobs(site):
     for job_id in map(str, range(1, 10)):
         site.connect(job_id, busy=True)
         jobs.adjust()
-        del site.queue[job_id], site.scheduler.workers[job_id]
+        site.settled += int(job_id) % 2
+        site.end(job_id)
         jobs.adjust()
     assert set(site.queue) == {"10"}
 
@@ -99,3 +113,44 @@ def test_a_limit_on_jobs_ends_the_run_only_when_none_is_left(site, caplog):
     site.limit, site.queue, site.scheduler.workers = 0, {}, {}
     with pytest.raises(IncompleteError, match="failed to start"):
         jobs.adjust()
+
+
+def test_jobs_that_keep_ending_with_nothing_saved_end_the_run(site):
+    jobs = fleet_of(site, 1)
+    with pytest.raises(IncompleteError, match=r"3 jobs in a row .* walltime of 1:00:00"):
+        for job_id in "123":
+            site.connect(job_id, busy=True)
+            jobs.adjust()
+            site.end(job_id)
+            jobs.adjust()
+
+
+def test_many_jobs_that_are_preempted_together_count_as_one(site):
+    jobs = fleet_of(site, 1000)
+    for job_id in "12345":
+        site.connect(job_id, busy=True)
+    jobs.adjust()
+    jobs.adjust()
+    for job_id in "12345":
+        site.end(job_id)
+    jobs.adjust()
+    assert len(site.queue) == 5
+
+
+def test_a_job_is_given_up_only_when_it_is_seen_to_be_stuck_twice(site):
+    jobs, stuck = fleet_of(site, 1), Standing("PENDING, PartitionTimeLimit", is_stuck=True)
+    for site.standing in (stuck, Standing("PENDING, Priority"), stuck):
+        jobs.adjust()
+    assert set(site.queue) == {"1"}
+    with pytest.raises(IncompleteError, match="can never start: PENDING, PartitionTimeLimit"):
+        for _ in range(6):
+            jobs.adjust()
+    assert not site.queue
+
+
+@pytest.mark.parametrize("failures", [2, 3])
+def test_cancelling_is_tried_again_and_else_left_to_the_user(site, caplog, failures):
+    jobs = fleet_of(site, 16)
+    site.failing_cancellations = failures
+    jobs.disband()
+    assert bool(site.queue) == ("run: scancel 1 2" in caplog.text) == (failures == 3)

@@ -9,7 +9,7 @@ import pytest
 import studies
 from hypothesis import given
 from hypothesis import strategies as st
-from local_slurm import RECIPES
+from sites import RECIPES
 
 import simstudy
 from simstudy.execution import chunking, clusters, manifest

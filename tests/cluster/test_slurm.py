@@ -3,38 +3,32 @@
 import json
 from pathlib import Path
 
-import local_slurm
 import pytest
+import sites
 import studies
-from local_slurm import RECIPES
+from on_nodes import LIFE_GRID, LIFE_TOP, RUN
+from sites import RECIPES
 
 import simstudy
-
-# Few units fail, so this is quick, yet looks costly enough for a task for each cell.
-GRID = {"n": list(range(400, 408)), "tau": [0.6]}
-TOP = {"intervals": ["percentile"], "resamples": 1000, "replications": 60}
-RUN = ("spec.toml", "--out", "my store")
 
 
 @pytest.fixture(scope="module")
 def daemons():
-    if obstacle := local_slurm.obstacle():
-        pytest.skip(f"The Slurm and MPI tests cannot run: {obstacle}.")
-    with local_slurm.started() as slurm:
+    with sites.started(sites.Slurm, "slurm-local.sh") as slurm:
         yield slurm
 
 
 @pytest.fixture
 def slurm(daemons, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    studies.write_spec(tmp_path / "spec.toml", GRID, **TOP)
+    studies.write_spec(tmp_path / "spec.toml", LIFE_GRID, **LIFE_TOP)
     yield daemons
     daemons.run("scancel", "--partition=debug")
 
 
 @pytest.fixture(scope="module")
 def expected(daemons):
-    return studies.run(studies.study(GRID, **TOP), workers=1)
+    return studies.run(studies.study(LIFE_GRID, **LIFE_TOP), workers=1)
 
 
 def output():
@@ -101,9 +95,13 @@ def test_a_refusal_under_mpi_ends_every_rank(slurm, ranks, arguments, message):
     assert not Path("my store").exists()
 
 
-def run_with(slurm, line):
-    Path("cluster.toml").write_text(f"{line}\n{(RECIPES / 'slurm.toml').read_text()}")
-    result = slurm.run("simstudy", "run", *RUN, "--cluster", "cluster.toml", check=False)
+def run_with(slurm, line, *wrapper, **variables):
+    recipe = (RECIPES / "slurm.toml").read_text()
+    if "--mem-per-cpu" in line:
+        recipe = recipe.replace("memory =", "# memory =")
+    Path("cluster.toml").write_text(f"{line}\n{recipe}")
+    command = [*wrapper, "simstudy", "run", *RUN, "--cluster", "cluster.toml"]
+    result = slurm.run(*command, check=False, **variables)
     assert "Traceback" not in result.stderr
     slurm.wait_for(lambda: not slurm.jobs())
     return result
@@ -136,3 +134,29 @@ def test_jobs_that_keep_dying_end_the_run_with_their_log(slurm):
     assert result.returncode == 1
     assert "Jobs failed to start 3 times" in result.stderr
     assert "no such module" in result.stderr
+
+
+def test_a_site_with_a_banner_filters_few_open_files_and_no_mem(slurm):
+    Path("sbatch").write_text('#!/bin/sh\necho "Welcome to Stampede3"\nexec /usr/bin/sbatch "$@"\n')
+    Path("sbatch").chmod(0o755)
+    studies.write_spec(Path("spec.toml"))
+    shell = ["sh", "-c", 'ulimit -Sn 24; PATH=$PWD:$PATH exec "$@"', "sh"]
+    queued = 'directives = ["--begin=now+6", "--mem-per-cpu=500M"]'
+    result = run_with(slurm, queued, *shell, SQUEUE_STATES="RUNNING", SCANCEL_STATE="PENDING")
+    assert result.returncode == 0, result.stderr
+    assert "(PENDING, BeginTime)" in result.stderr
+    assert "Trying again" not in result.stderr
+
+
+def test_a_job_that_can_never_start_ends_the_run_with_the_reason(slurm):
+    slurm.run("scontrol", "create", "PartitionName=short", "Nodes=ALL", "MaxTime=5")
+    result = run_with(slurm, 'queue = "short"')
+    assert result.returncode == 1
+    assert "can never start: PENDING, PartitionTimeLimit" in result.stderr
+
+
+def test_one_shard_of_an_array_can_be_done_again(slurm):
+    array = slurm.submit("array.sbatch", *RUN, options=["--array=2"], SHARDS="8")
+    assert slurm.exit_codes(array) == ["0:0"], output()
+    assert "Shard 2/8 is done" in output()
+    assert len(studies.records(Path("my store"))) == 1

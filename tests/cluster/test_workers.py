@@ -14,7 +14,15 @@ import pytest
 import studies
 
 import simstudy
-from simstudy.execution import chunking, clusters, manifest, running, scheduling, tasks
+from simstudy.execution import (
+    chunking,
+    clusters,
+    manifest,
+    running,
+    scheduling,
+    tasks,
+    worker_checks,
+)
 from simstudy.execution.store import Store
 from simstudy.execution.survey import survey
 
@@ -62,6 +70,15 @@ def test_another_version_is_reported_before_work_starts(cli, client, tmp_path):
     assert result.returncode == 2
     assert "has simstudy 0.0.1" in result.stderr
     assert client.cluster.scheduler.n_tasks == 0
+    assert_nothing_recorded(tmp_path / "s")
+
+
+def test_another_python_is_refused(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(worker_checks, "_VERSIONS", (simstudy.__version__, (3, 99)))
+    with worker(client, tmp_path / "node"):
+        client.wait_for_workers(1, timeout=120)
+        with pytest.raises(simstudy.InputError, match=r"has Python 3\.1.* the client has 3\.99"):
+            studies.run(studies.study(), tmp_path / "s", client=client)
     assert_nothing_recorded(tmp_path / "s")
 
 

@@ -28,12 +28,12 @@ for module in ("simstudy.execution.running", "simstudy.execution.zarr_layout"):
 
 
 def watch(store, act):
-    """Calls `act` before each folder is made, and each file is opened to write or is renamed."""
+    """Calls `act` before each folder is made, and each file is opened to write or is replaced."""
 
     def hook(event, arguments):
         is_write = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
         if (is_write or event in ("os.mkdir", "os.rename")) and str(store) in str(arguments[0]):
-            act(event, os.path.relpath(arguments[0], store))
+            act(event, os.path.relpath(arguments[event == "os.rename"], store))
 
     sys.addaudithook(hook)
 
@@ -41,11 +41,9 @@ def watch(store, act):
 def kill_at(store, moment, victim):
     changes = []
 
-    def act(event, name):
+    def act(_, name):
         changes.append(name)
         if len(changes) == moment + 1:
-            if event == "os.rename" and victim in (0, os.getpid()):  # as if halfway through a file
-                os.truncate(store / name, (store / name).stat().st_size // 2)
             os.kill(victim, signal.SIGKILL)
 
     watch(store, act)

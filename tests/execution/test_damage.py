@@ -1,4 +1,4 @@
-"""Failing tasks, full disks, and files that go missing or bad."""
+"""Failing tasks, and files that go missing or bad."""
 
 import errno
 import os
@@ -88,20 +88,6 @@ def test_a_rival_cannot_undo_or_fail_what_is_done(store, expected):
     assert chunk.commit([Piece(0, 0, rounded)], {1: "MemoryError"}) == [8] * 4
     assert_same_bits(simstudy.open_results(store), expected)
     assert not survey(Store.open(store)).failures
-
-
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
-@pytest.mark.parametrize("name", [".zattrs", "n/0", ".zmetadata", "se/0.1.0", "ledger/1.0"])
-def test_a_full_disk_is_named_and_a_rerun_goes_on(cli, run, expected, tmp_path, name):
-    store, spec = tmp_path / "s", studies.write_spec(tmp_path / "spec.toml", **LARGE_SPEC)
-    run(SMALL, store)
-    (store / f"{name}.partial").symlink_to("/dev/full")
-    stopped = cli("run", spec, "--out", store, "--workers", 1)
-    assert stopped.returncode == 1
-    assert f"Cannot write {store / name}: No space left on device" in stopped.stderr
-    assert finished(store, expected) >= 2 * 10
-    assert_same_bits(run(LARGE, store), expected)
-    assert cli("status", store).returncode == 0
 
 
 def test_a_disk_too_full_for_the_folder(run, tmp_path, monkeypatch):

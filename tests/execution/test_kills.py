@@ -1,10 +1,11 @@
-"""SIGKILL at seeded moments, and runs that race. A moment is the n-th change to the store."""
+"""SIGKILL at seeded moments, and runs that race. A moment is the n-th change to the store.
 
-import fnmatch
+tests/faults kills a whole run at each of its calls. Here the victims are also parts of a cluster.
+"""
+
 import multiprocessing
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
@@ -27,7 +28,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKI
 FORKS = multiprocessing.get_context("forkserver" if os.name == "posix" else None)
 PATIENCE = 300  # seconds, enough to compile the kernels on a busy machine
 PLANNED = 6 * 14
-CHANGES_PER_CHUNK = 8 * 3  # at least: files x changes for each
+CHANGES_PER_CHUNK = 8 * 2  # at least: files x changes for each
 
 
 def one_moment_in_each(chunks, seed):
@@ -77,50 +78,16 @@ def assert_resumes(store, run, expected):
     assert len(again) == PLANNED - kept
     found = survey(Store.open(store))
     assert (found.finished, found.damage, found.failures) == (PLANNED, [], {})
-    assert all(path.name.startswith("run-") for path in store.rglob("*.partial"))
+    assert not [*store.rglob("*.partial"), *store.rglob("*.claim")]
     studies.assert_plain_xarray_agrees(store, expected)
     return kept
-
-
-@pytest.mark.parametrize("grows", [False, True], ids=["creating", "growing"])
-def test_killing_the_process_group_loses_and_changes_nothing(fork, run, expected, tmp_path, grows):
-    before = int(run(SMALL, tmp_path / "small")["status"].size) if grows else 0
-
-    def start(name):
-        if grows:
-            shutil.copytree(tmp_path / "small", tmp_path / name)
-        return tmp_path / name
-
-    _, changes = answer(fork, "list_changes", LARGE, start("unbroken"))
-    deciding = [
-        changes.index(("os.rename", f"{name}.partial"))
-        for name in (".zattrs", ".zmetadata", "ledger/layout")
-    ]
-    draw = random.Random(grows)
-    moments = {
-        *deciding,
-        deciding[0] + 1,
-        len(changes) - 1,
-        *draw.sample(range(deciding[0]), 1),
-        *draw.sample(range(deciding[0] + 2, deciding[1]), 3),
-        *draw.sample(range(deciding[2] + 1, len(changes) - 1), 7),
-    }
-    assert len(moments) == 16
-    kept = []
-    for moment in sorted(moments):
-        store = start(f"killed-at-{moment}")
-        assert ending(fork("run_until", moment, LARGE, store)) == -signal.SIGKILL
-        kept.append(assert_resumes(store, run, expected))
-        renamed = [name for event, name in changes[:moment] if event == "os.rename"]
-        assert (kept[-1] > before) == bool(fnmatch.filter(renamed, "ledger/[0-9]*"))
-    assert kept[0] == before < kept[-1] < PLANNED
 
 
 def test_a_run_that_is_killed_again_and_again_gets_there(fork, run, expected, tmp_path):
     Store.prepare(tmp_path / "s", LARGE)
     kept = [0]
     for _ in range(3):
-        assert ending(fork("run_until", 40, LARGE, tmp_path / "s")) == -signal.SIGKILL
+        assert ending(fork("run_until", 25, LARGE, tmp_path / "s")) == -signal.SIGKILL
         kept.append(finished(tmp_path / "s", expected))
         assert kept[-1] > kept[-2]
     assert_resumes(tmp_path / "s", run, expected)
@@ -208,7 +175,7 @@ def test_killing_a_run_with_a_target_moves_no_stop(fork, run, tmp_path):
     _, changes = answer(fork, "list_changes", study, tmp_path / "unbroken")
     expected = simstudy.open_results(tmp_path / "unbroken")
     renames = [(i, name) for i, (event, name) in enumerate(changes) if event == "os.rename"]
-    second_look = [i for i, name in renames if name == "ledger/0.1.partial"][1]
+    second_look = [i for i, name in renames if name == "ledger/0.1"][1]
     first_stop = next(i for i, name in renames if "stops" in name)
     for moment in (second_look, first_stop):
         store = tmp_path / str(moment)

@@ -33,6 +33,15 @@ class ClusterFile:
     logs: str = "simstudy-logs"
     directives: tuple[str, ...] = ()
     setup: tuple[str, ...] = ()
+    skip_directives: tuple[str, ...] = ()
+    resource_spec: str | None = None
+    scheduler_interface: str | None = None
+    tls: bool | None = None
+
+    @property
+    def asks_memory_by_directive(self) -> bool:
+        """Slurm refuses these beside --mem."""
+        return any(line.startswith(("--mem-per-cpu", "--mem-per-gpu")) for line in self.directives)
 
     @property
     def lifetime(self) -> int:
@@ -64,6 +73,7 @@ def _text(pattern: str) -> Any:
 # Schedulers disagree on how to quote in a directive, so what would need quotes is refused.
 _NAME = Setting(_text(r"\w[\w.@,+:/-]*"), "a name of letters, digits and . _ - @ , + : /")
 _COUNT = Setting(whole(1, 100_000), "a whole number from 1 to 100,000")
+_INTERFACE = Setting(_text(r"\w[\w.:-]*"), 'the name of a network interface, such as "ib0"')
 _KEYS = {
     "kind": choice(["slurm", "pbs", "sge", "lsf"]),
     "walltime": Setting(
@@ -79,7 +89,16 @@ _KEYS = {
     ),
     "queue": _NAME,
     "account": _NAME,
-    "interface": Setting(_text(r"\w[\w.:-]*"), 'the name of a network interface, such as "ib0"'),
+    "interface": _INTERFACE,
+    "scheduler_interface": _INTERFACE,
+    "tls": Setting(pydantic.StrictBool, "true or false"),
+    "resource_spec": Setting(
+        _text(r"\w[\w.@,+:=/-]*"), 'what follows -l, with no spaces, such as "nodes=1:ppn=16"'
+    ),
+    "skip_directives": Setting(
+        several(_text(r"-[^\x00-\x1f\x7f]+"), least=0, most=100),
+        'a list of the starts of directives to leave out, such as ["--mem"]',
+    ),
     "logs": Setting(_text(r"[\w./][\w./+-]*"), "a folder's path of letters, digits and . _ - + /"),
     "directives": Setting(
         several(_text(r"-[^\x00-\x1f\x7f]+"), least=0, most=100),
@@ -108,6 +127,17 @@ def _parse(table: dict[str, Any]) -> ClusterFile:
         if field.default is dataclasses.MISSING and field.name not in table:
             raise InputError(f"{field.name} is missing: it must be {_KEYS[field.name].expected}.")
     file = ClusterFile(**{key: _KEYS[key].parse(key, value) for key, value in table.items()})
+    _refuse_contradictions(file)
+    return file
+
+
+def _refuse_contradictions(file: ClusterFile) -> None:
+    if file.resource_spec and file.kind not in ("pbs", "sge"):
+        raise InputError("resource_spec is for PBS and SGE. Use directives and skip_directives.")
+    if file.memory and file.kind == "slurm" and file.asks_memory_by_directive:
+        raise InputError("memory and one of the directives both ask for memory. Keep only one.")
+    if file.scheduler_interface and not file.interface:
+        raise InputError("scheduler_interface needs interface too, for the workers' nodes.")
     if file.min_jobs > file.max_jobs:
         raise InputError(
             f"min_jobs = {file.min_jobs} is above max_jobs = {file.max_jobs}. Lower it."
@@ -118,4 +148,3 @@ def _parse(table: dict[str, Any]) -> ClusterFile:
             f"cores = {file.cores}: SGE gives several cores only in a parallel environment."
             f" Name your site's, as in directives = {show([f'-pe smp {file.cores}'])}."
         )
-    return file

@@ -13,8 +13,10 @@ _MONITORS = {
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.system-monitor.interval": "10s",
 }
+# Where locks exclude nobody, each new worker would delete the scratch folders of the others.
+_COMMON = _MONITORS | {"distributed.worker.use-file-locking": False}
 
-SETTINGS = _MONITORS | {f"{_WORKER_ENVIRONMENT}.{name}": value for name, value in _UNSET.items()}
+SETTINGS = _COMMON | {f"{_WORKER_ENVIRONMENT}.{name}": value for name, value in _UNSET.items()}
 # Libraries read these as they load, so a process that imports before it is a worker must set them.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
@@ -24,5 +26,5 @@ def exports() -> list[str]:
     # Dask lowers the case of a variable's name, so the keys in capitals go in a value.
     return [
         f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}={shlex.quote(str(value))}"
-        for key, value in (_MONITORS | {_WORKER_ENVIRONMENT: _UNSET}).items()
+        for key, value in (_COMMON | {_WORKER_ENVIRONMENT: _UNSET}).items()
     ]

@@ -4,23 +4,26 @@ NumPy and Dask are imported late, since libraries read their thread limits as th
 """
 
 import contextlib
+import functools
 import logging
 import os
 import socket
 import time
 import traceback
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from simstudy.errors import InputError
 from simstudy.execution.launchers import dask_settings
+from simstudy.execution.launchers.access import UNSEEN, Access, Credentials
+from simstudy.waiting import told_if_slow
 
 if TYPE_CHECKING:
     import distributed
 
-    from simstudy.execution.clusters import Demand
+    from simstudy.execution.clusters import Demand, Launcher
 
-_CLIENT_RANK = 1
+_SCHEDULER_RANK, _CLIENT_RANK = 0, 1
 _FEWEST_RANKS = 3
 _JOINING_SECONDS = 300
 
@@ -52,7 +55,7 @@ class World:
         logging.disable(logging.CRITICAL)
         with self._ending_all_on_error():
             if self._agree_to_start(False):
-                self._initialize()
+                self._initialize(*self._ranks.bcast(None, root=_CLIENT_RANK))
 
     @contextlib.contextmanager
     def leading(self) -> Iterator[None]:
@@ -64,16 +67,24 @@ class World:
             if not self._has_answered:
                 self._agree_to_start(False)
 
+    def launcher(self, access: Access) -> "Launcher":
+        from simstudy.execution.launchers.network import is_loopback
+
+        needs_tls = access.needs_tls(is_exposed=not is_loopback(self._interface))
+        return functools.partial(self._cluster, access._replace(tls=needs_tls))
+
     @contextlib.contextmanager
-    def launcher(self, _: "Demand") -> Iterator["distributed.Client"]:
+    def _cluster(self, access: Access, _: "Demand") -> Iterator["distributed.Client"]:
         import distributed
 
-        with self._ending_all_on_error():
+        with self._ending_all_on_error(), told_if_slow("Waiting for the ranks to join", 30.0):
+            credentials = Credentials.throwaway() if access.tls else None
             self._agree_to_start(True)
-            self._initialize()
+            self._initialize(*self._ranks.bcast((access, credentials), root=_CLIENT_RANK))
             client = distributed.Client(set_as_default=False)
             # A worker that came after the end of a short run would never be told to stop.
             client.wait_for_workers(self._ranks.size - 2, timeout=_JOINING_SECONDS)
+            access.tell_of_dashboard(client, self._hosts[_SCHEDULER_RANK][0])
         try:
             yield client
         finally:
@@ -97,12 +108,15 @@ class World:
             )
 
     def _network_fault(self) -> str | None:
-        from simstudy.execution.launchers.network import interface_or_loopback
+        from simstudy.execution.launchers import network
 
         try:
-            interface_or_loopback(self._interface)
+            network.interface_or_loopback(self._interface)
         except InputError as error:
             return str(error)
+        workers, room = self._ranks.size - 2, network.make_room_for_workers()
+        if self._ranks.rank == _SCHEDULER_RANK and workers > room:
+            return f"{network.too_few_files(workers, room)} Use fewer ranks, or a job array."
         return None
 
     def _agree_to_start(self, wanted: bool) -> bool:
@@ -114,21 +128,26 @@ class World:
             time.sleep(0.02)
         return bool(answer[0])
 
-    def _initialize(self) -> None:
+    def _initialize(self, access: Access, credentials: Credentials | None) -> None:
         import dask
         import dask_mpi
 
-        from simstudy.execution.launchers.network import LOOPBACK, interface_or_loopback
+        from simstudy.execution.launchers.network import interface_or_loopback
 
         dask.config.set(dask_settings.SETTINGS)
-        unseen: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+        if credentials is not None:
+            dask.config.set(credentials.dask_settings())
         dask_mpi.initialize(
             interface=interface_or_loopback(self._interface),
-            protocol="tcp",
+            protocol="tls" if access.tls else "tcp",
             memory_limit=0,
-            worker_options=unseen | {"death_timeout": _JOINING_SECONDS},
+            worker_options={
+                "dashboard": False,
+                "dashboard_address": UNSEEN,
+                "death_timeout": _JOINING_SECONDS,
+            },
             exit=False,
-            **unseen,
+            **access.scheduler_options(),
         )
 
     @contextlib.contextmanager
