@@ -1,11 +1,13 @@
 PYTHON ?= python3
 PAPERS ?= $(notdir $(patsubst %/spec.toml,%,$(wildcard experiments/*/spec.toml)))
-BIN := .venv/bin
-READY := .venv/.ready
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
 # The benchmark's rivals get an environment of their own, so that no test can come to need them.
 RIVALS ?= .venv/rivals
 
-.PHONY: install reproduce test test-cluster test-generic audit examples lint benchmark benchmark-all
+.PHONY: install reproduce test test-core test-cluster test-slow test-generic audit examples lint \
+	benchmark benchmark-all
 
 install: $(READY)
 
@@ -16,8 +18,18 @@ reproduce: $(READY)
 test: $(READY)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
+# What another version of Python is likeliest to break: users' code, the store, Dask and the kernels.
+test-core: $(READY)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+		$(addprefix tests/,study custom execution faults compiled analysis \
+		lifetest/test_fitting.py lifetest/test_generation.py lifetest/test_resampling.py)
+
 test-cluster: $(READY)
-	SIMSTUDY_NO_SKIPS=1 $(BIN)/pytest tests/cluster
+	SIMSTUDY_NO_SKIPS=1 $(BIN)/pytest -m "slow or not slow" tests/cluster
+
+# These often wait, so there are more processes than CI has cores.
+test-slow: $(READY)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -m slow tests/cluster tests/faults
 
 test-generic: $(READY)
 	NUMBA_CPU_NAME=generic $(BIN)/pytest tests/compiled $(addprefix tests/lifetest/test_,\
@@ -40,10 +52,10 @@ benchmark: $(READY) $(RIVALS)/.ready
 	set -e; for each in instructions resample floor startup; do $(BIN)/python benchmarks/$$each.py; done
 
 benchmark-all: benchmark
-	set -e; for each in profile_bounds fit precision studies sweep; do $(BIN)/python benchmarks/$$each.py; done
+	set -e; for each in profile_bounds fit precision studies sweep many_workers; do $(BIN)/python benchmarks/$$each.py; done
 
 $(READY): pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
 

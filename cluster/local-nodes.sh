@@ -50,7 +50,10 @@ make_network() {
 
 # The argument is the command that starts a node's daemon.
 boot_nodes() {
-  mkdir "$D/commands"
+  # MPI needs each node to have its own shared memory, and its own interfaces in /sys.
+  local own="mount -t tmpfs none /dev/shm; mount -t sysfs none $D/sys"
+  for part in class/net devices/virtual/net; do own+="; mount --bind $D/sys/$part /sys/$part"; done
+  mkdir "$D/commands" "$D/sys"
   cat >"$D/commands/node" <<SCRIPT
 #!/bin/bash
 set -eu
@@ -61,7 +64,7 @@ case \$1 in
   boot)
     "\$0" join "\$2"
     setsid nsenter --net="/run/netns/\$2" unshare --uts --pid --fork --kill-child --mount-proc \\
-      bash -c "hostname \$2; $1; while sleep 3600; do :; done" </dev/null >>"$D/\$2.log" 2>&1 &
+      bash -c "hostname \$2; $own; $1; while sleep 3600; do :; done" </dev/null >>"$D/\$2.log" 2>&1 &
     echo \$! >"$D/\$2.pid" ;;
   *) echo "usage: node cut|join|kill|boot NAME" >&2; exit 2 ;;
 esac

@@ -9,6 +9,8 @@ make_network
 mkdir "$D/state"
 for name in $NODES; do mkdir "$D/spool-$name"; done
 export SLURM_CONF=$D/slurm.conf
+# With UCX, MPICH at times starts by sending longer lines than Slurm's pmi2 can read.
+export MPIR_CVAR_CH4_NETMOD=ofi FI_PROVIDER=tcp
 cat >"$SLURM_CONF" <<CONF
 ClusterName=nodes
 SlurmctldHost=head

@@ -55,8 +55,11 @@ def answers_to_a_stranger(site):
     listeners = set().union(*(site.listeners(node) for node in (None, *NODES)))
     exposed = sorted(each for each in listeners if not each.startswith("127.0.0.1:"))
     assert all(each.startswith("10.77.0.") for each in exposed)
-    script = Path(__file__).with_name("stranger.py")
-    return len(exposed), int(site.run(sys.executable, script, *exposed).stdout)
+    return len(exposed), answers_from(site, exposed)
+
+
+def answers_from(site, addresses):
+    return int(site.run(sys.executable, Path(__file__).with_name("stranger.py"), *addresses).stdout)
 
 
 def check_jobs_outlive_a_killed_node_and_a_cut_one(site, kind, *lines):

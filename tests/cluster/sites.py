@@ -51,7 +51,7 @@ class Site:
         )
 
     def wait_for(self, condition):
-        deadline = time.monotonic() + 240
+        deadline = time.monotonic() + 150
         while not condition():
             assert time.monotonic() < deadline, "gave up waiting"
             time.sleep(0.2)

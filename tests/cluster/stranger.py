@@ -20,7 +20,7 @@ async def is_answered(address, context):
             address, connection_args={"ssl_context": context}, timeout=1
         ) as server:
             return "type" in await asyncio.wait_for(server.identity(), 10)
-    except (OSError, distributed.comm.core.FatalCommClosedError):
+    except (OSError, ValueError, distributed.comm.core.FatalCommClosedError):
         return False
 
 

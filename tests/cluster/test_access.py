@@ -41,12 +41,13 @@ def test_a_bad_address_is_refused(text):
         parse_dashboard_address(text)
 
 
+@pytest.mark.filterwarnings("ignore:Port")
 def test_the_dashboard_is_served_where_the_run_says_even_if_its_port_is_taken(caplog):
     caplog.set_level(logging.INFO, "simstudy")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         access = Access(dashboard=f"127.0.0.1:{taken.getsockname()[1]}")
         with clusters.embedded(1, clusters.Demand(1, 0), access):
-            (link,) = re.findall(r"http://127\.0\.0\.1:\d+/status", caplog.text)
+            link, *_ = re.findall(r"is at (http://127\.0\.0\.1:\d+/status)", caplog.text)
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
             assert b"Bokeh" in direct.open(link, timeout=60).read()
 

@@ -1,6 +1,5 @@
 """A real Grid Engine with three nodes, each in a network namespace of its own."""
 
-import sys
 from pathlib import Path
 
 import held
@@ -43,8 +42,7 @@ def test_a_signal_leaves_no_job(site, number):
 def test_an_array(site):
     held.write_spec(Path.cwd())
     on_nodes.release()
-    path = f"PATH={Path(sys.executable).parent}:/usr/bin:/bin"
-    site.run("qsub", "-sync", "y", "-v", path, sites.RECIPES / "array.qsub", *RUN)
+    site.run("qsub", "-sync", "y", sites.RECIPES / "array.qsub", *RUN)
     assert len(list(Path().glob("tally-*"))) > 1
     on_nodes.assert_bits_of_a_local_run()
 

@@ -60,7 +60,14 @@ def test_without_tls_a_stranger_is_answered_and_the_user_is_warned(slurm):
 
 
 def start_mpi(slurm):
-    return slurm.submit("mpi.sbatch", *RUN, "--interface", "ib0", options=MPI, **SOON)
+    """Dask's processes note their addresses, to tell those from MPI's own."""
+    Path("probe.py").write_text(
+        "import pathlib\n"
+        "def dask_setup(server):\n"
+        "    pathlib.Path('at-' + server.address.removeprefix('tls://')).touch()\n"
+    )
+    probe = {f"DASK_DISTRIBUTED__{r}__PRELOAD": "['probe.py']" for r in ("SCHEDULER", "WORKER")}
+    return slurm.submit("mpi.sbatch", *RUN, "--interface", "ib0", options=MPI, **SOON, **probe)
 
 
 @pytest.mark.parametrize(("harm", "remedy"), [("kill", "boot"), ("cut", "join")])
@@ -68,7 +75,8 @@ def test_mpi_resumes_after_a_node_is_lost(slurm, harm, remedy):
     held.write_spec(Path.cwd())
     start_mpi(slurm)
     assert on_nodes.wait_until_held(slurm, 2, lambda: not slurm.jobs()) == ["node2", "node3"]
-    assert on_nodes.answers_to_a_stranger(slurm) == (5, 0)  # the scheduler and four workers
+    addresses = [path.name.removeprefix("at-") for path in Path().glob("at-10.77.0.*")]
+    assert (len(addresses), on_nodes.answers_from(slurm, addresses)) == (5, 0)
     slurm.run("node", harm, "node3")
     slurm.wait_for(lambda: not slurm.jobs("--states=RUNNING"))
     slurm.run("node", remedy, "node3")

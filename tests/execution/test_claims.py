@@ -18,6 +18,8 @@ from simstudy import IncompleteError, waiting
 from simstudy.execution import claims, files, manifest, processors, tasks
 from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.store import Store
+from simstudy.fingerprint import fingerprint
+from simstudy.study import objects
 
 
 @pytest.fixture
@@ -227,3 +229,19 @@ def test_a_store_of_release_0_1_resumes(tmp_path):
     then = simstudy.open_results(old)
     assert (results["status"] == then["status"]).all()
     assert abs(results["estimate"] - then["estimate"]).max() < 1e-6
+
+
+def test_a_store_with_the_fingerprints_of_release_0_1_resumes(run, tmp_path, monkeypatch):
+    def study(replications):
+        def generate(rng, n, scale=2.0):
+            return rng.normal(n, scale)
+
+        functions = {"generate": generate, "analyse": lambda data: data}
+        return simstudy.Study(**functions, grid={"n": [3]}, replications=replications)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            objects, "fingerprint", lambda of, **_: fingerprint(of, as_first_released=True)
+        )
+        run(study(2), tmp_path)
+    assert (run(study(4), tmp_path)["status"] == 0).sum() == 4

@@ -6,7 +6,9 @@ together, and answers with the exit code and the messages of each.
 
 import contextlib
 import ctypes
+import functools
 import gc
+import importlib.metadata
 import json
 import os
 import shutil
@@ -16,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import traceback
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import NamedTuple
 
@@ -101,14 +104,15 @@ def _release(runs):
 
 
 def _serve():
-    import simstudy.analysis.attainment
-    import simstudy.cli
-    import simstudy.custom.model
-    import simstudy.execution.running
-    import simstudy.execution.zarr_layout  # noqa: F401
-
-    for module in ("health", "statics", "routing", "proxy", "scheduler.info", "scheduler.json"):
-        __import__(f"distributed.http.{module}")
+    """Whatever is done here is spared in each of thousands of runs."""
+    for name in ("cli", "custom.model", "analysis.attainment", "execution.zarr_layout"):
+        importlib.import_module(f"simstudy.{name}")
+    importlib.import_module("simstudy.execution.running")
+    for name in ("health", "statics", "scheduler.info", "scheduler.json", "worker.prometheus"):
+        importlib.import_module(f"distributed.http.{name}")
+    importlib.metadata.version = functools.cache(importlib.metadata.version)
+    importlib.import_module("simstudy.execution.manifest").current_versions()
+    resource_tracker.ensure_running()
     gc.freeze()
     for line in sys.stdin:
         print(json.dumps(_release(json.loads(line))), flush=True)

@@ -76,6 +76,27 @@ def test_an_edit_changes_the_fingerprint(edit):
     assert fingerprint(law_of(CODE.replace(*edit))) != fingerprint(law_of(CODE))
 
 
+@pytest.mark.parametrize(
+    ("plain", "moved"),
+    [
+        ("return rng.normal(a, b)", "return rng.normal(\n        a,\n        b,\n    )"),
+        ("c = a; return c + b", "c = a\n    return c + b"),
+        ("c, d = a(); return c", "(\n        c,\n        d,\n    ) = a(); return c"),
+        ("class A: pass\n    return A", "# why\n    class A: pass\n    return A"),
+    ],
+)
+def test_line_breaks_leave_the_fingerprint_alone(plain, moved):
+    first, second = (law_of(f"def law(rng, a, b):\n    {body}") for body in (plain, moved))
+    assert fingerprint(first) == fingerprint(second)
+    if sys.version_info < (3, 13):
+        assert fingerprint(second) == fingerprint(second, as_first_released=True)
+
+
+def test_the_order_of_two_variables_changes_the_fingerprint():
+    first, second = (law_of(f"def law(a, b):\n    return {body}") for body in ("a - b", "b - a"))
+    assert fingerprint(first) != fingerprint(second)
+
+
 def test_layout_and_use_leave_the_fingerprint_alone():
     moved = "\n\n# a comment\nUNUSED = 3\n" + CODE.replace(
         "        total = sum(", '        """Words."""\n\n        total = sum(  # why\n'

@@ -3,6 +3,7 @@
 import logging
 import math
 import shlex
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,8 @@ def check_job_script(file: ClusterFile) -> None:
 
 
 def _job_class(kind: str) -> Any:
+    # Importing dask-jobqueue makes Ctrl-C exit with 0, as if the run were complete.
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue
     except ImportError:
@@ -59,6 +62,9 @@ def _job_class(kind: str) -> Any:
             "--cluster needs dask-jobqueue. Install simstudy with its cluster extra, or run:"
             " pip install dask-jobqueue"
         ) from None
+    finally:
+        if signal.getsignal(signal.SIGINT) is not on_ctrl_c:
+            signal.signal(signal.SIGINT, on_ctrl_c)
     return getattr(dask_jobqueue, _CLUSTER_CLASSES[kind]).job_cls
 
 
