@@ -1,8 +1,8 @@
-"""How busy one scheduler keeps hundreds of workers.
+"""How busy one scheduler keeps a thousand workers.
 
 The scheduler, the client, the tasks and the TLS connections are real, and have one core. The
 workers are real Dask workers on loopback, many to a process, on the other cores. In place of
-computing and saving a chunk, they sleep for as long as a chunk of the main study takes.
+computing and saving a chunk, they sleep for as long as that would take.
 """
 
 import asyncio
@@ -16,8 +16,8 @@ from pathlib import Path
 
 import dask
 import distributed
+import psutil
 from harness import MAIN_SPEC
-from sweep import write_sweep
 
 import simstudy
 from simstudy.execution import bundling, scheduling, tasks
@@ -27,17 +27,18 @@ from simstudy.execution.launchers.access import LOOPBACK, UNSEEN, Credentials
 from simstudy.execution.store import Store
 from simstudy.execution.worker_checks import Guard
 
-CHUNK_SECONDS = 1.35
-SECONDS = 120  # of work for each worker
+# Of the time that the model expects. A chunk of the main study then takes 1.35 s, as measured.
+SPEED = 0.71
+SECONDS = 360  # of work for each worker
 WORKERS_PER_PROCESS = 125
 
 
 def sleep_through(task):
-    time.sleep(CHUNK_SECONDS)
+    time.sleep(SPEED * task.work)
     counts = list(task.known)
     for job in task.jobs:
         counts[job.row] = job.stop
-    return tasks.Outcome(counts, [], {}, CHUNK_SECONDS)
+    return tasks.Outcome(counts, [], {}, SPEED * task.work)
 
 
 def serve(address, settings, cores, folder):
@@ -45,6 +46,9 @@ def serve(address, settings, cores, folder):
         options = {"nthreads": 1, "memory_limit": 0, "local_directory": folder}
         options |= {"host": LOOPBACK, "protocol": "tls", "dashboard_address": UNSEEN}
         started = [await distributed.Worker(address, **options) for _ in range(WORKERS_PER_PROCESS)]
+        for worker in started:  # a thousand sets of monitors would fill the core
+            for name in worker.periodic_callbacks.keys() - {"heartbeat", "keep-alive"}:
+                worker.periodic_callbacks[name].stop()
         await started[0].finished()
 
     os.sched_setaffinity(0, cores)
@@ -78,24 +82,29 @@ def cluster_of(workers, cores, folder):
             process.kill()
 
 
-def agenda_of(spec, chunks, folder):
-    """The spec, with as many times its replications as give about that many chunks."""
+def agenda_of(spec, seconds, folder):
+    """The spec, with as many times its replications as give about that much work."""
     study = simstudy.Study.from_toml(spec)
     store = Store.preview(folder / "store", study)
-    factor = chunks / len(Agenda(study, store, Shard()).gaps)
+    factor = seconds / (SPEED * Agenda(study, store, Shard()).work)
     store.manifest.history[-1]["spec"]["replications"] = count = round(factor) * study._replications
     return Agenda(simstudy.Study.from_toml(spec, replications=count), store, Shard())
 
 
 def measure(label, client, workers, spec, folder, seconds=SECONDS):
-    agenda = agenda_of(spec, workers * seconds / CHUNK_SECONDS, folder)
+    agenda = agenda_of(spec, workers * seconds, folder)
+    others = psutil.Process().children()
+    theirs = -sum(sum(each.cpu_times()[:2]) for each in others)
     chunks, began, processor = len(agenda.gaps), time.monotonic(), time.process_time()
-    assert not scheduling.execute(client, agenda, lambda *_: None, Guard())
+    if failed := scheduling.execute(client, agenda, lambda *_: None, Guard()):
+        raise SystemExit(failed[0][1])
     elapsed, processor = time.monotonic() - began, time.process_time() - processor
-    busy = chunks * CHUNK_SECONDS / (workers * elapsed)
+    theirs += sum(sum(each.cpu_times()[:2]) for each in others)
+    busy = SPEED * agenda.work / (workers * elapsed)
     print(
         f"{label}, {workers:,} workers: {chunks:,} chunks in {elapsed:.0f} s; workers busy"
-        f" {busy:.0%} of the time; client and scheduler use {processor / elapsed:.0%} of a core",
+        f" {busy:.0%} of the time; client and scheduler use {processor / elapsed:.0%} of a core,"
+        f" and the sleeping workers {theirs / elapsed:.0%}",
         flush=True,
     )
     return busy
@@ -107,14 +116,10 @@ def main():
     network.make_room_for_workers()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with cluster_of(250, theirs, name) as client:
-            measure("main study", client, 250, MAIN_SPEC, folder)
         with cluster_of(1000, theirs, name) as client:
             busy = measure("main study", client, 1000, MAIN_SPEC, folder)
-            wide = write_sweep(folder / "sweep.toml", 100_000, 1000)
-            measure("wide sweep", client, 1000, wide, folder)
             bundling._FEWEST_THREADS = float("inf")
-            measure("main study without bundles", client, 1000, MAIN_SPEC, folder, SECONDS / 6)
+            measure("main study without bundles", client, 1000, MAIN_SPEC, folder, SECONDS / 45)
     if busy < 0.9:
         raise SystemExit("Missed: 1,000 workers busy 90% of the time.")
 

@@ -3,6 +3,7 @@
 import bisect
 import dis
 import functools
+import sys
 from collections.abc import Iterator
 from types import CodeType
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ _FUSED = {
     "STORE_FAST_LOAD_FAST": ("STORE_FAST", "LOAD_FAST"),
     "STORE_FAST_STORE_FAST": ("STORE_FAST", "STORE_FAST"),
 }
+
+_Handler = tuple[int, int, int]  # of exceptions: where it starts, ends and leads
 
 
 class _Step(NamedTuple):
@@ -35,8 +38,21 @@ def essentials(code: CodeType, *, as_first_released: bool) -> Iterator[Any]:
     yield code.co_varnames, code.co_argcount, code.co_kwonlyargcount
     for step in steps:
         yield step.name, place(step.argument) if step.is_jump else step.argument
-    for entry in getattr(bytecode, "exception_entries", ()):
-        yield place(entry.start), place(entry.end), place(entry.target)
+    entries = getattr(bytecode, "exception_entries", ())
+    handlers = [(place(entry.start), place(entry.end), place(entry.target)) for entry in entries]
+    if sys.version_info >= (3, 14) and not as_first_released:
+        handlers = _joined(handlers)
+    yield from handlers
+
+
+def _joined(handlers: list[_Handler]) -> list[_Handler]:
+    """An instruction that does nothing can cut the range of one handler in two."""
+    joined: list[_Handler] = []
+    for start, end, target in handlers:
+        if joined and joined[-1][1:] == (start, target):
+            start = joined.pop()[0]
+        joined.append((start, end, target))
+    return joined
 
 
 def _step(instruction: dis.Instruction, code: CodeType) -> _Step:

@@ -52,6 +52,8 @@ class _Digests:
     def _parts(self, value: Any) -> Any:
         if type(value) in (tuple, list):
             return value
+        if _computes_annotations(value) and not self._as_first_released:
+            return ()
         if type(value) is dict:
             return value.items()
         if isinstance(value, set | frozenset):
@@ -66,6 +68,11 @@ class _Digests:
             if isinstance(value, kind):
                 return parts(value)
         return _instance(value)
+
+
+def _computes_annotations(value: Any) -> bool:
+    """From Python 3.14 on a class has such a function, which holds the class's line number."""
+    return isinstance(value, FunctionType) and value.__name__ == "__annotate__"
 
 
 def _function(function: FunctionType) -> Iterator[Any]:

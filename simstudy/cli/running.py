@@ -4,6 +4,8 @@ import contextlib
 import functools
 import logging
 import re
+import shlex
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -75,6 +77,8 @@ def run(
         access = Access(tls)
         if scheduler is None and (dashboard or dashboard_address is not None):
             access = Access(tls, parse_dashboard_address(dashboard_address or ""))
+            # The run says which port it took instead.
+            warnings.filterwarnings("ignore", r"Port \d+ is already in use")
         number, total = (0, 1) if shard is None else _parse_shard(shard)
         remote = mpi or scheduler is not None or cluster is not None
         if not remote and not dry_run:
@@ -94,7 +98,8 @@ def run(
             launcher = _starting(workers, cluster, access)
         complete(study, out, launcher, shard=Shard(number, total), remote=remote)
     if total > 1:
-        _log.info("Shard %d/%d is done. To see the whole: simstudy status %s", number, total, out)
+        command = shlex.join(["simstudy", "status", str(out)])
+        _log.info("Shard %d/%d is done. To see the whole: %s", number, total, command)
     else:
         _log.info("The results are in %s.", out)
 

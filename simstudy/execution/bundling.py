@@ -7,8 +7,9 @@ worker together, as a bundle, and it computes and saves them in turn.
 from simstudy.execution.agenda import Agenda
 from simstudy.execution.tasks import Task
 
-# A bundle costs the scheduler a few milliseconds, so this keeps it idle most of the time.
-_SECONDS_PER_THREAD = 0.02
+# A bundle costs the scheduler about 7 ms. The first keeps it idle most of the time, and below the
+# second, the last bundles of a run would come back faster than it can replace them.
+_SECONDS_PER_THREAD, _LEAST_SECONDS_PER_THREAD = 0.04, 0.007
 _FEWEST_THREADS = 32  # fewer are fed well enough one chunk at a time
 _MOST_CHUNKS = 1000
 _MEMORY = 0.995  # the weight that earlier timings keep at each new one
@@ -57,5 +58,6 @@ class Bundler:
         """In the model's rough seconds. It shrinks toward the end, so that all finish together."""
         if threads < _FEWEST_THREADS:
             return 0.0
-        wanted = _SECONDS_PER_THREAD * threads * self._estimated / self._timed
-        return min(wanted, self._agenda.unsent_work / threads)
+        scale = threads * self._estimated / self._timed
+        share = self._agenda.unsent_work / threads
+        return min(max(share, _LEAST_SECONDS_PER_THREAD * scale), _SECONDS_PER_THREAD * scale)

@@ -30,6 +30,7 @@ _PATIENCE = 10.0  # seconds, with a holder that changes nothing; doubled each ti
 _MOST_LOSSES = 6
 _ABANDONED_SECONDS = 3600.0
 _NO_HARD_LINKS = (errno.EPERM, errno.EXDEV, *files.UNSUPPORTED)
+_left_behind: set[str] = set()  # claims of this process that it failed to remove
 _jitter = random.Random()  # not the global generator, which users' code may have seeded
 
 T = TypeVar("T")
@@ -45,6 +46,7 @@ class Claim:
         self._path = store / LEDGER / (part + CLAIM)
         self._offer = store / LEDGER / (self._name + PARTIAL)
         self._folder = self._path / self._name
+        self._is_held = False
 
     def publish(self, contents: Mapping[str, bytes], *, sync: Iterable[str] = ()) -> None:
         """Replace these files of the store in order, but none until all are written."""
@@ -91,15 +93,21 @@ class Claim:
                         " Remove that folder, and run the same command again."
                     )
                 for name in holders:
-                    if idle > patience or (trusts_process_ids and _has_died(name)):
+                    has_left = name in _left_behind or (trusts_process_ids and _has_died(name))
+                    if has_left or idle > patience:
                         _remove(self._path / name)
                 _remove_if_empty(self._path)
                 time.sleep(_jitter.uniform(0, pause))
                 pause = min(2 * pause, 0.5)
 
     def release(self) -> None:
-        _remove(self._offer)
-        _remove(self._folder)
+        """As far as can be. What stays only makes the next writer wait."""
+        try:
+            if not self._is_held:
+                _remove(self._offer)
+            _remove(self._folder)  # the rename may have been made, though it was not reported
+        except (OSError, files.ReadError):
+            _left_behind.add(self._name)
         _remove_if_empty(self._path)
 
     def _try_to_take(self) -> bool:
@@ -111,6 +119,7 @@ class Claim:
             if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
                 return False
             raise
+        self._is_held = True
         return True
 
     def _prepared(self, name: str) -> Path:
@@ -160,20 +169,18 @@ def sweep(store: Path, names: Iterable[str]) -> None:
     """Of these names in the ledger, remove what killed writers left."""
     for name in names:
         path = store / LEDGER / name
-        if name.endswith(PARTIAL) and _is_abandoned(path):
-            _remove(path)
-        elif name.endswith(CLAIM):
-            for holder in files.names_in(path) or ():
-                if _is_abandoned(path / holder):
-                    _remove(path / holder)
-            _remove_if_empty(path)
+        with contextlib.suppress(OSError, files.ReadError):  # they do no harm
+            if name.endswith(PARTIAL) and _is_abandoned(path):
+                _remove(path)
+            elif name.endswith(CLAIM):
+                for holder in files.names_in(path) or ():
+                    if _is_abandoned(path / holder):
+                        _remove(path / holder)
+                _remove_if_empty(path)
 
 
 def _is_abandoned(path: Path) -> bool:
-    try:
-        return _has_died(path.name) or time.time() - path.stat().st_mtime > _ABANDONED_SECONDS
-    except OSError:
-        return False
+    return _has_died(path.name) or time.time() - path.stat().st_mtime > _ABANDONED_SECONDS
 
 
 def _has_died(unique_name: str) -> bool:
@@ -184,14 +191,18 @@ def _has_died(unique_name: str) -> bool:
 
 
 def _remove(path: Path) -> None:
-    """As far as can be. What stays only makes the next writer wait."""
-    with contextlib.suppress(OSError, files.ReadError):
+    """A file or a folder, which its owner or a rival may be changing meanwhile."""
+    try:
         if (names := files.names_in(path)) is None:
             retried(path.unlink)
             return
         for name in names:
             _remove(path / name)
         retried(path.rmdir)
+    except OSError as error:
+        # NFS keeps a removed file that is still open under another name, and calls that busy.
+        if error.errno not in (errno.ENOENT, errno.ENOTEMPTY, errno.EEXIST, errno.EBUSY):
+            raise
 
 
 def _remove_if_empty(folder: Path) -> None:

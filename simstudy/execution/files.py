@@ -133,7 +133,10 @@ def replace(store: Path, name: str, content: bytes) -> None:
         partial.replace(store / name)
 
     try:
-        retried(attempt)
+        try:
+            retried(attempt)
+        except FileNotFoundError:  # another run may have taken the new file for litter
+            retried(attempt)
     except OSError as error:
         with contextlib.suppress(OSError):
             partial.unlink()

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import pickle
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ class Guard:
         objection, result = answer
         if objection:
             raise _refusal([objection])
-        return result
+        return pickle.loads(result)
 
 
 @contextlib.contextmanager

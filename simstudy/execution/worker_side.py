@@ -51,14 +51,14 @@ def _is_absent(marker: Path) -> bool:
 def call_if_fit(
     version: str, python: tuple[int, int], marker: str | None, pickled_call: bytes
 ) -> tuple[str | None, Any]:
-    """An objection, or else the call's result."""
+    """An objection, or else the call's pickled result."""
     if not (reason := objection(version, python, marker)):
         try:
             call = pickle.loads(pickled_call)
         except (ImportError, AttributeError) as error:
             reason = f"cannot load the study's code in {sys.executable} ({error})"
         else:
-            return None, call()
+            return None, pickle.dumps(call())  # as one piece, which Dask need not look into
     from distributed import get_worker
 
     return f"{get_worker().address} {reason}", None

@@ -154,3 +154,22 @@ def test_cancelling_is_tried_again_and_else_left_to_the_user(site, caplog, failu
     site.failing_cancellations = failures
     jobs.disband()
     assert bool(site.queue) == ("run: scancel 1 2" in caplog.text) == (failures == 3)
+
+
+@pytest.mark.parametrize(
+    ("log", "clue"),
+    [
+        ("", "left no output in simstudy-logs"),
+        ("Timed out trying to connect to tls://a:1 after" + "\n." * 20, "scheduler at tls://a:1"),
+    ],
+)
+def test_a_job_that_never_connected_is_explained(site, caplog, tmp_path, monkeypatch, log, clue):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "simstudy-logs").mkdir()
+    (tmp_path / "simstudy-logs/worker-1.err").write_text(log)
+    (tmp_path / "simstudy-logs/worker-11.err").write_text("another job's")
+    jobs = fleet_of(site, 1)
+    del site.queue["1"]
+    jobs.adjust()
+    assert clue in caplog.text
+    assert "another job's" not in caplog.text

@@ -29,13 +29,13 @@ def bundle_seconds(tmp_path, threads, slowness=1):
 def test_bundles_grow_with_the_workers_and_shrink_toward_the_end(tmp_path):
     assert max(bundle_seconds(tmp_path, 16)) < 1.1
     seconds = bundle_seconds(tmp_path, 1000)
-    assert 19 < seconds[0] <= 20
+    assert 39 < seconds[0] <= 40
     assert seconds == sorted(seconds, reverse=True)
-    assert max(seconds[-1000:]) < 1.1
+    assert 6 < seconds[-2] == seconds[-500] < 7
 
 
 def test_bundles_follow_the_timings_and_not_the_models_guess(tmp_path):
-    assert 15 < bundle_seconds(tmp_path, 1000, slowness=4)[0] < 20.1
+    assert 35 < bundle_seconds(tmp_path, 1000, slowness=4)[0] < 40.1
 
 
 @pytest.fixture

@@ -58,7 +58,7 @@ def start(tmp_path, tmp_path_factory, monkeypatch):
 def servers_once_working(process, folder):
     studies.wait_until(lambda: studies.records(folder / "s"))
     children = psutil.Process(process.pid).children()
-    return [child for child in children if "forkserver" in child.cmdline()[-1]]
+    return [child for child in children if "forkserver" in " ".join(child.cmdline())]
 
 
 def errors_of(process, code):

@@ -100,7 +100,8 @@ def parse_dashboard_address(text: str) -> str:
     port = int(match[1] or match[3] or _DASHBOARD_PORT) if match else 0
     if not match or port > 65535:
         raise InputError(
-            f"--dashboard-address {text}: it must be PORT, HOST or HOST:PORT, such as 8787."
+            f"--dashboard-address {text}: it must be PORT or HOST:PORT, such as 8787."
+            " The host is a name or an IPv4 address."
         )
     host = match[2] or LOOPBACK
     if not importlib.util.find_spec("bokeh"):
@@ -117,5 +118,5 @@ def parse_dashboard_address(text: str) -> str:
             f"--dashboard-address {text}: {host} is not an address of {socket.gethostname()}."
         ) from None
     if not ipaddress.ip_address(bound).is_loopback:
-        _log.warning("The dashboard has no password, so anyone who can reach %s can see it.", host)
+        _log.warning("The dashboard has no password, so anyone on that network can see it.")
     return f"{bound}:{port}"

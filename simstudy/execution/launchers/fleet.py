@@ -4,11 +4,9 @@ Dask's own adaptive scaling never learns of a job that ends before its workers c
 not replace a lost job that had several workers. So the jobs are tracked here.
 """
 
-import contextlib
 import itertools
 import logging
 import math
-import re
 import shlex
 import time
 from collections import defaultdict
@@ -19,6 +17,7 @@ from typing import Any
 
 from simstudy.errors import IncompleteError, InputError
 from simstudy.execution.clusters import Demand
+from simstudy.execution.launchers import job_logs
 from simstudy.execution.launchers.batch_systems import (
     JobId,
     RefusalError,
@@ -37,7 +36,6 @@ _RETRY_SECONDS = 60.0
 _ABSENCE_SECONDS = 60.0  # longer than a nanny takes to restart its worker
 _LISTING_PAUSES = (2.0, 60.0)  # the shortest and longest; sites frown on frequent polling
 _CANCELLING_PAUSES = (1.0, 4.0)
-_LOG_LINES = 8
 _JOBS_NAMED = 5
 _AGAIN = "Finished work is kept; mend that and run the same command again."
 _log = logging.getLogger(__name__)
@@ -184,26 +182,23 @@ class Fleet:
         if ended.settled_before == settled and not overlaps:
             self._fruitless.append(ended)
         if len(self._fruitless) >= _MOST_SETBACKS and not has_workers:
+            logs = job_logs.endings(job_logs.read(Path(self._file.logs), ended.job))
             raise IncompleteError(
                 f"{len(self._fruitless)} jobs in a row ended without saving a replication. One"
                 f" replication may need more than the walltime of {clock(self._file.walltime)}, or"
-                f" more memory than a job has.{self._log_ends(ended.job)}\n{_AGAIN}"
+                f" more memory than a job has.{logs}\n{_AGAIN}"
             )
 
     def _clues(self, job: JobId) -> str:
+        logs = job_logs.read(Path(self._file.logs), job)
+        clues = job_logs.endings(logs)
+        if not clues:
+            clues = f"\nIt left no output in {self._file.logs}. Check setup and directives."
+        if address := job_logs.unreached_address(logs):
+            clues += f"\nIt could not reach the scheduler at {address}. Check the interface."
         if self._file.interface is None:
-            advice = "\nWorkers on other nodes need an interface in the cluster file."
-            return self._log_ends(job) + advice
-        return self._log_ends(job)
-
-    def _log_ends(self, job: JobId) -> str:
-        lines = []
-        for log in sorted(Path(self._file.logs).glob(f"*{job.number}*")):
-            if job.number in re.findall(r"\d+", log.name):
-                with contextlib.suppress(OSError):
-                    if tail := log.read_text(errors="replace").splitlines()[-_LOG_LINES:]:
-                        lines += [f"{log} ends:", *(f"  {line}" for line in tail)]
-        return "".join(f"\n{line}" for line in lines)
+            clues += "\nWorkers on other nodes need an interface in the cluster file."
+        return clues
 
     def _cancel(self, names: Iterable[str]) -> None:
         if jobs := [self._members.pop(name).job for name in names]:
