@@ -20,7 +20,7 @@ import psutil
 from harness import MAIN_SPEC
 
 import simstudy
-from simstudy.execution import bundling, scheduling, tasks
+from simstudy.execution import scheduling, tasks
 from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.launchers import dask_settings, network
 from simstudy.execution.launchers.access import LOOPBACK, UNSEEN, Credentials
@@ -30,7 +30,7 @@ from simstudy.execution.worker_checks import Guard
 # Of the time that the model expects. A chunk of the main study then takes 1.35 s, as measured.
 SPEED = 0.71
 SECONDS = 360  # of work for each worker
-WORKERS_PER_PROCESS = 125
+WORKERS, WORKERS_PER_PROCESS = 1000, 125
 
 
 def sleep_through(task):
@@ -91,8 +91,8 @@ def agenda_of(spec, seconds, folder):
     return Agenda(simstudy.Study.from_toml(spec, replications=count), store, Shard())
 
 
-def measure(label, client, workers, spec, folder, seconds=SECONDS):
-    agenda = agenda_of(spec, workers * seconds, folder)
+def measure(client, folder):
+    agenda = agenda_of(MAIN_SPEC, WORKERS * SECONDS, folder)
     others = psutil.Process().children()
     theirs = -sum(sum(each.cpu_times()[:2]) for each in others)
     chunks, began, processor = len(agenda.gaps), time.monotonic(), time.process_time()
@@ -100,9 +100,9 @@ def measure(label, client, workers, spec, folder, seconds=SECONDS):
         raise SystemExit(failed[0][1])
     elapsed, processor = time.monotonic() - began, time.process_time() - processor
     theirs += sum(sum(each.cpu_times()[:2]) for each in others)
-    busy = SPEED * agenda.work / (workers * elapsed)
+    busy = SPEED * agenda.work / (WORKERS * elapsed)
     print(
-        f"{label}, {workers:,} workers: {chunks:,} chunks in {elapsed:.0f} s; workers busy"
+        f"{WORKERS:,} workers: {chunks:,} chunks in {elapsed:.0f} s; workers busy"
         f" {busy:.0%} of the time; client and scheduler use {processor / elapsed:.0%} of a core,"
         f" and the sleeping workers {theirs / elapsed:.0%}",
         flush=True,
@@ -114,12 +114,8 @@ def main():
     ours, *theirs = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, {ours})
     network.make_room_for_workers()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with cluster_of(1000, theirs, name) as client:
-            busy = measure("main study", client, 1000, MAIN_SPEC, folder)
-            bundling._FEWEST_THREADS = float("inf")
-            measure("main study without bundles", client, 1000, MAIN_SPEC, folder, SECONDS / 45)
+    with tempfile.TemporaryDirectory() as folder, cluster_of(WORKERS, theirs, folder) as client:
+        busy = measure(client, Path(folder))
     if busy < 0.9:
         raise SystemExit("Missed: 1,000 workers busy 90% of the time.")
 

@@ -1,6 +1,5 @@
 """Large sweeps: the store's size, the client's memory, and what Dask and the store cost."""
 
-import contextlib
 import json
 import os
 import shutil
@@ -14,8 +13,6 @@ import numpy as np
 from harness import command
 
 import simstudy
-from simstudy.execution import chunking, clusters, manifest
-from simstudy.execution.running import complete
 from simstudy.study.streams import replication_seeds
 
 ROUNDS = 6
@@ -108,21 +105,9 @@ def tenfold_sweep(folder):
     }
 
 
-def scheduler_cost(folder):
-    """Processor time of the client and scheduler, which share this process, for each task."""
-    study = simstudy.Study.from_toml(write_sweep(folder / "tasks.toml", 2000, 1))
-    manifest.chunk_shape = lambda _: chunking.ChunkShape(1, 1)
-    with clusters.embedded(2, clusters.Demand(2, 1e9)) as client:
-        began = time.process_time()
-        complete(study, folder / "tasks", lambda _: contextlib.nullcontext(client), progress=False)
-        seconds = time.process_time() - began
-    print(f"client and scheduler: {seconds / 2000 * 1e3:.1f} ms of processor time per task")
-
-
 def main():
     with tempfile.TemporaryDirectory() as folder:
         targets = wide_sweep(Path(folder)) | tenfold_sweep(Path(folder))
-        scheduler_cost(Path(folder))
     if missed := [target for target, is_met in targets.items() if not is_met]:
         raise SystemExit(f"Missed: {'; '.join(missed)}.")
 

@@ -7,7 +7,7 @@ worker together, as a bundle, and it computes and saves them in turn.
 from simstudy.execution.agenda import Agenda
 from simstudy.execution.tasks import Task
 
-# A bundle costs the scheduler about 7 ms. The first keeps it idle most of the time, and below the
+# A bundle costs the scheduler 5 to 7 ms. The first keeps it idle most of the time, and below the
 # second, the last bundles of a run would come back faster than it can replace them.
 _SECONDS_PER_THREAD, _LEAST_SECONDS_PER_THREAD = 0.04, 0.007
 _FEWEST_THREADS = 32  # fewer are fed well enough one chunk at a time

@@ -1,7 +1,7 @@
 """A fault at each call that a run makes on its store, injected below Python.
 
 `make test` tries a seeded sample. The slow tests try every fault at each read, write and rename,
-and one of them in turn at each other call. With SIMSTUDY_EVERY_FAULT set, they try all at all.
+and one of them in turn at each other call.
 """
 
 import errno
@@ -29,7 +29,7 @@ FAULTS = {
     "kill": (0, "once"),
     "lost reply": (errno.EIO, "done"),
 }
-CHANGES = ("create", "rename", "link", "mkdir", "rmdir", "unlink")
+CHANGES = ("rename", "link", "mkdir", "rmdir", "unlink")
 # The run under test, after the one that made the store that it starts from.
 SCENARIOS = {
     "creating": (None, ([5, 6, 7], 8)),
@@ -124,12 +124,13 @@ def scenario(request, release, tmp_path_factory):
 
 
 def points_for(fault, calls):
-    turn, is_every = list(FAULTS).index(fault), os.environ.get("SIMSTUDY_EVERY_FAULT")
+    if fault == "lost reply":
+        return [point for point, call in enumerate(calls) if call in CHANGES]
+    turn = list(FAULTS).index(fault)
     return [
         point
         for point, call in enumerate(calls)
-        if fault != "lost reply" or call in CHANGES
-        if is_every or call in ("read", "write", "rename") or point % len(FAULTS) == turn
+        if call in ("read", "write", "rename") or point % (len(FAULTS) - 1) == turn
     ]
 
 

@@ -77,6 +77,8 @@ class World:
     def _cluster(self, access: Access, _: "Demand") -> Iterator["distributed.Client"]:
         import distributed
 
+        from simstudy.execution.clusters import telling_of_waits
+
         with self._ending_all_on_error(), told_if_slow("Waiting for the ranks to join", 30.0):
             credentials = Credentials.throwaway() if access.tls else None
             self._agree_to_start(True)
@@ -86,7 +88,8 @@ class World:
             client.wait_for_workers(self._ranks.size - 2, timeout=_JOINING_SECONDS)
             access.tell_of_dashboard(client, self._hosts[_SCHEDULER_RANK][0])
         try:
-            yield client
+            with telling_of_waits(client):
+                yield client
         finally:
             logging.getLogger("distributed").setLevel(logging.CRITICAL)
             client.shutdown()
