@@ -10,7 +10,7 @@ import pytest
 import studies
 
 from simstudy import InputError, Study
-from simstudy.fingerprint import fingerprint
+from simstudy.study.fingerprint import fingerprint
 from simstudy.study.importing import looking_in
 from simstudy.study.objects import code_of, or_object, restored, with_labels, with_references
 from simstudy.study.settings import choice
