@@ -78,8 +78,8 @@ def main():
     study, rate = simstudy.Study.from_toml(MAIN_SPEC), doubles_per_second()
     seeds = np.random.default_rng(1).integers(0, 2**64, (PARENTS, 3), np.uint64)
     figures = collections.defaultdict(list)
-    for cell in study._grid:
-        test, truth, _ = study._model.scenario(cell, study._options)
+    for cell in study.parsed.grid:
+        test, truth, _ = study.parsed.model.scenario(cell, study.parsed.options)
         fits = test.fit(test.generate(np.tile(truth, (PARENTS, 1)), seeds), PARENTS)
         usable = fits.estimate[fits.status == 0], seeds[fits.status == 0]
         if not len(usable[0]):

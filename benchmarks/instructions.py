@@ -19,7 +19,7 @@ ENDINGS = ("p[sd]", "s[sd]")
 def main():
     # Code loaded from the disk cache cannot be inspected.
     cache.cache_folder = lambda: None
-    cells = {cell["distribution"]: cell for cell in simstudy.Study.from_toml(MAIN_SPEC)._grid}
+    cells = {cell["distribution"]: cell for cell in simstudy.Study.from_toml(MAIN_SPEC).parsed.grid}
     print(f"{'':30}{'vector':>8}{'scalar':>8}{'libm calls':>12}  widest register")
     for name, cell in cells.items():
         test, truth, _ = scenario_for("step-stress", cell)

@@ -20,12 +20,12 @@ import psutil
 from harness import MAIN_SPEC
 
 import simstudy
-from simstudy.execution import scheduling, tasks
-from simstudy.execution.agenda import Agenda, Shard
 from simstudy.execution.launchers import dask_settings, network
 from simstudy.execution.launchers.access import LOOPBACK, UNSEEN, Credentials
+from simstudy.execution.scheduling import dispatch, tasks
+from simstudy.execution.scheduling.task_queue import Shard, TaskQueue
+from simstudy.execution.scheduling.worker_checks import Guard
 from simstudy.execution.store import Store
-from simstudy.execution.worker_checks import Guard
 
 # Of the time that the model expects. A chunk of the main study then takes 1.35 s, as measured.
 SPEED = 0.71
@@ -82,25 +82,25 @@ def cluster_of(workers, cores, folder):
             process.kill()
 
 
-def agenda_of(spec, seconds, folder):
+def queue_of(spec, seconds, folder):
     """The spec, with as many times its replications as give about that much work."""
     study = simstudy.Study.from_toml(spec)
     store = Store.preview(folder / "store", study)
-    factor = seconds / (SPEED * Agenda(study, store, Shard()).work)
-    store.manifest.history[-1]["spec"]["replications"] = count = round(factor) * study._replications
-    return Agenda(simstudy.Study.from_toml(spec, replications=count), store, Shard())
+    factor = seconds / (SPEED * TaskQueue(study, store, Shard()).work)
+    store.manifest.history[-1]["spec"]["replications"] = count = round(factor) * study.replications
+    return TaskQueue(simstudy.Study.from_toml(spec, replications=count), store, Shard())
 
 
 def measure(client, folder):
-    agenda = agenda_of(MAIN_SPEC, WORKERS * SECONDS, folder)
+    queue = queue_of(MAIN_SPEC, WORKERS * SECONDS, folder)
     others = psutil.Process().children()
     theirs = -sum(sum(each.cpu_times()[:2]) for each in others)
-    chunks, began, processor = len(agenda.gaps), time.monotonic(), time.process_time()
-    if failed := scheduling.execute(client, agenda, lambda *_: None, Guard()):
+    chunks, began, processor = len(queue.gaps), time.monotonic(), time.process_time()
+    if failed := dispatch.execute(client, queue, lambda *_: None, Guard()):
         raise SystemExit(failed[0][1])
     elapsed, processor = time.monotonic() - began, time.process_time() - processor
     theirs += sum(sum(each.cpu_times()[:2]) for each in others)
-    busy = SPEED * agenda.work / (WORKERS * elapsed)
+    busy = SPEED * queue.work / (WORKERS * elapsed)
     print(
         f"{WORKERS:,} workers: {chunks:,} chunks in {elapsed:.0f} s; workers busy"
         f" {busy:.0%} of the time; client and scheduler use {processor / elapsed:.0%} of a core,"

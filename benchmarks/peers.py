@@ -74,7 +74,10 @@ def cells(design, quick):
     for values in itertools.product(*grid.values()):
         settings = spec["fixed"] | dict(zip(grid, values, strict=True))
         study = simstudy.Study(model=design, fixed=settings)
-        yield settings["n"], *study._model.scenario(study._grid[0], study._options)[:2]
+        yield (
+            settings["n"],
+            *study.parsed.model.scenario(study.parsed.grid[0], study.parsed.options)[:2],
+        )
 
 
 def timed(call):

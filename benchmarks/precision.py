@@ -12,9 +12,10 @@ from harness import MAIN_SPEC
 from scipy import stats
 
 import simstudy
-from simstudy.analysis import cautious, measures
-from simstudy.execution.stopping import CAUTIOUS, TEXTBOOK, look
-from simstudy.study.precision import Precision, parse_precision
+from simstudy.execution.results.stopping import CAUTIOUS, TEXTBOOK, look
+from simstudy.measures import MEASURES
+from simstudy.measures.inputs import Estimates, Intervals
+from simstudy.study.precision import parse_precision
 
 TARGETS = {
     "coverage 0.003": {"coverage": 0.003},
@@ -110,17 +111,19 @@ def compare(name, measure, target, distribution, truth):
 
 def stopped(measure, table, draw, rng, rule):
     """The measure, its reported error and its count. A draw is an estimate of 0 and an interval."""
-    spec = {"precision": parse_precision(table, *AXES.values()), "replications": 100_000}
-    precision, values = Precision.from_spec(spec), np.empty(0)
+    precision, values = parse_precision(table, 100_000, *AXES.values()), np.empty(0)
     count, is_final, truth = precision.floor, False, np.zeros(1)
     while not is_final:
         values = np.append(values, draw(rng, count - len(values)))
         bound = values[:, None, None]
         cell = {"estimate": values[:, None], "lower": bound, "upper": bound, "truth": truth}
         count, _, is_final, _ = look(precision, cell | {"status": np.zeros(count)}, AXES, rule)
-    errors, row = cautious if rule == CAUTIOUS else measures, values[None]
-    found = errors.of_estimates(row, truth) | errors.of_intervals(row, row, truth)
-    return found[measure].value.item(), found[measure].mcse.item(), count
+    row = values[None]
+    inputs = (
+        Intervals(row, row, truth) if MEASURES[measure].of is Intervals else Estimates(row, truth)
+    )
+    found = MEASURES[measure].evaluate(inputs, is_cautious=rule == CAUTIOUS)
+    return found.value.item(), found.mcse.item(), count
 
 
 def true_values(distribution):

@@ -26,7 +26,9 @@ def seconds(test, truth):
 
 def main():
     study = simstudy.Study.from_toml(MAIN_SPEC)
-    scenarios = [study._model.scenario(cell, study._options)[:2] for cell in study._grid]
+    scenarios = [
+        study.parsed.model.scenario(cell, study.parsed.options)[:2] for cell in study.parsed.grid
+    ]
     for scenario in {test.law: (test, truth) for test, truth in scenarios}.values():
         seconds(*scenario)
     fit, bounds = np.transpose([seconds(*scenario) for scenario in scenarios])

@@ -38,12 +38,12 @@ def write_sweep(path, cells, replications):
 def bare_seconds(spec):
     """The model's own calls for every cell, in a plain loop that keeps nothing."""
     study = simstudy.Study.from_toml(spec)
-    model, options = study._model, study._options
-    seeds = replication_seeds(1, {}, {}, 0, study._replications)
-    for index in (0, study._grid.size - 1):
-        model.replicate(study._grid[index], options, seeds)
+    model, options = study.parsed.model, study.parsed.options
+    seeds = replication_seeds(1, {}, {}, 0, study.replications)
+    for index in (0, study.parsed.grid.size - 1):
+        model.replicate(study.parsed.grid[index], options, seeds)
     began = time.perf_counter()
-    for cell in study._grid:
+    for cell in study.parsed.grid:
         model.describe(cell, options)
         model.replicate(cell, options, seeds)
     return time.perf_counter() - began

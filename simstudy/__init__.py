@@ -8,9 +8,9 @@ from simstudy.errors import IncompleteError, InputError
 
 if TYPE_CHECKING:
     from simstudy import plots
-    from simstudy.analysis.summary import summarize
-    from simstudy.execution.dataset import open_results
+    from simstudy.analysis.summaries.summary import summarize
     from simstudy.execution.replaying import replay
+    from simstudy.execution.results.dataset import open_results
     from simstudy.execution.running import run
     from simstudy.fitting.estimation import fit
     from simstudy.lifetest.distributions.own import Distribution
@@ -39,12 +39,12 @@ _MODULES = {
     "Distribution": "lifetest.distributions.own",
     "Study": "study.spec",
     "fit": "fitting.estimation",
-    "open_results": "execution.dataset",
+    "open_results": "execution.results.dataset",
     "plan": "planning.planner",
     "replay": "execution.replaying",
     "report": "reporting",
     "run": "execution.running",
-    "summarize": "analysis.summary",
+    "summarize": "analysis.summaries.summary",
 }
 
 

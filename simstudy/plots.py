@@ -3,16 +3,16 @@
 from pathlib import Path
 
 from simstudy import analysis, papers
-from simstudy.analysis.pictures.against_print import draw_comparison
-from simstudy.analysis.pictures.captions import Labels
-from simstudy.analysis.pictures.heat_map import heat_map
-from simstudy.analysis.pictures.measure import measure
-from simstudy.analysis.pictures.nested_loop import nested_loop
-from simstudy.analysis.pictures.panels import Drawn, Target
-from simstudy.analysis.pictures.points import Source, summary_of
-from simstudy.analysis.pictures.sampling_distribution import sampling_distribution
-from simstudy.analysis.pictures.selection import Names, Where
-from simstudy.analysis.pictures.zip_plot import zip_plot
+from simstudy.analysis.plots.against_print import draw_comparison
+from simstudy.analysis.plots.captions import Labels
+from simstudy.analysis.plots.heat_map import heat_map
+from simstudy.analysis.plots.measure import measure
+from simstudy.analysis.plots.nested_loop import nested_loop
+from simstudy.analysis.plots.panels import Drawn, Target
+from simstudy.analysis.plots.points import Source, summary_of
+from simstudy.analysis.plots.sampling_distribution import sampling_distribution
+from simstudy.analysis.plots.selection import Names, Where
+from simstudy.analysis.plots.zip_plot import zip_plot
 
 __all__ = [
     "against_print",

@@ -9,7 +9,7 @@ import xarray as xr
 from simstudy import analysis, papers
 from simstudy.analysis.report.page import report_html
 from simstudy.errors import InputError
-from simstudy.execution.dataset import open_results
+from simstudy.execution.results.dataset import open_results
 
 _log = logging.getLogger(__name__)
 

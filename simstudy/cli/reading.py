@@ -16,23 +16,21 @@ _log = logging.getLogger(__name__)
 
 def status(store: StoreArgument) -> None:
     """Check a store, and show what is done, has failed or is damaged."""
-    from simstudy.execution.convergence import convergence_report
-    from simstudy.execution.corrections import corrections_notice
-    from simstudy.execution.mishaps import error_report
-    from simstudy.execution.processors import mixture_notice
-    from simstudy.execution.quotas import planned_blocks
+    from simstudy.execution.results.corrections import corrections_notice
+    from simstudy.execution.results.error_report import convergence_report, error_report
+    from simstudy.execution.results.quotas import planned_blocks
+    from simstudy.execution.results.survey import stored_in_all, survey
     from simstudy.execution.store import Store
-    from simstudy.execution.survey import stored_in_all, survey
+    from simstudy.execution.store.processors import mixture_notice
     from simstudy.study.model import OWN
-    from simstudy.study.precision import Precision
 
     opened = Store.open(store)
     found, spec, grid = survey(opened), opened.manifest.spec, opened.manifest.grid
-    precision = Precision.from_spec(spec)
+    precision = spec.precision
     state = "complete" if found.finished == found.planned else "partial"
     print(f"{store}: {'damaged' if found.damage else state}")
-    print(f"model:        {spec['model']}, seed {spec['seed']}")
-    print(f"intervals:    {', '.join(spec['intervals']) or 'none'}")
+    print(f"model:        {spec.model_name}, seed {spec.seed}")
+    print(f"intervals:    {', '.join(spec.options.intervals) or 'none'}")
     if precision:
         print(f"precision:    {precision}; floor {precision.floor:,}, cap {precision.cap:,}")
     capped = f", {len(found.unmet):,} of them at the cap" if found.unmet else ""
@@ -51,7 +49,7 @@ def status(store: StoreArgument) -> None:
         print(f"at the cap:   {grid.describe(grid[place])}: {why}")
     if lines := error_report(opened, _MESSAGES_SHOWN):
         print("errors:       " + "\n".join(lines))
-    if spec["model"] != OWN and (report := convergence_report(grid, planned_blocks(opened))):
+    if spec.model_name != OWN and (report := convergence_report(grid, planned_blocks(opened))):
         print(f"convergence:  {report}")
     if notice := corrections_notice(opened):
         print(f"corrections:  {notice}")
@@ -107,8 +105,8 @@ def compare(
 
 def _summarize(store: Path, *, with_notes: bool = True) -> Any:
     from simstudy import analysis
-    from simstudy.execution.dataset import open_results
-    from simstudy.execution.mishaps import error_report
+    from simstudy.execution.results.dataset import open_results
+    from simstudy.execution.results.error_report import error_report
     from simstudy.execution.store import Store
 
     measures = analysis.summarize(open_results(store))

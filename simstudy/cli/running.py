@@ -19,7 +19,7 @@ from simstudy.execution.launchers.access import Access, parse_dashboard_address
 from simstudy.execution.launchers.mpi import World
 
 if TYPE_CHECKING:
-    from simstudy.execution.clusters import Launcher
+    from simstudy.execution.launchers.clusters import Launcher
 
 _log = logging.getLogger(__name__)
 
@@ -87,8 +87,8 @@ def run(
         if dry_run:
             print(_forecast(study, out, (number, total), cluster))
             return
-        from simstudy.execution.agenda import Shard
         from simstudy.execution.running import complete
+        from simstudy.execution.scheduling.task_queue import Shard
 
         if world:
             launcher = world.launcher(access)
@@ -124,9 +124,9 @@ def _parse_shard(text: str) -> tuple[int, int]:
 
 
 def _forecast(study: Any, out: Path, shard: tuple[int, int], cluster: Path | None) -> str:
-    from simstudy.execution.agenda import Shard
     from simstudy.execution.launchers.cluster_file import read_cluster_file
-    from simstudy.execution.pilot import forecast_text
+    from simstudy.execution.scheduling.pilot import forecast_text
+    from simstudy.execution.scheduling.task_queue import Shard
 
     if cluster is not None:
         read_cluster_file(cluster)  # its mistakes are best found now
@@ -134,13 +134,13 @@ def _forecast(study: Any, out: Path, shard: tuple[int, int], cluster: Path | Non
 
 
 def _reaching(scheduler: str, dashboard: bool) -> "Launcher":
-    from simstudy.execution import clusters
+    from simstudy.execution.launchers import clusters
 
     return lambda _: clusters.existing(scheduler, tells_of_dashboard=dashboard)
 
 
 def _starting(workers: int | None, cluster: Path | None, access: Access) -> "Launcher":
-    from simstudy.execution import clusters
+    from simstudy.execution.launchers import clusters
 
     if cluster is not None:
         from simstudy.execution.launchers.jobqueue import launcher_from

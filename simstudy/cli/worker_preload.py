@@ -4,7 +4,7 @@ import gc
 import importlib
 
 gc.disable()  # imports make only lasting objects
-for module in ("distributed", "simstudy.execution.tasks", "simstudy.lifetest.model"):
+for module in ("distributed", "simstudy.execution.scheduling.tasks", "simstudy.lifetest.model"):
     importlib.import_module(module)
 # Numba fills these tables before it loads its first kernel.
 importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()

@@ -15,8 +15,8 @@ _PACKAGE = Path(__file__).parents[1]
 # These hold no formulas, so an edit to them need not compile everything again. Any other part of
 # the package counts, a new one included.
 _WITHOUT_FORMULAS = {
-    *("analysis", "cli", "custom", "execution", "papers", "study", "tabular"),
-    *("bytecode.py", "waiting.py"),
+    *("analysis", "cli", "custom", "execution", "fitting", "measures", "papers", "planning"),
+    *("study", "tabular", "bytecode.py", "plots.py", "reporting.py", "settings.py", "waiting.py"),
 }
 
 

@@ -7,33 +7,35 @@ import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.custom.findings import UNNAMED, IllShapedError, NotFiniteError, check
 from simstudy.custom.procedure import FAILURES, Procedure, names_in
+from simstudy.custom.returned import UNNAMED, IllShapedError, NotFiniteError, check
 from simstudy.custom.signatures import settings_of
 from simstudy.custom.trial import Trial, try_out
 from simstudy.errors import InputError
+from simstudy.normal import critical_value
+from simstudy.settings import Setting
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell, Grid
-from simstudy.study.model import MESSAGE, TRACEBACK, Options, Results, Schema, Variable
-from simstudy.study.settings import Setting
+from simstudy.study.model import TRACEBACK, Options, Results, Schema
 from simstudy.study.shipping import copied
+from simstudy.variables import MESSAGE, MESSAGE_BYTES, VARIABLES, status_variable
 from simstudy.waiting import told_if_slow
 
 _NEEDS = {"wald": "se", "own": "lower"}  # the field from which each interval comes
-_MESSAGE_BYTES = 300
 _LEAST_COST = 5e-5  # seconds
 _LONGEST_CALL = 1.0
 _TRYING = "Trying each analysis twice on this machine, to learn what it returns and what it costs"
 _log = logging.getLogger(__name__)
 
 
-class Status(IntEnum):
+class Outcome(IntEnum):
+    """The status of a replication of an own study. Stores hold these numbers."""
+
     ESTIMATED = 0
     GENERATE_FAILED = 1
     ANALYSE_FAILED = 2
@@ -55,7 +57,7 @@ class OwnModel:
     def of(cls, **functions: Any) -> Self:
         return cls(Procedure(**functions))
 
-    def extended(self, written: Mapping[str, Sequence[Any]]) -> Self:
+    def with_user_settings(self, written: Mapping[str, Sequence[Any]]) -> Self:
         own = self.procedure
         settings = settings_of(own.generator, own.analyses, own.truth_calls, written)
         return dataclasses.replace(self, settings=settings)
@@ -82,13 +84,9 @@ class OwnModel:
         )
 
     def schema(self, grid: Grid, options: Options) -> Schema:
-        variables = {
-            "estimate": Variable(("replication", "parameter")),
-            "se": Variable(("replication", "parameter")),
-            "status": Variable.of_status(Status),
-            MESSAGE: Variable(("replication",), f"|S{_MESSAGE_BYTES}"),
-            "truth": Variable(("parameter",)),
-        }
+        names = ("estimate", "se", "status", MESSAGE, "truth")
+        variables = {name: VARIABLES[name] for name in names}
+        variables["status"] = status_variable(Outcome)
         return Schema(variables, {"parameter": list(self.parameters)}, {}).with_intervals(options)
 
     def cost(self, cell: Cell, options: Options) -> float:
@@ -110,29 +108,29 @@ class OwnModel:
         results, error = model._replicate(cell, options, seeds)
         if error is not None:
             results[TRACEBACK] = np.array([_traceback(error)])
-        is_made = results["status"][0] != Status.GENERATE_FAILED
+        is_made = results["status"][0] != Outcome.GENERATE_FAILED
         # Afresh, since the analysis may have changed them.
         return model.procedure.generate(cell, seeds[0]) if is_made else None, results
 
     def _replicate(
         self, cell: Cell, options: Options, seeds: NDArray[np.uint64]
     ) -> tuple[Results, BaseException | None]:
-        """With the last error."""
+        """The results, and the last error that any replication met."""
         procedure, deadline = self.procedure, time.monotonic() + _LONGEST_CALL
         names, last_error = names_in(procedure.truth(cell)), None
         shape = (len(seeds), len(options.levels), len(self.parameters))
         fields = {name: np.full(shape, np.nan) for name in ("estimate", "se", "lower", "upper")}
-        status, messages = np.zeros(len(seeds), "i1"), np.zeros(len(seeds), f"S{_MESSAGE_BYTES}")
+        status, messages = np.zeros(len(seeds), "i1"), np.zeros(len(seeds), f"S{MESSAGE_BYTES}")
         takes_level = "level" in procedure.analysis(cell).supplied
         for row, seed in enumerate(seeds):
             try:
                 for k, level in enumerate(options.levels if takes_level else options.levels[:1]):
-                    stage = Status.GENERATE_FAILED
+                    stage = Outcome.GENERATE_FAILED
                     data = procedure.generate(cell, seed)
-                    stage = Status.ANALYSE_FAILED
-                    findings = procedure.analyse(data, cell, seed, level, names)
-                    check(findings, self.parameters)
-                    for name, values in findings.items():
+                    stage = Outcome.ANALYSE_FAILED
+                    found = procedure.analyse(data, cell, seed, level, names)
+                    check(found, self.parameters)
+                    for name, values in found.items():
                         for parameter, value in values.items():
                             fields[name][row, k, self.parameters[parameter]] = value
             except FAILURES as error:
@@ -141,7 +139,7 @@ class OwnModel:
             if time.monotonic() > deadline:
                 break
         for array in fields.values():
-            array[status != Status.ESTIMATED] = np.nan
+            array[status != Outcome.ESTIMATED] = np.nan
         results = _with_intervals(fields, options) | {"status": status, MESSAGE: messages}
         return {name: array[: row + 1] for name, array in results.items()}, last_error
 
@@ -150,7 +148,7 @@ def _with_intervals(fields: Results, options: Options) -> Results:
     """From fields by replication, level and parameter."""
     estimate, se = fields["estimate"][:, :1], fields["se"][:, :1]
     results = {"estimate": estimate[:, 0], "se": se[:, 0]}
-    z = np.array([[-NormalDist().inv_cdf((1 - level) / 2)] for level in options.levels])
+    z = np.array([[critical_value(level)] for level in options.levels])
     for side, sign in (("lower", -1), ("upper", 1)) if options.intervals else ():
         with np.errstate(over="ignore", invalid="ignore"):
             methods = {"wald": estimate + sign * z * se, "own": fields[side]}
@@ -159,16 +157,16 @@ def _with_intervals(fields: Results, options: Options) -> Results:
     return results
 
 
-def _recorded(error: BaseException, stage: Status) -> tuple[Status, bytes]:
+def _recorded(error: BaseException, stage: Outcome) -> tuple[Outcome, bytes]:
     if isinstance(error, IllShapedError | NotFiniteError):
-        stage = Status.ILL_SHAPED if isinstance(error, IllShapedError) else Status.NOT_FINITE
+        stage = Outcome.ILL_SHAPED if isinstance(error, IllShapedError) else Outcome.NOT_FINITE
         text = f"In what analyse returned, {error}"
     else:
         text = f"{type(error).__name__}: {error}".removesuffix(": ")
     whole = text.encode(errors="backslashreplace")
-    if len(whole) <= _MESSAGE_BYTES:
+    if len(whole) <= MESSAGE_BYTES:
         return stage, whole
-    return stage, whole[: _MESSAGE_BYTES - 3].decode(errors="ignore").encode() + b"..."
+    return stage, whole[: MESSAGE_BYTES - 3].decode(errors="ignore").encode() + b"..."
 
 
 def _traceback(error: BaseException) -> str:

@@ -1,4 +1,4 @@
-"""The user's functions together: true values, data and findings of one replication."""
+"""The user's functions together: true values, data and estimates of one replication."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.custom.findings import Findings, as_number, by_parameter, findings_of, is_sequence
+from simstudy.custom.returned import Returned, as_number, by_parameter, is_sequence, read_returned
 from simstudy.custom.signatures import Call, implied_defaults
 from simstudy.errors import InputError
+from simstudy.settings import show
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell
 from simstudy.study.objects import UserObject
-from simstudy.study.settings import show
 from simstudy.users_code import located
 
 # By parameter; or one value for whatever is estimated, which is NaN if there is none.
@@ -67,11 +67,11 @@ class Procedure:
         seeds: NDArray[np.uint64],
         level: float,
         names: Sequence[str],
-    ) -> Findings:
+    ) -> Returned:
         call, rng = self.analysis(cell), None
         if "rng" in call.supplied:
             rng = np.random.default_rng(np.random.SeedSequence(seeds.tolist(), spawn_key=(1,)))
-        return findings_of(call(cell, self.implied, data=data, rng=rng, level=level), names)
+        return read_returned(call(cell, self.implied, data=data, rng=rng, level=level), names)
 
 
 def names_in(truth: Truth) -> list[str]:

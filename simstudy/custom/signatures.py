@@ -9,11 +9,11 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from simstudy.errors import InputError
+from simstudy.settings import Setting, plain, show
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell
 from simstudy.study.objects import UserObject, name_of
-from simstudy.study.parsing import RESERVED
-from simstudy.study.settings import Setting, plain, show
+from simstudy.variables import RESERVED
 
 _REQUIRED = inspect.Parameter.empty
 _WORDS = (str, bool, type(None))

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from simstudy.custom.findings import Findings, check
 from simstudy.custom.procedure import FAILURES, Procedure, names_in
+from simstudy.custom.returned import Returned, check
+from simstudy.settings import Setting
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell, Grid
-from simstudy.study.settings import Setting
 from simstudy.study.streams import replication_seeds
 
 _CELLS_SEEN = 1000
@@ -33,12 +33,12 @@ def try_out(
 ) -> Trial:
     """Each way of analysing is tried until it works once. Failures are for the run to record."""
 
-    def attempt(cell: Cell, index: int) -> Findings:
+    def attempt(cell: Cell, index: int) -> Returned:
         (seeds,) = replication_seeds(0, cell, settings, index, index + 1)
         names = names_in(procedure.truth(cell))
-        findings = procedure.analyse(procedure.generate(cell, seeds), cell, seeds, level, names)
-        check(findings, dict.fromkeys(findings["estimate"], 0))
-        return findings
+        found = procedure.analyse(procedure.generate(cell, seeds), cell, seeds, level, names)
+        check(found, dict.fromkeys(found["estimate"], 0))
+        return found
 
     trial, repeats = Trial(), True
     for cells in _by_analysis(grid, settings):
@@ -53,7 +53,8 @@ def try_out(
             trial.seconds = max(trial.seconds, time.perf_counter() - began)
             trial.parameters |= dict.fromkeys(first["estimate"])
             trial.fields |= set(first)
-            trial.with_bounds += [cell] * ("lower" in first)
+            if "lower" in first:
+                trial.with_bounds.append(cell)
             break
     if not repeats:
         _log.warning(

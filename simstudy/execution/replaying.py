@@ -12,17 +12,18 @@ import pandas as pd
 import xarray as xr
 
 from simstudy.errors import InputError
-from simstudy.execution.growth import edits
-from simstudy.execution.manifest import Manifest
-from simstudy.execution.quotas import quotas
+from simstudy.execution.results.quotas import quotas
 from simstudy.execution.store import Store, StorePath
+from simstudy.execution.store.growth import edits
+from simstudy.execution.store.manifest import Manifest
+from simstudy.settings import Setting, show, show_cell, unknown_key, whole
 from simstudy.study.grid import Cell, labels
 from simstudy.study.importing import looking_in
-from simstudy.study.model import MESSAGE, TRACEBACK, decoded
+from simstudy.study.model import TRACEBACK, decoded
 from simstudy.study.objects import restored
-from simstudy.study.settings import Setting, show, show_cell, unknown_key, whole
 from simstudy.study.spec import Study
 from simstudy.study.streams import replication_seeds
+from simstudy.variables import MESSAGE
 
 _log = logging.getLogger(__name__)
 
@@ -64,14 +65,14 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
     if isinstance(study, str | os.PathLike):
         store = Store.open(study)
         study = _study_of(store)
-    last = (store.manifest.replications if store else study._replications) - 1
+    last = (store.manifest.replications if store else study.replications) - 1
     index = Setting(whole(0, last), f"from 0 to {last}").parse("replication", replication)
-    model, cell = study._model, _find_cell(study, settings)
-    if store and study._precision:
+    model, cell = study.parsed.model, _find_cell(study, settings)
+    if store and study.parsed.precision:
         _warn_if_past_the_stop(store, study, cell, index)
-    seeds = replication_seeds(study._seed, cell, model.settings, index, index + 1)
-    data, results = model.replay(cell, study._options, seeds)
-    schema = model.schema(study._grid, study._options)
+    seeds = replication_seeds(study.seed, cell, model.settings, index, index + 1)
+    data, results = model.replay(cell, study.parsed.options, seeds)
+    schema = study.parsed.schema
     attrs = {TRACEBACK: results.pop(TRACEBACK).item()} if TRACEBACK in results else {}
     variables = {
         name: xr.Variable(
@@ -84,7 +85,7 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
 
 
 def _warn_if_past_the_stop(store: Store, study: Study, cell: Cell, index: int) -> None:
-    place = operator.indexOf(study._grid, cell)
+    place = operator.indexOf(study.parsed.grid, cell)
     (quota,) = quotas(store, store.manifest.spec, np.array([place]))
     if quota.is_final[0] and index >= quota.counts[0]:
         _log.warning(
@@ -98,7 +99,7 @@ def _study_of(store: Store) -> Study:
     manifest = store.manifest
     folders = [Path(code["folder"]) for code in manifest.code.values() if code["folder"]]
     with looking_in(*folders, store.path.parent):
-        study = Study(**restored(manifest.spec, manifest.code))
+        study = Study(**restored(manifest.spec_dict, manifest.code))
     if manifest.code and (edited := edits(manifest, Manifest.of(study))):
         raise InputError(
             f"A replay would not be what the store {store.path} holds:\n  "
@@ -109,12 +110,12 @@ def _study_of(store: Store) -> Study:
 
 
 def _find_cell(study: Study, settings: Mapping[str, Any]) -> Cell:
-    grid, wanted = study._grid, {}
+    grid, wanted = study.parsed.grid, {}
     for name, value in settings.items():
         if name not in grid.settings:
             raise unknown_key(name, grid.settings, "among the cell's settings")
         is_label = isinstance(value, str) and value in grid.values(name)
-        wanted[name] = value if is_label else study._model.settings[name].parse(name, value)
+        wanted[name] = value if is_label else study.parsed.model.settings[name].parse(name, value)
         if wanted[name] not in grid.values(name):
             raise InputError(f"{name} = {show(value)}: the study has {show(grid.values(name))}.")
     cell = dict(grid.fixed)

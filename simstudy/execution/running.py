@@ -11,20 +11,23 @@ import numpy as np
 
 from simstudy._version import __version__
 from simstudy.errors import IncompleteError, InputError
-from simstudy.execution.agenda import Agenda, Shard
-from simstudy.execution.claims import sweep
-from simstudy.execution.clusters import Demand, Launcher, embedded, telling_of_waits
-from simstudy.execution.convergence import convergence_report
-from simstudy.execution.corrections import corrections_notice
-from simstudy.execution.manifest import FIRST_RELEASE, current_versions
-from simstudy.execution.mishaps import barren_report, error_report
-from simstudy.execution.processors import mixture_notice
-from simstudy.execution.progress import progress_bar
-from simstudy.execution.scheduling import execute
+from simstudy.execution.launchers.clusters import Demand, Launcher, embedded, telling_of_waits
+from simstudy.execution.results.corrections import corrections_notice
+from simstudy.execution.results.error_report import (
+    cells_without_estimates,
+    convergence_report,
+    error_report,
+)
+from simstudy.execution.scheduling.dispatch import execute
+from simstudy.execution.scheduling.progress import progress_bar
+from simstudy.execution.scheduling.task_queue import Shard, TaskQueue
+from simstudy.execution.scheduling.worker_checks import Guard, guarding
 from simstudy.execution.store import Store, StorePath
-from simstudy.execution.worker_checks import Guard, guarding
+from simstudy.execution.store.claims import sweep
+from simstudy.execution.store.manifest import FIRST_RELEASE, current_versions
+from simstudy.execution.store.processors import mixture_notice
+from simstudy.settings import Setting, whole
 from simstudy.study.model import OWN
-from simstudy.study.settings import Setting, whole
 from simstudy.study.spec import Study
 from simstudy.waiting import told_if_slow
 
@@ -52,7 +55,9 @@ def run(
     workers (by default, one per core) runs on this machine for the length of the call.
     Raises IncompleteError, after finishing all else, if some cell keeps failing.
     """
-    from simstudy.execution.dataset import results_of  # late, since the command needs no xarray
+    from simstudy.execution.results.dataset import (
+        results_of,  # late, since the command needs no xarray
+    )
 
     if not isinstance(study, Study):
         raise InputError("run() needs a Study. To read a spec, use Study.from_toml(path).")
@@ -65,10 +70,10 @@ def run(
         launcher = lambda _: telling_of_waits(client)  # noqa: E731
     if store is not None:
         stored = complete(study, store, launcher, progress=progress, remote=client is not None)
-        return results_of(stored, study.to_dict())
+        return results_of(stored, study.parsed)
     with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
         scratch = complete(study, folder, launcher, progress=progress, shared=client is None)
-        return results_of(scratch, study.to_dict(), in_memory=True)
+        return results_of(scratch, study.parsed, in_memory=True)
 
 
 def complete(
@@ -87,41 +92,41 @@ def complete(
     """
     with told_if_slow(f"Reading and preparing the store {path}", _QUIET_SECONDS):
         store = Store.prepare(path, study)
-        agenda = Agenda(study, store, shard, writes=shared, syncs=remote or shard.total > 1)
-        sweep(store.path, agenda.ledger)
-        for quota in agenda.quotas:
+        queue = TaskQueue(study, store, shard, writes=shared, syncs=remote or shard.total > 1)
+        sweep(store.path, queue.ledger)
+        for quota in queue.quotas:
             quota.note()
-        if agenda.gaps:
+        if queue.gaps:
             store = _with_versions_recorded(store, study)
-    if not agenda.gaps:
-        _log.info("Nothing is left to compute%s.", " in this shard" * (shard.total > 1))
-        _tell_of_findings(store, agenda, shard)
+    if not queue.gaps:
+        _log.info("Nothing is left to compute%s.", " in this shard" if shard.total > 1 else "")
+        _tell_of_results(store, queue, shard)
         return store
-    lacking = sum(gap.replications for gap in agenda.gaps)
-    if shard.total == 1 and (kept := sum(int(q.counts.sum()) for q in agenda.quotas) - lacking):
+    lacking = sum(gap.replications for gap in queue.gaps)
+    if shard.total == 1 and (kept := sum(int(q.counts.sum()) for q in queue.quotas) - lacking):
         _log.info("%s", f"The store already has {kept:,} of the study's replications.")
-    label, tasks = f"{lacking:,} replications", agenda.unsent()
-    if study._precision:
+    label, tasks = f"{lacking:,} replications", queue.unsent()
+    if study.parsed.precision:
         label = "Replications to the target"
-        tasks = len(agenda.quotas) * store.manifest.chunk.blocks(study._replications)  # at most
+        tasks = len(queue.quotas) * store.manifest.chunk.blocks(study.replications)  # at most
     has_users_code = bool(store.manifest.code)
-    demand = Demand(tasks, agenda.work, agenda.unsent, has_users_code, agenda.settled, store.path)
+    demand = Demand(tasks, queue.work, queue.unsent, has_users_code, queue.settled, store.path)
     with (
         guarding(store.path) if remote else contextlib.nullcontext(Guard()) as guard,
         launcher(demand) as client,
-        progress_bar(agenda.work, label, shown=progress) as advance,
+        progress_bar(queue.work, label, shown=progress) as advance,
     ):
         guard.check_workers(client)
-        failed = execute(client, agenda, advance, guard)
-    if failures := {study._grid.describe(job.cell): error for job, error in failed}:
+        failed = execute(client, queue, advance, guard)
+    if failures := {study.parsed.grid.describe(job.cell): error for job, error in failed}:
         named = [f"  {cell}: {error}" for cell, error in list(failures.items())[:_FAILURES_NAMED]]
         raise IncompleteError(
-            f"{len(failures):,} of {study._grid.size:,} cells kept failing; the others are done."
+            f"{len(failures):,} of {len(study.cells):,} cells kept failing; the others are done."
             " A rerun tries only these:\n" + "\n".join(named)
         )
     with told_if_slow(f"Checking the results in {path}", _QUIET_SECONDS):
-        agenda.confirm()
-        _tell_of_findings(store, agenda, shard)
+        queue.confirm()
+        _tell_of_results(store, queue, shard)
     return store
 
 
@@ -134,15 +139,15 @@ def _with_versions_recorded(store: Store, study: Study) -> Store:
     return Store.prepare(store.path, study, computes=True)
 
 
-def _tell_of_findings(store: Store, agenda: Agenda, shard: Shard) -> None:
-    if agenda.study._precision and agenda.quotas:
-        _tell_of_stops(agenda)
+def _tell_of_results(store: Store, queue: TaskQueue, shard: Shard) -> None:
+    if queue.study.precision and queue.quotas:
+        _tell_of_stops(queue)
     if shard.total == 1 and (lines := error_report(store, _FAILURES_NAMED)):
         _log.warning("%s\nReplay one to get its data and traceback.", "\n".join(lines))
-    elif shard.total == 1 and (report := barren_report(store)):
+    elif shard.total == 1 and (report := cells_without_estimates(store)):
         _log.warning("%s Replay one to see its data, and why.", report)
-    is_life_test = store.manifest.spec["model"] != OWN
-    if is_life_test and (report := convergence_report(agenda.study._grid, agenda.blocks())):
+    is_life_test = store.manifest.spec.model_name != OWN
+    if is_life_test and (report := convergence_report(queue.study.grid, queue.blocks())):
         _log.warning("%s", report)
     if shard.total == 1 and (notice := corrections_notice(store)):
         _log.warning("%s", notice)
@@ -150,9 +155,9 @@ def _tell_of_findings(store: Store, agenda: Agenda, shard: Shard) -> None:
         _log.warning("%s", notice)
 
 
-def _tell_of_stops(agenda: Agenda) -> None:
-    grid, counts = agenda.study._grid, np.concatenate([quota.counts for quota in agenda.quotas])
-    unmet = sorted(item for quota in agenda.quotas for item in quota.unmet.items())
+def _tell_of_stops(queue: TaskQueue) -> None:
+    grid, counts = queue.study.grid, np.concatenate([quota.counts for quota in queue.quotas])
+    unmet = sorted(item for quota in queue.quotas for item in quota.unmet.items())
     _log.info(
         "%s",
         f"{len(counts) - len(unmet):,} of {len(counts):,} cells met the target. Replications:"
@@ -164,6 +169,6 @@ def _tell_of_stops(agenda: Agenda) -> None:
             lines.append(f"  and {others:,} more, which simstudy status lists")
         _log.warning(
             "%s",
-            f"Short of the target at the cap of {agenda.study._replications:,} replications"
+            f"Short of the target at the cap of {queue.study.replications:,} replications"
             " (raise replications to go on):\n" + "\n".join(lines),
         )

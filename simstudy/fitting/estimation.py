@@ -19,8 +19,8 @@ from simstudy.lifetest.cells import law_for
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.lifetest.settings import ESTIMAND, SETTINGS
+from simstudy.settings import Setting, choice, listed, number
 from simstudy.study.grid import Cell
-from simstudy.study.settings import Setting, choice, listed, number
 from simstudy.study.spec import TOP_LEVEL
 from simstudy.study.streams import replication_seeds
 

@@ -10,7 +10,7 @@ from simstudy.errors import InputError
 from simstudy.fitting import events
 from simstudy.fitting.profiles import Profiles, groups_of, read_profiles, steps_at
 from simstudy.inference.fits import Array
-from simstudy.study.settings import show, unknown_key
+from simstudy.settings import show, unknown_key
 from simstudy.tabular import Columns, Table, read_table
 
 _STRESS = ("stress", "stress level", "temperature", "temp", "voltage", "load")

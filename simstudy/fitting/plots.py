@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from simstudy.analysis.pictures import style
+from simstudy.analysis.plots import style
 from simstudy.errors import InputError
 from simstudy.fitting.curves import Curves, plotting_positions
 from simstudy.fitting.profiles import steps_at

@@ -16,8 +16,8 @@ from simstudy.lifetest.experiment import LifeTest
 from simstudy.lifetest.plan import ROUNDING, Plan, plan_of
 from simstudy.lifetest.relationships import transformed
 from simstudy.lifetest.samples import Records, Samples
+from simstudy.settings import show
 from simstudy.study.grid import Cell
-from simstudy.study.settings import show
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from simstudy.fitting import display
 from simstudy.fitting.curves import Curves
 from simstudy.fitting.problem import Problem
 from simstudy.fitting.studies import study_of
-from simstudy.study.settings import json_ready
+from simstudy.settings import json_ready
 from simstudy.study.spec import Study
 
 if TYPE_CHECKING:

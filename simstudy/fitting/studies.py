@@ -12,7 +12,7 @@ from simstudy.inference.fits import Array
 from simstudy.lifetest.designs import plan_for
 from simstudy.lifetest.plan import Group
 from simstudy.lifetest.settings import PLAN, SETTINGS
-from simstudy.study.settings import plain, show
+from simstudy.settings import plain, show
 from simstudy.study.spec import Study
 
 

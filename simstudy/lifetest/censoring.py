@@ -9,8 +9,8 @@ from simstudy.errors import InputError
 from simstudy.inference.fits import Array
 from simstudy.lifetest.plan import Group
 from simstudy.lifetest.settings import is_set, value
+from simstudy.settings import show
 from simstudy.study.grid import Cell
-from simstudy.study.settings import show
 
 
 def is_type_ii(cell: Cell) -> bool:

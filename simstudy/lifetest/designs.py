@@ -13,8 +13,8 @@ from simstudy.lifetest.censoring import censored, end_times, for_each_group
 from simstudy.lifetest.plan import Group, Plan, plan_of
 from simstudy.lifetest.relationships import transformed
 from simstudy.lifetest.settings import PLAN, value
+from simstudy.settings import show
 from simstudy.study.grid import Cell
-from simstudy.study.settings import show
 
 _USE_THEN_ACCELERATED = np.array([0.0, 1.0])
 

@@ -19,10 +19,11 @@ from simstudy.lifetest.designs import DESIGNS
 from simstudy.lifetest.law import Law
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.settings import ESTIMAND, PARAMETERS, SETTINGS, is_set, own_parameters, value
+from simstudy.settings import Setting
 from simstudy.study.grid import Cell, Grid
-from simstudy.study.model import PENDING, Options, Results, Schema, Variable
+from simstudy.study.model import Options, Results, Schema
 from simstudy.study.objects import UserObject
-from simstudy.study.settings import Setting
+from simstudy.variables import PENDING, Variable, status_variable
 
 _log = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ class LifeTestModel:
     def settings(self) -> Mapping[str, Setting]:
         return {**SETTINGS, **self.own}
 
-    def extended(self, written: Mapping[str, Sequence[Any]]) -> Self:
+    def with_user_settings(self, written: Mapping[str, Sequence[Any]]) -> Self:
         distributions = [
             SETTINGS[key].parse(key, each)
             for key in ("distribution", "fit_distribution")
@@ -81,7 +82,7 @@ class LifeTestModel:
         variables = {
             "estimate": Variable(("replication", "parameter")),
             "se": Variable(("replication", "parameter")),
-            "status": Variable.of_status(Status),
+            "status": status_variable(Status),
             "truth": Variable(("parameter",)),
             "asymptotic_covariance": Variable(("parameter", "other_parameter")),
         }

@@ -10,10 +10,10 @@ from simstudy.lifetest.distributions.own import Distribution
 from simstudy.lifetest.estimands import FUNCTIONS
 from simstudy.lifetest.plan import ROUNDING
 from simstudy.lifetest.relationships import RELATIONSHIPS
+from simstudy.settings import Setting, choice, number, several, whole
 from simstudy.study.grid import Cell
 from simstudy.study.objects import UserObject, or_object
-from simstudy.study.parsing import RESERVED
-from simstudy.study.settings import Setting, choice, number, several, whole
+from simstudy.variables import RESERVED
 
 MOST_UNITS = 1_000_000
 MOST_STEPS = 1000

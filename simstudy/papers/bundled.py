@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from simstudy import analysis
-from simstudy.analysis.comparison import NOT_COMPUTED
+from simstudy.analysis.comparison.verdicts import NOT_COMPUTED
+from simstudy.analysis.tables.misfits import fits
 from simstudy.errors import InputError
-from simstudy.study.settings import choice
+from simstudy.settings import choice
 from simstudy.textfiles import read_toml
 
 _PACKAGE = Path(__file__).parents[1]
@@ -45,7 +46,8 @@ def layout_for(summary: pd.DataFrame) -> analysis.Layout:
     layouts = (
         analysis.read_layout(s / "tables.toml") for s in sorted(studies, key=other_intervals)
     )
-    return next((lay for lay in layouts if lay.fits(summary)), analysis.default_layout(summary))
+    suitable = (layout for layout in layouts if fits(layout, summary))
+    return next(suitable, analysis.default_layout(summary))
 
 
 def find_comparison(summary: pd.DataFrame) -> pd.DataFrame | None:

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.analysis.filled import FilledTable, listing
 from simstudy.analysis.formats import write_files
 from simstudy.analysis.notation import number_text, setting_text
-from simstudy.analysis.pictures import style
+from simstudy.analysis.plots import style
+from simstudy.analysis.tables.table_model import FilledTable, listing
 from simstudy.fitting.estimation import fit
 from simstudy.fitting.observations import Observations
 from simstudy.fitting.result import Fit
 from simstudy.lifetest.time_on_test import TimeOnTest
-from simstudy.papers.findings import Findings, exact_summary
+from simstudy.papers.output import PaperOutput, exact_summary
 from simstudy.textfiles import read_toml
 
 
-def work_example(path: Path, out: Path) -> Findings:
+def work_example(path: Path, out: Path) -> PaperOutput:
     """Also draws the figure into `out`."""
     example = read_toml(path)
     data, steps = (path.with_name(example[key]) for key in ("data", "steps"))
@@ -39,7 +39,7 @@ def work_example(path: Path, out: Path) -> Findings:
         )
     ]
     estimates = {(name, "estimate"): value for name, value in root.items()}
-    return Findings(
+    return PaperOutput(
         [
             _data_table(example["data_table"], problem.data, totals),
             _fit_table(example["fit_table"], root, fits),

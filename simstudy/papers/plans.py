@@ -3,22 +3,22 @@
 from pathlib import Path
 from typing import Any
 
-from simstudy.analysis.filled import listing
 from simstudy.analysis.notation import number_text, setting_text
+from simstudy.analysis.tables.table_model import listing
 from simstudy.lifetest.cells import scenario_for
-from simstudy.papers.findings import Findings, exact_summary
+from simstudy.papers.output import PaperOutput, exact_summary
 from simstudy.planning.planner import plan
 from simstudy.planning.results import OptimalPlan
-from simstudy.study.settings import listed
+from simstudy.settings import listed
 from simstudy.study.spec import Study
 from simstudy.textfiles import read_toml
 
 _Row = dict[str, str]
 
 
-def tabulate_plans(path: Path) -> Findings:
+def tabulate_plans(path: Path) -> PaperOutput:
     """Each [[plans]] entry plans a spec, and tabulates the `optimum`, the `information` or both."""
-    findings = Findings([], [])
+    output = PaperOutput([], [])
     for entry in read_toml(path)["plans"]:
         study, varied = Study.from_toml(path.with_name(entry["spec"])), entry["vary"]
         plans = plan(study, criterion="D", vary=varied)
@@ -26,14 +26,10 @@ def tabulate_plans(path: Path) -> Findings:
             if table := entry.get(kind):
                 rows = [_settings(each) | row for each in plans for row in rows_of(each, entry)]
                 columns = {name: [row[name] for row in rows] for name in rows[0]}
-                findings.tables.append(
-                    listing(**table, columns=columns, settings=len(plans[0].cell))
-                )
+                output.tables.append(listing(**table, columns=columns, settings=len(plans[0].cell)))
         fixed = study.to_dict()["fixed"]
-        findings.summaries.append(
-            exact_summary((fixed | p.cell, _values(p, varied)) for p in plans)
-        )
-    return findings
+        output.summaries.append(exact_summary((fixed | p.cell, _values(p, varied)) for p in plans))
+    return output
 
 
 def _settings(best: OptimalPlan) -> _Row:

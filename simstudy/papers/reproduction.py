@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from simstudy import analysis
-from simstudy.analysis.lookup import Lookup
-from simstudy.analysis.table_output import fill_layout, write_filled
+from simstudy.analysis.summaries.lookup import Lookup
+from simstudy.analysis.tables.output import fill_layout, write_filled
 from simstudy.execution.running import run
 from simstudy.papers.bundled import folder_of, published_in, studies_in
-from simstudy.papers.findings import Findings
+from simstudy.papers.output import PaperOutput
 from simstudy.study.spec import Study
 
 
@@ -40,8 +40,8 @@ def reproduce(name: str, out: Path, workers: int | None, **sizes: int | None) ->
     return [out / "tables.md", out / "comparison.md"]
 
 
-def _simulate(study: Study, folder: Path, out: Path, workers: int | None) -> Findings:
+def _simulate(study: Study, folder: Path, out: Path, workers: int | None) -> PaperOutput:
     summary = analysis.summarize(run(study, out / "store.zarr", workers=workers))
     analysis.write_files(out, {"summary.csv": analysis.summary_csv(summary)})
     tables, figures = fill_layout(Lookup(summary), analysis.read_layout(folder / "tables.toml"))
-    return Findings(tables, [summary], figures)
+    return PaperOutput(tables, [summary], figures)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from simstudy.analysis import measures
 from simstudy.execution.running import run
 from simstudy.inference import delta
+from simstudy.measures import monte_carlo
 from simstudy.study.spec import Study
 
 if TYPE_CHECKING:
@@ -21,9 +21,9 @@ def confirm(plan: "OptimalPlan", replications: int, client: Any, options: Any) -
     estimated = results["status"].values == 0
     estimates = results["estimate"].sel(parameter=list(problem.law.parameters)).values[estimated]
     estimates = problem.shifted(estimates, -problem.shift(plan._optimum.cell))
-    share = measures.share(estimated, np.ones_like(estimated))
+    share = monte_carlo.share(estimated, np.ones_like(estimated))
     values = delta.estimands(problem.functions, estimates).T
-    variance = measures.covariance(values, values)
+    variance = monte_carlo.covariance(values, values)
     errors = np.sqrt(variance.value)
     columns = {
         "planned": [plan.estimable, *plan.se.values()],

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
 from simstudy.lifetest.settings import ESTIMAND
-from simstudy.study.settings import Setting, choice, listed, number, show
+from simstudy.settings import Setting, choice, listed, number, show
 
 VARIABLE = choice(["lowest_stress", "tau", "change_times", "allocation"])
 _STRESS, _POSITIVE = ESTIMAND["stress"], ESTIMAND["time"]

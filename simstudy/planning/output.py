@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from simstudy.study.settings import json_ready, listed, show_cell
+from simstudy.settings import json_ready, listed, show_cell
 
 if TYPE_CHECKING:
     import pandas as pd

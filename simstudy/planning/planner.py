@@ -5,14 +5,14 @@ import os
 from collections.abc import Mapping, Sequence
 
 from simstudy.errors import InputError
-from simstudy.execution.progress import progress_bar
+from simstudy.execution.scheduling.progress import progress_bar
 from simstudy.planning.goals import Goal, parse_goal
 from simstudy.planning.optimum import in_units, meets_floor, optimise
 from simstudy.planning.problem import Problem
 from simstudy.planning.results import OptimalPlan, assess
 from simstudy.planning.sample_size import resized, smallest
 from simstudy.planning.specs import Draft, drafts_of
-from simstudy.study.settings import show_cell
+from simstudy.settings import show_cell
 from simstudy.study.spec import Study
 
 _CELLS_WORTH_A_BAR = 10

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simstudy.analysis.pictures import style
+from simstudy.analysis.plots import style
 from simstudy.errors import InputError
 from simstudy.inference.fits import Array
 from simstudy.planning.goals import VARIABLE

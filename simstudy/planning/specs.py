@@ -36,13 +36,15 @@ def drafts_of(source: Study | str | os.PathLike[str]) -> list[Draft]:
 
 
 def _drafts(study: Study) -> list[Draft]:
-    if not isinstance(model := study._model, LifeTestModel):
+    if not isinstance(model := study.parsed.model, LifeTestModel):
         raise InputError(
             "Planning needs expected information, which only the built-in life tests have."
             " Compare plans for this model by listing them under [grid] and running the study."
         )
-    spec, varying = study.to_dict(), study._grid.varying
-    return [Draft(model.design, spec, c, {name: c[name] for name in varying}) for c in study._grid]
+    spec, varying = study.to_dict(), study.parsed.grid.varying
+    return [
+        Draft(model.design, spec, c, {name: c[name] for name in varying}) for c in study.parsed.grid
+    ]
 
 
 def _without_change_times(path: Path, refusal: InputError) -> list[Draft]:
@@ -50,7 +52,7 @@ def _without_change_times(path: Path, refusal: InputError) -> list[Draft]:
     try:
         tables = spec.get("grid", {}), spec.get("fixed", {})
         with looking_in(path.parent):
-            model = LifeTestModel("step-stress").extended(written_values(*tables))
+            model = LifeTestModel("step-stress").with_user_settings(written_values(*tables))
             grid = parse_grid(*tables, model.settings, [])
     except InputError:
         raise refusal from None

@@ -2,59 +2,57 @@
 
 import html
 from collections.abc import Mapping
-from typing import Any
 
-from simstudy.study.grid import Grid
+from simstudy.settings import counted, show
 from simstudy.study.objects import UserObject, name_of
-from simstudy.study.precision import Precision
-from simstudy.study.settings import show
+from simstudy.study.parsed import ParsedStudy
 
 _WIDEST = 100
 
 
-def spec_text(spec: Mapping[str, Any], *, resampled: bool) -> str:
-    rows = _rows(spec, resampled)
+def spec_text(study: ParsedStudy) -> str:
+    rows = _rows(study)
     width = max(len(name) for name, _ in rows)
-    return "\n".join([_heading(spec), *(f"  {name:{width}}  {text}" for name, text in rows)])
+    return "\n".join([_heading(study), *(f"  {name:{width}}  {text}" for name, text in rows)])
 
 
-def spec_html(spec: Mapping[str, Any], *, resampled: bool) -> str:
+def spec_html(study: ParsedStudy) -> str:
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{html.escape(name)}</th>"
         # Jupyter typesets $...$ everywhere but in code.
         f"<td {left}><code>{html.escape(text)}</code></td></tr>"
-        for name, text in _rows(spec, resampled)
+        for name, text in _rows(study)
     )
-    return f"<div><p><b>{html.escape(_heading(spec))}</b></p><table>{rows}</table></div>"
+    return f"<div><p><b>{html.escape(_heading(study))}</b></p><table>{rows}</table></div>"
 
 
-def _heading(spec: Mapping[str, Any]) -> str:
-    cells, replications = Grid.from_spec(spec).size, spec["replications"]
-    up_to = "up to " if "precision" in spec else ""
+def _heading(study: ParsedStudy) -> str:
+    up_to = "up to " if study.precision else ""
     return (
-        f"Study ({spec['model']}): {cells:,} cell{'s' * (cells != 1)}"
-        f" x {up_to}{replications:,} replication{'s' * (replications != 1)}"
+        f"Study ({study.model_name}): {counted(study.grid.size, 'cell')}"
+        f" x {up_to}{counted(study.replications, 'replication')}"
     )
 
 
-def _rows(spec: Mapping[str, Any], resampled: bool) -> list[tuple[str, str]]:
-    rows = [(key, _code(spec[key])) for key in ("generate", "analyse", "truth") if key in spec]
-    for place in ("grid", "fixed", "estimands"):
+def _rows(study: ParsedStudy) -> list[tuple[str, str]]:
+    options, precision = study.options, study.precision
+    rows = [(key, _code(value)) for key, value in study.functions.items()]
+    for place, table in (study.grid.to_spec() | {"estimands": options.estimands}).items():
         rows += [
             ("" if i else place, f"{name} = {show(value, _WIDEST)}")
-            for i, (name, value) in enumerate(spec[place].items())
+            for i, (name, value) in enumerate(table.items())
         ]
-    if spec["intervals"]:
-        rows.append(("intervals", f"{', '.join(spec['intervals'])} at level {show(spec['level'])}"))
-    if resampled:
-        rows.append(("resamples", f"{spec['resamples']:,}"))
-    if precision := Precision.from_spec(spec):
+    if options.intervals:
+        rows.append(("intervals", f"{', '.join(options.intervals)} at level {show(options.level)}"))
+    if any("resamples" in variable.attrs for variable in study.schema.variables.values()):
+        rows.append(("resamples", f"{options.resamples:,}"))
+    if precision:
         rows.append(("precision", f"{precision}; from at least {precision.floor:,} replications"))
-    return [*rows, ("seed", str(spec["seed"]))]
+    return [*rows, ("seed", str(study.seed))]
 
 
-def _code(value: Any) -> str:
+def _code(value: object) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{name} = {_code(item)}" for name, item in value.items())
     if isinstance(value, UserObject):

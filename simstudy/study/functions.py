@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from simstudy.errors import InputError
+from simstudy.settings import Setting, number, plain, several, show
 from simstudy.study.importing import is_reference
 from simstudy.study.objects import UserObject, name_of
-from simstudy.study.settings import Setting, number, plain, several, show
 
+FUNCTION_KEYS = ("generate", "analyse", "truth")
 ESTIMATOR = "estimator"  # the setting that picks one of several `analyse` functions
 _TRUE = Setting(
     number() | several(number(), least=1, most=1000),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.study.settings import plain, show, show_cell
+from simstudy.settings import plain, show, show_cell
 
 Cell = dict[str, Any]
 

@@ -2,22 +2,18 @@
 
 import pkgutil
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from enum import IntEnum
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.settings import Setting
 from simstudy.study.grid import Cell, Grid
-from simstudy.study.settings import Setting
+from simstudy.variables import VARIABLES, Variable
 
 Results = dict[str, NDArray[Any]]
 
-PENDING = -1  # the status of a replication that has not been computed
-NO_MAXIMUM = 2  # that of a life test whose likelihood has no finite maximum
-NOT_CONVERGED = 4  # that of a life test whose search for a maximum failed
-MESSAGE = "error_message"  # a variable, if the model has it: why a replication has no estimate
 TRACEBACK = "traceback"  # which a replay may add to its results
 
 # Named, not imported, so that this package depends on no model.
@@ -41,41 +37,28 @@ class Options(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Variable:
-    dims: Sequence[str]  # of one cell's values; "replication", if present, is first
-    dtype: str = "<f8"
-    attrs: Mapping[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def of_status(cls, statuses: type[IntEnum]) -> "Variable":
-        flags = {"pending": PENDING} | {status.name.lower(): int(status) for status in statuses}
-        meanings = {"flag_values": list(flags.values()), "flag_meanings": " ".join(flags)}
-        return cls(("replication",), "|i1", meanings)
-
-    @property
-    def per_replication(self) -> bool:
-        return "replication" in self.dims
-
-    @property
-    def fill(self) -> Any:
-        return {"f": np.nan, "S": b""}.get(np.dtype(self.dtype).kind, PENDING)
-
-
-@dataclass(frozen=True)
 class Schema:
     """The variables of a study's results."""
 
     variables: Mapping[str, Variable]
     axes: Mapping[str, Sequence[Any]]  # the labels of every dimension but "replication"
-    spare: Mapping[str, Sequence[Any]]  # labels that no cell uses yet, kept so a store can grow
+    # Labels that no cell uses yet, reserved so that a store can grow. Stores hold this name.
+    spare: Mapping[str, Sequence[Any]]
 
     def with_intervals(self, options: Options) -> "Schema":
         if not options.intervals:
             return self
-        by_level = {"level": options.levels} if len(options.levels) > 1 else {}
-        bounds = Variable(("replication", *by_level, "method", "parameter"))
-        axes = {**self.axes, **by_level, "method": options.intervals}
+        axes = dict(self.axes)
+        if len(options.levels) > 1:
+            axes["level"] = options.levels
+        axes["method"] = options.intervals
+        bounds = Variable(
+            tuple(dim for dim in VARIABLES["lower"].dims if dim in {"replication", *axes})
+        )
         return Schema({**self.variables, "lower": bounds, "upper": bounds}, axes, self.spare)
+
+    def labels_in_use(self, dim: str) -> list[Any]:
+        return [label for label in self.axes[dim] if label not in self.spare.get(dim, ())]
 
     def item_shape(self, name: str) -> tuple[int, ...]:
         dims = self.variables[name].dims
@@ -94,7 +77,7 @@ class Model(Protocol):
     def estimand_keys(self) -> Mapping[str, Setting]:
         """What an entry under [estimands] may say; empty if the model has no such entries."""
 
-    def extended(self, written: Mapping[str, Sequence[Any]]) -> "Model":
+    def with_user_settings(self, written: Mapping[str, Sequence[Any]]) -> "Model":
         """The model with any further `settings` that this spec brings.
 
         `written` has the values of each name under [grid] and [fixed], not yet checked.

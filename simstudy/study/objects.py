@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from simstudy.errors import InputError
 from simstudy.fingerprint import fingerprint
+from simstudy.settings import Setting, show
 from simstudy.study.importing import folder_of, is_reference, reference_to, resolve
-from simstudy.study.settings import Setting, show
 
 
 class UserObject(str):

@@ -7,41 +7,12 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import InputError
+from simstudy.settings import Setting, show, unknown_key
 from simstudy.study.grid import Cell, Factor, Grid
 from simstudy.study.objects import UserObject
-from simstudy.study.settings import Setting, show, unknown_key
+from simstudy.variables import RESERVED
 
 MOST_CELLS = 1_000_000
-# The names that results and summaries use for themselves.
-RESERVED = [
-    "asymptotic_covariance",
-    "at_bound",
-    "block",
-    "cell",
-    "count",
-    "error_message",
-    "estimate",
-    "failed_resamples",
-    "ledger",
-    "level",
-    "lower",
-    "mcse",
-    "method",
-    "negative_lifetimes",
-    "other_parameter",
-    "parameter",
-    "planned_replications",
-    "replication",
-    "resamples_without_profile",
-    "resamples_without_se",
-    "se",
-    "statistic",
-    "status",
-    "truth",
-    "unmet_target",
-    "upper",
-    "value",
-]
 
 
 def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys: list[str]) -> Grid:
@@ -140,7 +111,7 @@ def _parse_settings(table: Mapping[str, Any], settings: Mapping[str, Setting], p
     for name, value in table.items():
         if name not in settings:
             raise unknown_key(name, settings, f"under [{place}]")
-        hint, takes_list = "", "list" in settings[name].expected
+        hint, takes_list = "", settings[name].takes_list
         if place == "fixed" and isinstance(value, list | tuple) and not takes_list:
             hint = " To try several values, list them under [grid]."
         elif place == "grid" and takes_list:

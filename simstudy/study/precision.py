@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from simstudy.errors import InputError
-from simstudy.study.settings import Setting, choice, listed, number, show, unknown_key, whole
+from simstudy.measures import MEASURES
+from simstudy.measures.inputs import Intervals, Outcomes
+from simstudy.measures.measure import AsTarget
+from simstudy.settings import Setting, choice, listed, number, show, unknown_key, whole
 
 FLOOR = "min_replications"
-_USUAL_FLOOR = 200
-# One wild estimate in a hundred can carry a mean of squares, and a sample must meet several.
-_FLOOR_OF_SQUARES = 1000
-_OF_SQUARES = ("variance", "mse", "rmse")
-_OF_SPREAD = ("mean", "median", "bias")  # a relative target is a share of the standard deviation
-_OF_VALUE = ("variance", "mse", "rmse", "width")  # or of the measure itself
-_OF_INTERVALS = ("coverage", "width")
-_MEASURES = (*_OF_SPREAD, "relative_bias", *_OF_VALUE, "coverage", "estimable")
+# The measures that can be targets, in the order in which a study lists them: the shares last.
+_MEASURES = sorted(
+    (name for name, measure in MEASURES.items() if measure.target),
+    key=lambda name: (MEASURES[name].is_share, MEASURES[name].of is Outcomes),
+)
 _FLOOR = Setting(whole(10, 10**9), "a whole number, 10 or more")
 _POSITIVE = Setting(number(gt=0), "a number above 0, or a table such as { relative = 0.01 }")
 _SHARE = Setting(number(gt=0, lt=0.5), "a share above 0 and below 0.5, such as 0.01 for 1%")
@@ -45,11 +46,11 @@ class Target(NamedTuple):
 
     @property
     def is_of_intervals(self) -> bool:
-        return self.measure in _OF_INTERVALS
+        return MEASURES[self.measure].of is Intervals
 
     @property
     def is_of_spread(self) -> bool:
-        return self.is_relative and self.measure in _OF_SPREAD
+        return self.is_relative and _as_target(self.measure).relative_to == "sd"
 
     def amount(self, mcse: float) -> str:
         """An error in this target's terms."""
@@ -59,7 +60,8 @@ class Target(NamedTuple):
 
     def __str__(self) -> str:
         only = ", ".join([*self.methods, *self.parameters])
-        return f"{self.measure}{f' ({only})' * bool(only)} to {self.amount(self.mcse)}"
+        name = f"{self.measure} ({only})" if only else self.measure
+        return f"{name} to {self.amount(self.mcse)}"
 
 
 class Precision(NamedTuple):
@@ -68,25 +70,31 @@ class Precision(NamedTuple):
     cap: int
 
     @classmethod
-    def from_spec(cls, spec: Mapping[str, Any]) -> "Precision | None":
-        """From a spec that has been checked; None if it has a fixed count."""
-        if not (table := spec.get("precision")):
-            return None
+    def from_table(cls, table: Mapping[str, Any], cap: int) -> "Precision":
+        """From a [precision] table that has been checked."""
         targets = tuple(
             Target.from_spec(measure, entry)
             for measure in _MEASURES
             for entry in listed(table.get(measure, ()))
         )
-        return cls(targets, table[FLOOR], spec["replications"])
+        return cls(targets, table[FLOOR], cap)
+
+    def to_table(self) -> dict[str, Any]:
+        """The [precision] table, in its one canonical form."""
+        table: dict[str, Any] = {}
+        for measure, targets in groupby(self.targets, lambda target: target.measure):
+            entries = [target.to_spec() for target in targets]
+            table[measure] = entries if len(entries) > 1 else entries[0]
+        return table | {FLOOR: self.floor}
 
     def guess(self, levels: Sequence[float]) -> int:
         """A cell's count before anything is known of it; only for sizing and forecasts."""
 
         def count(target: Target) -> float:
-            if target.measure == "coverage":
+            if MEASURES[target.measure].ideal == "nominal level":
                 spread = max(level * (1 - level) for level in levels)
-            elif target.is_relative:  # as for normal estimates
-                spread = {"variance": 2, "mse": 2, "rmse": 0.5, "width": 0.1}.get(target.measure, 1)
+            elif target.is_relative:
+                spread = _as_target(target.measure).relative_variance
             else:
                 return math.sqrt(self.floor * self.cap)
             return spread / target.mcse / target.mcse
@@ -98,9 +106,8 @@ class Precision(NamedTuple):
 
 
 def parse_precision(
-    table: Any, parameters: Sequence[str], methods: Sequence[str]
-) -> dict[str, Any]:
-    """The table in its one canonical form."""
+    table: object, cap: int, parameters: Sequence[str], methods: Sequence[str]
+) -> Precision:
     if not isinstance(table, Mapping):
         raise InputError(
             f"precision = {show(table)}: write it as a [precision] table, such as coverage = 0.003."
@@ -112,38 +119,48 @@ def parse_precision(
             )
         if key not in (*_MEASURES, FLOOR):
             raise unknown_key(key, [*_MEASURES, FLOOR], "under [precision]")
-    parsed: dict[str, Any] = {}
-    for measure in _MEASURES:
-        entries = listed(table.get(measure, ()))
-        if targets := [_target(measure, e, parameters, methods).to_spec() for e in entries]:
-            parsed[measure] = targets if len(targets) > 1 else targets[0]
-    if not parsed:
+    targets = tuple(
+        _target(measure, entry, parameters, methods)
+        for measure in _MEASURES
+        for entry in listed(table.get(measure, ()))
+    )
+    if not targets:
         raise InputError("[precision] has no target. Add one, such as coverage = 0.003.")
-    floor = _FLOOR_OF_SQUARES if parsed.keys() & _OF_SQUARES else _USUAL_FLOOR
-    return parsed | {FLOOR: _FLOOR.parse(f"precision.{FLOOR}", table.get(FLOOR, floor))}
+    floor = table.get(FLOOR, max(_as_target(target.measure).floor for target in targets))
+    return Precision(targets, _FLOOR.parse(f"precision.{FLOOR}", floor), cap)
+
+
+def _as_target(measure: str) -> AsTarget:
+    target = MEASURES[measure].target
+    assert target is not None
+    return target
 
 
 def _target(measure: str, entry: Any, parameters: Sequence[str], methods: Sequence[str]) -> Target:
     place, is_table = f"precision.{measure}", isinstance(entry, Mapping)
     table = entry if is_table else {"mcse": entry}
-    if measure in _OF_INTERVALS and not methods:
+    inputs, is_share = MEASURES[measure].of, MEASURES[measure].is_share
+    if inputs is Intervals and not methods:
         raise InputError(f"{place} needs an interval, and the study has none. Add one, or drop it.")
-    sizes = ["mcse", *["relative"] * (measure in (*_OF_SPREAD, *_OF_VALUE))]
-    keys = sizes + ["parameters"] * (measure != "estimable")
-    keys += ["methods"] * (measure in _OF_INTERVALS)
+    sizes = ["mcse", "relative"] if _as_target(measure).relative_to else ["mcse"]
+    keys = list(sizes)
+    if inputs is not Outcomes:
+        keys.append("parameters")
+    if inputs is Intervals:
+        keys.append("methods")
     for key in table:
         if key not in keys:
             raise unknown_key(key, keys, f"in {place}")
     if len(given := [key for key in sizes if key in table]) != 1:
         raise InputError(f"{place} = {show(entry)}: give it one {' or one '.join(sizes)}.")
     is_relative = given == ["relative"]
-    size = _SHARE if is_relative or measure in ("coverage", "estimable") else _POSITIVE
+    size = _SHARE if is_relative or is_share else _POSITIVE
     return Target(
         measure,
         size.parse(f"{place}.{given[0]}" if is_table else place, table[given[0]]),
         is_relative,
-        _names(table, "parameters", parameters, place),
-        _names(table, "methods", methods, place),
+        tuple(_names(table, "parameters", parameters, place)),
+        tuple(_names(table, "methods", methods, place)),
     )
 
 

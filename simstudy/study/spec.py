@@ -1,24 +1,18 @@
 """A study, checked and ready to run."""
 
-import copy
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, Self
 
 import tomli_w
 
 from simstudy.errors import InputError
-from simstudy.study.display import spec_html, spec_text
-from simstudy.study.functions import parse_functions, with_estimators
-from simstudy.study.importing import is_reference, looking_in
-from simstudy.study.model import BUILT_IN, OWN, Model, Options, load_model
-from simstudy.study.objects import with_references
-from simstudy.study.parsing import parse_estimands, parse_grid, written_values
-from simstudy.study.precision import Precision, parse_precision
-from simstudy.study.settings import (
+from simstudy.settings import (
     Setting,
     choice,
+    counted,
     listed,
     number,
     several,
@@ -26,6 +20,15 @@ from simstudy.study.settings import (
     unknown_key,
     whole,
 )
+from simstudy.study.display import spec_html, spec_text
+from simstudy.study.functions import FUNCTION_KEYS, parse_functions, with_estimators
+from simstudy.study.grid import Cell, Grid
+from simstudy.study.importing import is_reference, looking_in
+from simstudy.study.model import BUILT_IN, OWN, Model, Options, load_model
+from simstudy.study.objects import with_references
+from simstudy.study.parsed import ParsedStudy
+from simstudy.study.parsing import parse_estimands, parse_grid, written_values
+from simstudy.study.precision import parse_precision
 from simstudy.textfiles import read_toml
 
 _MOST_REPLICATIONS = 10_000_000
@@ -49,17 +52,7 @@ TOP_LEVEL = {
         "above 0 and below 1, such as 0.95, or a list of different ones",
     ),
 }
-_KEYS = [
-    *TOP_LEVEL,
-    "precision",
-    "intervals",
-    "estimands",
-    "grid",
-    "fixed",
-    "generate",
-    "analyse",
-    "truth",
-]
+_KEYS = [*TOP_LEVEL, "precision", "intervals", "estimands", "grid", "fixed", *FUNCTION_KEYS]
 
 
 class Study:
@@ -92,47 +85,110 @@ class Study:
     ) -> None:
         if "analyze" in unknown:
             raise unknown_key("analyze", _KEYS, "at the top of the spec")
-        functions = {"generate": generate, "analyse": analyse, "truth": truth}
-        self._model_name = _parse_model(model, functions)
-        is_own, written = self._model_name == OWN, written_values(grid, fixed)
-        self._functions = parse_functions(**functions) if is_own else {}
-        self._model = load_model(self._model_name, **self._functions).extended(written)
-        usual = () if is_own else ("wald",)
+        given = {"generate": generate, "analyse": analyse, "truth": truth}
+        model_name, written = _parse_model(model, given), written_values(grid, fixed)
+        is_own = model_name == OWN
+        functions = parse_functions(**given) if is_own else {}
+        simulator = load_model(model_name, **functions).with_user_settings(written)
         for key in unknown:
-            if key in self._model.settings:
+            if key in simulator.settings:
                 raise InputError(f"{key} is a setting. Move it under [grid] or [fixed].")
             raise unknown_key(key, _KEYS, "at the top of the spec")
-        self._seed: int = _parse("seed", seed)
+
+        seed = _parse("seed", seed)
         if replications is None:
             replications = _USUAL_COUNT if precision is None else _USUAL_CAP
-        self._replications: int = _parse("replications", replications)
-        self._options = Options(
-            _parse_intervals(usual if intervals is None else intervals, self._model),
+        count: int = _parse("replications", replications)
+        usual_intervals = () if is_own else ("wald",)
+        options = Options(
+            _parse_intervals(usual_intervals if intervals is None else intervals, simulator),
             _parse_level(level),
             _parse("resamples", resamples),
-            parse_estimands({} if estimands is None else estimands, self._model.estimand_keys),
+            parse_estimands({} if estimands is None else estimands, simulator.estimand_keys),
         )
-        self._grid = parse_grid(
-            with_estimators({} if grid is None else grid, written, self._functions),
+        cells = parse_grid(
+            with_estimators({} if grid is None else grid, written, functions),
             {} if fixed is None else fixed,
-            self._model.settings,
+            simulator.settings,
             _KEYS,
         )
-        if (total := self._grid.size * self._replications) > _MOST_IN_ALL:
+        if (total := cells.size * count) > _MOST_IN_ALL:
             raise InputError(
                 f"Cells x replications is {total:,}, and the limit is {_MOST_IN_ALL:,}."
                 " Lower replications, or split the study."
             )
-        self._model = self._model.prepare(self._grid, self._options)
+
+        simulator = simulator.prepare(cells, options)
         if is_own and intervals is None:
-            self._options = self._options._replace(intervals=tuple(self._model.intervals))
-        self._targets: dict[str, Any] = {}
+            options = options._replace(intervals=tuple(simulator.intervals))
+        target = None
         if precision is not None:
-            schema = self._model.schema(self._grid, self._options)
-            spare = schema.spare.get("parameter", ())
-            parameters = [name for name in schema.axes["parameter"] if name not in spare]
-            self._targets = parse_precision(precision, parameters, self._options.intervals)
-        self._precision = Precision.from_spec(self.to_dict())
+            parameters = simulator.schema(cells, options).labels_in_use("parameter")
+            target = parse_precision(precision, count, parameters, options.intervals)
+        self._parsed = ParsedStudy(
+            model_name, functions, seed, count, target, options, cells, simulator
+        )
+
+    @property
+    def model(self) -> str:
+        """The name of the model, which is "own" for your own functions."""
+        return self._parsed.model_name
+
+    @property
+    def seed(self) -> int:
+        """The number from which, with a cell's settings, each replication's stream is derived."""
+        return self._parsed.seed
+
+    @property
+    def replications(self) -> int:
+        """How many each cell has; with a `precision`, the most that it may have."""
+        return self._parsed.replications
+
+    @property
+    def precision(self) -> Mapping[str, Any] | None:
+        """The Monte Carlo errors at which a cell stops, or None if the count is fixed."""
+        precision = self._parsed.precision
+        return None if precision is None else _read_only(precision.to_table())
+
+    @property
+    def intervals(self) -> tuple[str, ...]:
+        """The names of the interval methods."""
+        return self._parsed.options.intervals
+
+    @property
+    def level(self) -> float | tuple[float, ...]:
+        """The confidence level, or several in rising order."""
+        return self._parsed.options.level
+
+    @property
+    def resamples(self) -> int:
+        """How many bootstrap resamples a replication has, if any method needs them."""
+        return self._parsed.options.resamples
+
+    @property
+    def estimands(self) -> Mapping[str, Mapping[str, Any]]:
+        """The table of each estimand, by its name."""
+        return _read_only(self._parsed.options.estimands)
+
+    @property
+    def grid(self) -> Mapping[str, tuple[Any, ...]]:
+        """The values of each setting, or group of settings, that varies."""
+        return _read_only(self._parsed.grid.to_spec()["grid"])
+
+    @property
+    def fixed(self) -> Mapping[str, Any]:
+        """The settings that all cells share."""
+        return _read_only(self._parsed.grid.fixed)
+
+    @property
+    def cells(self) -> Sequence[Cell]:
+        """The settings of each cell as a dict, with the grid's last factor changing fastest."""
+        return _Cells(self._parsed.grid)
+
+    @property
+    def parsed(self) -> ParsedStudy:
+        """The typed form on which simstudy itself works. Its fields may change in any release."""
+        return self._parsed
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
@@ -152,7 +208,7 @@ class Study:
         Your own functions and objects are written as "module:object", so they must be importable.
         """
         spec = {key: value for key, value in self.to_dict().items() if value != {}}
-        if self._functions:
+        if self.model == OWN:
             del spec["resamples"]
         text = tomli_w.dumps(with_references(spec))
         if path is not None:
@@ -164,29 +220,44 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The spec, with defaults filled in and names spelled one way: `Study(**it)` is a copy."""
-        return {
-            "model": self._model_name,
-            **self._functions,
-            "seed": self._seed,
-            "replications": self._replications,
-            **({"precision": copy.deepcopy(self._targets)} if self._targets else {}),
-            **self._options._asdict(),
-            **self._grid.to_spec(),
-        }
-
-    @property
-    def _resampled(self) -> bool:
-        variables = self._model.schema(self._grid, self._options).variables
-        return any("resamples" in variable.attrs for variable in variables.values())
+        return self._parsed.to_dict()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
-        return spec_text(self.to_dict(), resampled=self._resampled)
+        return spec_text(self._parsed)
 
     def _repr_html_(self) -> str:
-        return spec_html(self.to_dict(), resampled=self._resampled)
+        return spec_html(self._parsed)
+
+
+class _Cells(Sequence[Cell]):
+    """A view of a grid, which may be too large to list."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+
+    def __len__(self) -> int:
+        return self._grid.size
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self._grid[i] for i in chosen]
+        return self._grid[chosen]
+
+    def __repr__(self) -> str:
+        return f"<{counted(len(self), 'cell')}>"
+
+
+def _read_only(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    def frozen(value: object) -> object:
+        if isinstance(value, Mapping):
+            return _read_only(value)
+        return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+    return MappingProxyType({key: frozen(value) for key, value in table.items()})
 
 
 def _parse(key: str, value: Any) -> Any:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.settings import Setting
 from simstudy.study.grid import Cell
-from simstudy.study.settings import Setting
 
 _SEED_WORDS = 3  # as many as the kernels' generator takes
 

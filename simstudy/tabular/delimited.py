@@ -92,7 +92,9 @@ def _fitted(fields: list[str], width: int, delimiter: str, where: str) -> list[s
     if any(line.count(delimiter) >= width - 1 and re.search(r"\d", line) for line in inner_lines):
         raise _open_quote(where)
     if "".join(fields[width:]).strip() or (delimiter == " " and len(fields) < width):
-        hint = ' Put a decimal comma, or text with a comma, in "quotes".' * (delimiter == ",")
+        hint = ""
+        if delimiter == ",":
+            hint = ' Put a decimal comma, or text with a comma, in "quotes".'
         raise InputError(
             f"{where}: {quoted(delimiter.join(fields))} has {len(fields)} fields, but the header"
             f" has {width}. Give each column a name and each row a field for it.{hint}"

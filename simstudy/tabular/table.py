@@ -80,7 +80,8 @@ class Table:
         )
         if rest:
             more = f" and {len(found) - 6:,} more" if len(found) > 6 else ""
-            message += f" See also row{'s' * (len(rest) > 1)} {', '.join(rest)}{more}."
+            rows = "row" if len(rest) == 1 else "rows"
+            message += f" See also {rows} {', '.join(rest)}{more}."
         raise InputError(message)
 
     def decimal_mark(self, column: Column) -> str:

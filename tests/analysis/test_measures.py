@@ -4,11 +4,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from simstudy.analysis import measures
+from simstudy.measures import MEASURES, monte_carlo
+from simstudy.measures.inputs import Estimates, Intervals
 
 STUDIES, REPLICATIONS = 2000, 1000
 OF_ESTIMATES = ["mean", "median", "bias", "relative_bias", "variance", "mse", "rmse"]
 OF_INTERVALS = ["coverage", "width", "lower", "upper"]
+
+
+def of_estimates(values, truth):
+    return {name: MEASURES[name].evaluate(Estimates(values, truth)) for name in OF_ESTIMATES}
+
+
+def of_intervals(lower, upper, truth):
+    return {name: MEASURES[name].evaluate(Intervals(lower, upper, truth)) for name in OF_INTERVALS}
 
 
 @pytest.fixture(scope="module")
@@ -19,8 +28,8 @@ def repeated_studies():
     y = x + rng.gamma(2, size=x.shape)
     x[rng.random(x.shape) < 0.1] = np.nan
     truth = np.full(STUDIES, -1.5)
-    found = measures.of_estimates(x, truth) | measures.of_intervals(-2 * x, x, truth)
-    return found | {"covariance": measures.covariance(x, y)}
+    found = of_estimates(x, truth) | of_intervals(-2 * x, x, truth)
+    return found | {"covariance": monte_carlo.covariance(x, y)}
 
 
 @pytest.mark.parametrize("name", [*OF_ESTIMATES, "covariance", *OF_INTERVALS])
@@ -36,7 +45,7 @@ def test_mcse_matches_the_spread_between_studies(repeated_studies, name):
 def test_measures_equal_those_of_the_sample_without_its_gaps(values):
     sample = np.array(values)
     kept = sample[~np.isnan(sample)]
-    found = measures.of_estimates(sample[None], np.array([-2.0]))
+    found = of_estimates(sample[None], np.array([-2.0]))
     assert all(measure.n == len(kept) for measure in found.values())
     if len(kept) < 2:
         assert all(np.isnan(measure.mcse) for measure in found.values())
@@ -62,19 +71,19 @@ def test_covariance_uses_complete_pairs_and_survives_a_large_offset():
     x, y = np.random.default_rng(0).normal(size=(2, 40))
     expected = np.cov(x[2:], y[2:])[0, 1]
     x[0] = y[1] = np.nan
-    found = measures.covariance(x[None] + 1e8, y[None] - 1e8)
+    found = monte_carlo.covariance(x[None] + 1e8, y[None] - 1e8)
     assert found.n == 38
     assert found.value[0] == pytest.approx(expected, abs=1e-7)
 
 
 def test_relative_bias_is_undefined_at_zero():
-    assert np.isnan(measures.of_estimates(np.ones((1, 3)), np.zeros(1))["relative_bias"].value)
+    assert np.isnan(of_estimates(np.ones((1, 3)), np.zeros(1))["relative_bias"].value)
 
 
 def test_open_intervals_cover_and_missing_ones_are_left_out():
     lower = np.array([[-1, -np.inf, 1, np.nan, -3]])
     upper = np.array([[1, 2, np.inf, 50, np.nan]])
-    found = measures.of_intervals(lower, upper, np.zeros(1))
+    found = of_intervals(lower, upper, np.zeros(1))
     assert {name: (each.value[0], each.n[0]) for name, each in found.items()} == {
         "coverage": (2 / 3, 3),
         "width": (2, 1),
@@ -84,6 +93,6 @@ def test_open_intervals_cover_and_missing_ones_are_left_out():
 
 
 def test_an_infinite_estimate_counts_for_the_median_alone():
-    found = measures.of_estimates(np.array([1, 2, 6, np.inf, np.inf, np.nan]), np.array(0.0))
+    found = of_estimates(np.array([1, 2, 6, np.inf, np.inf, np.nan]), np.array(0.0))
     assert (found["median"].value, found["median"].n) == (6, 5)
     assert (found["mean"].value, found["variance"].value, found["mse"].n) == (3, 7, 3)

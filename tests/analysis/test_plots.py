@@ -14,8 +14,8 @@ from scipy import stats
 from synthetic_results import SD, make_results
 
 from simstudy import InputError, plots, summarize
-from simstudy.analysis.pictures import style
-from simstudy.analysis.pictures.selection import MOST_SERIES, select
+from simstudy.analysis.plots import style
+from simstudy.analysis.plots.selection import MOST_SERIES, select
 
 RESULTS = make_results({"n": [40, 10, 20], "law": ["b", "a"]}, methods=("wald", "bca"))
 SUMMARY = summarize(RESULTS)

@@ -11,7 +11,7 @@ from synthetic_results import PAPER, make_results
 
 import simstudy
 from simstudy import InputError, analysis, papers
-from simstudy.analysis.pictures import style
+from simstudy.analysis.plots import style
 from simstudy.analysis.report import page
 
 LAYOUT = """

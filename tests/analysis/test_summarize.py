@@ -10,7 +10,8 @@ from synthetic_results import SD, make_results, only
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from simstudy.analysis import batches, partial_notice, summarize, summary_csv, summary_text
+from simstudy.analysis import partial_notice, summarize, summary_csv, summary_text
+from simstudy.analysis.summaries import batches
 from simstudy.errors import InputError
 
 TIDY = ["parameter", "method", "statistic", "value", "mcse", "count"]

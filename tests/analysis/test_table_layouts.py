@@ -2,6 +2,7 @@ import pytest
 from synthetic_results import PAPER, make_results, paper_results
 
 from simstudy.analysis import default_layout, read_layout, summarize, write_tables
+from simstudy.analysis.tables.misfits import fits
 from simstudy.errors import InputError
 
 VALID = """
@@ -55,23 +56,23 @@ def test_a_bad_layout_is_refused_naming_the_key(tmp_path, old, new, message):
 )
 def test_a_layout_that_does_not_fit_says_why(tmp_path, grid, options, reason):
     layout, summary = layout_from(VALID, tmp_path), summarize(make_results(grid, **options))
-    assert not layout.fits(summary)
+    assert not fits(layout, summary)
     with pytest.raises(InputError, match=reason):
         write_tables(summary, layout, tmp_path / "out")
     assert not (tmp_path / "out").exists()
-    assert default_layout(summary).fits(summary)
+    assert fits(default_layout(summary), summary)
 
 
 def test_settings_may_vary_or_be_fixed(tmp_path):
     layout = layout_from(VALID, tmp_path)
-    assert layout.fits(summarize(make_results(GRID | {"k": [2]})))
-    assert layout.fits(summarize(make_results({}, fixed={"law": "a", "n": 10})))
+    assert fits(layout, summarize(make_results(GRID | {"k": [2]})))
+    assert fits(layout, summarize(make_results({}, fixed={"law": "a", "n": 10})))
 
 
 def test_the_papers_layout_needs_its_own_level():
     layout, results = read_layout(PAPER / "tables.toml"), paper_results()
-    assert layout.fits(summarize(results))
-    assert not layout.fits(summarize(results.assign_attrs(level=0.9)))
+    assert fits(layout, summarize(results))
+    assert not fits(layout, summarize(results.assign_attrs(level=0.9)))
 
 
 def test_the_default_table_counts_what_is_averaged_if_some_estimate_is_infinite(tmp_path):

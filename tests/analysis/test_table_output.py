@@ -12,8 +12,8 @@ from synthetic_results import PAPER, make_results, paper_results
 
 from simstudy.analysis import default_layout, read_layout, read_published, summarize, write_tables
 from simstudy.analysis.formats import markdown_table, markdown_text
-from simstudy.analysis.latex_text import latex_text
 from simstudy.analysis.notation import symbol
+from simstudy.analysis.tables.latex_text import latex_text
 from simstudy.errors import InputError
 
 AWKWARD = [

@@ -6,8 +6,8 @@ from synthetic_results import make_results, only
 
 import simstudy
 from simstudy import analysis
-from simstudy.analysis import batches
-from simstudy.analysis.outliers import dominating
+from simstudy.analysis.summaries import batches
+from simstudy.analysis.summaries.outliers import dominating
 
 
 def life_test(model, grid, truth, **options):

@@ -36,8 +36,8 @@ def study_of(spec, replications):
 def replicate(spec, replications):
     """The data and the Result of each replication, fitted together as a run fits them."""
     study = study_of(spec, replications)
-    model, cell, options = study._model, study._grid[0], study._options
-    seeds = replication_seeds(study._seed, cell, model.settings, 0, replications)
+    model, cell, options = study.parsed.model, study.parsed.grid[0], study.parsed.options
+    seeds = replication_seeds(study.seed, cell, model.settings, 0, replications)
     results = model.replicate(cell, options, seeds)
     # The samples do not depend on the analysis, so the cheapest will do for replaying them.
     cheapest = options._replace(intervals=())

@@ -7,8 +7,8 @@ import pytest
 import studies
 
 import simstudy
-from simstudy.execution import pilot
-from simstudy.execution.pilot import forecast_text
+from simstudy.execution.scheduling import pilot
+from simstudy.execution.scheduling.pilot import forecast_text
 
 GRID = {"distribution": ["weibull", "exponential"], "design": [{"n": 9, "k": 2}, {"n": 30, "k": 3}]}
 

@@ -11,7 +11,7 @@ import pytest
 import studies
 
 from simstudy import InputError
-from simstudy.execution import clusters
+from simstudy.execution.launchers import clusters
 from simstudy.execution.launchers.access import Access, parse_dashboard_address
 
 pytest.importorskip("bokeh")

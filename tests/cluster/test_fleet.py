@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import pytest
 
 from simstudy import IncompleteError
-from simstudy.execution.clusters import Demand
 from simstudy.execution.launchers import batch_systems, fleet
 from simstudy.execution.launchers.batch_systems import JobId, Standing
 from simstudy.execution.launchers.cluster_file import ClusterFile
+from simstudy.execution.launchers.clusters import Demand
 
 
 class Site(batch_systems.Slurm):

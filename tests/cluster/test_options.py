@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from sites import RECIPES
 
 import simstudy
-from simstudy.execution import chunking, clusters, manifest
-from simstudy.execution.agenda import Shard
+from simstudy.execution.launchers import clusters
+from simstudy.execution.scheduling.task_queue import Shard
+from simstudy.execution.store import chunking, manifest
 
 
 @given(st.integers(1, 20), st.integers(1, 6), st.integers(1, 30))
@@ -103,7 +104,7 @@ def test_a_dry_run_finds_what_would_stop_the_run(cli, tmp_path, monkeypatch):
     assert result.returncode == 2
     assert "absent.toml" in result.stderr
 
-    monkeypatch.setattr(type(studies.study()._model), "replicate", lambda *_: 1 / 0)
+    monkeypatch.setattr(type(studies.study().parsed.model), "replicate", lambda *_: 1 / 0)
     result = cli(*command)
     assert result.returncode == 2
     assert "n = 10: ZeroDivisionError" in result.stderr

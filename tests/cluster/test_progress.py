@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from simstudy.execution import progress
+from simstudy.execution.scheduling import progress
 
 
 @pytest.fixture

@@ -14,17 +14,11 @@ import pytest
 import studies
 
 import simstudy
-from simstudy.execution import (
-    chunking,
-    clusters,
-    manifest,
-    running,
-    scheduling,
-    tasks,
-    worker_checks,
-)
-from simstudy.execution.store import Store
-from simstudy.execution.survey import survey
+from simstudy.execution import running
+from simstudy.execution.launchers import clusters
+from simstudy.execution.results.survey import survey
+from simstudy.execution.scheduling import dispatch, tasks, worker_checks
+from simstudy.execution.store import Store, chunking, manifest
 
 HOST = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 OLD = "__version__ = '0.0.1'"
@@ -112,8 +106,8 @@ def test_a_nodes_own_copy_of_the_store_does_not_pass(client, tmp_path, monkeypat
 def test_tasks_that_come_back_unfinished_do_not_hide_the_work_left(tmp_path, monkeypatch):
     monkeypatch.setattr(manifest, "chunk_shape", lambda _: chunking.ChunkShape(2, 20))
     monkeypatch.setattr(tasks, "_LONGEST_TASK", -1)  # so each chunk takes a task for each cell
-    monkeypatch.setattr(scheduling, "_SMALLEST_WINDOW", 1)
-    monkeypatch.setattr(scheduling, "_TASKS_PER_THREAD", 1)
+    monkeypatch.setattr(dispatch, "_SMALLEST_WINDOW", 1)
+    monkeypatch.setattr(dispatch, "_TASKS_PER_THREAD", 1)
     unsent = []
 
     def launcher(demand):

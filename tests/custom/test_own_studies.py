@@ -10,8 +10,8 @@ from scipy import stats
 import simstudy
 from simstudy import InputError, Study
 from simstudy.custom import model
-from simstudy.custom.findings import IllShapedError, NotFiniteError, check, findings_of
-from simstudy.execution import clusters
+from simstudy.custom.returned import IllShapedError, NotFiniteError, check, read_returned
+from simstudy.execution.launchers import clusters
 
 
 @pytest.fixture(scope="module")
@@ -211,7 +211,7 @@ def test_a_bad_study_is_refused(changes, message):
 )
 def test_every_form_reads_alike(returned):
     expected = {"estimate": {"a": 1, "b": 2}, "se": {"a": 0.1, "b": 0.2}}
-    assert findings_of(returned, ["a", "b"]) == expected
+    assert read_returned(returned, ["a", "b"]) == expected
 
 
 @pytest.mark.parametrize(
@@ -227,7 +227,7 @@ def test_every_form_reads_alike(returned):
 )
 def test_what_is_no_estimate_is_not_taken_for_one(returned, error):
     with pytest.raises(error):
-        check(findings_of(returned, ["a", "b"]), {"a": 0, "b": 1})
+        check(read_returned(returned, ["a", "b"]), {"a": 0, "b": 1})
 
 
 def test_reprs_keep_text_as_text():

@@ -37,7 +37,7 @@ n = [4, 8]
 SCRIPT = """
 import os, sys
 import distributed, simstudy
-from simstudy.execution import clusters
+from simstudy.execution.launchers import clusters
 
 print("started")
 sys.path.append(sys.argv[1])

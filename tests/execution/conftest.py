@@ -2,7 +2,8 @@ import pytest
 import studies
 from stores import LARGE, small_chunks
 
-from simstudy.execution import clusters, manifest
+from simstudy.execution.launchers import clusters
+from simstudy.execution.store import manifest
 
 
 @pytest.fixture(scope="module")

@@ -16,14 +16,14 @@ import stores
 import studies
 
 import simstudy
-from simstudy.execution import manifest
+from simstudy.execution.store import manifest
 
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
 
 # Without a cluster, whose threads would not survive the fork.
 simstudy.replay(stores.SMALL, 0, n=15)
-stores.SMALL._model.describe(stores.SMALL._grid[0], stores.SMALL._options)
-for module in ("simstudy.execution.running", "simstudy.execution.zarr_layout"):
+stores.SMALL.parsed.model.describe(stores.SMALL.parsed.grid[0], stores.SMALL.parsed.options)
+for module in ("simstudy.execution.running", "simstudy.execution.store.zarr_layout"):
     importlib.import_module(module)
 
 
@@ -92,7 +92,7 @@ def worker(address, folder: Path, moment=None, victim=None):
 
 
 def worker_that_dies_of(n, address, folder):
-    model = type(stores.SMALL._model)
+    model = type(stores.SMALL.parsed.model)
     replicate = model.replicate
 
     def fatal(self, cell, *arguments):

@@ -7,7 +7,8 @@ import pytest
 import studies
 
 import simstudy
-from simstudy.execution import chunking, tasks
+from simstudy.execution.scheduling import tasks
+from simstudy.execution.store import chunking
 
 SMALL_SPEC = {"grid": {"n": [25, 15]}, "replications": 10}
 LARGE_SPEC = {"grid": {"n": [10, 15, 25], "tau": [12, 20]}, "replications": 14}

@@ -7,9 +7,9 @@ from stores import LARGE, computed
 from studies import assert_same_bits
 
 import simstudy
-from simstudy.execution import bundling, chunking, manifest, scheduling, tasks
-from simstudy.execution.agenda import Agenda, Shard
-from simstudy.execution.store import Store
+from simstudy.execution.scheduling import bundling, dispatch, tasks
+from simstudy.execution.scheduling.task_queue import Shard, TaskQueue
+from simstudy.execution.store import Store, chunking, manifest
 
 
 def bundle_seconds(tmp_path, threads, slowness=1):
@@ -17,9 +17,9 @@ def bundle_seconds(tmp_path, threads, slowness=1):
     study = studies.study({"n": [20]}, intervals=["bca"], resamples=1000, replications=3_000_000)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(manifest, "chunk_shape", lambda _: chunking.ChunkShape(1, 50))
-        patch.setattr(type(study._model), "cost", lambda *_: 0.02)
-        agenda = Agenda(study, Store.preview(tmp_path, study), Shard())
-    bundler = bundling.Bundler(agenda)
+        patch.setattr(type(study.parsed.model), "cost", lambda *_: 0.02)
+        queue = TaskQueue(study, Store.preview(tmp_path, study), Shard())
+    bundler = bundling.Bundler(queue)
     bundler.learn(1000, 1000 * slowness)
     bundles = bundler.take(10**6, threads)
     assert [task.chunk.block for bundle in bundles for task in bundle] == list(range(60_000))
@@ -41,14 +41,14 @@ def test_bundles_follow_the_timings_and_not_the_models_guess(tmp_path):
 @pytest.fixture
 def bundles(monkeypatch):
     """Everything goes in one bundle at first. The sizes that workers are given."""
-    sizes, send = [], scheduling._Dispatcher._send
+    sizes, send = [], dispatch._Dispatcher._send
 
     def spy(self, bundles):
         sizes.extend(map(len, bundles))
         send(self, bundles)
 
     monkeypatch.setattr(bundling.Bundler, "_capacity", lambda *_: 1e9)
-    monkeypatch.setattr(scheduling._Dispatcher, "_send", spy)
+    monkeypatch.setattr(dispatch._Dispatcher, "_send", spy)
     return sizes
 
 

@@ -15,9 +15,9 @@ from studies import assert_same_bits, contents
 
 import simstudy
 from simstudy import IncompleteError, waiting
-from simstudy.execution import claims, files, manifest, processors, tasks
-from simstudy.execution.agenda import Agenda, Shard
-from simstudy.execution.store import Store
+from simstudy.execution.scheduling import tasks
+from simstudy.execution.scheduling.task_queue import Shard, TaskQueue
+from simstudy.execution.store import Store, claims, files, manifest, processors
 from simstudy.fingerprint import fingerprint
 from simstudy.study import objects
 
@@ -100,7 +100,7 @@ def believe_absent(monkeypatch, path, looks):
 
 def test_a_writer_that_remembers_no_record_keeps_a_rivals_work(run, tmp_path, monkeypatch):
     whole, part = (studies.study({"n": sizes}, replications=8) for sizes in ([10, 15], [10]))
-    late = Agenda(part, Store.prepare(tmp_path, whole), Shard()).take()
+    late = TaskQueue(part, Store.prepare(tmp_path, whole), Shard()).take()
     run(studies.study({"n": [15]}, replications=8), tmp_path)
     left = believe_absent(monkeypatch, tmp_path / "ledger/0.0", 4)
     assert tasks.perform(late).counts == [8, 8, 0, 0]
@@ -143,7 +143,7 @@ def test_what_vanishes_during_a_run_ends_it_and_is_not_written_over(
 ):
     monkeypatch.setattr(files, "_LONGEST_STALENESS", 0.1)
     run(SMALL, tmp_path)
-    task = Agenda(LARGE, Store.prepare(tmp_path, LARGE), Shard()).take()
+    task = TaskQueue(LARGE, Store.prepare(tmp_path, LARGE), Shard()).take()
     (tmp_path / name).unlink()
     before = contents(tmp_path)
     with pytest.raises(IncompleteError, match=message):
@@ -171,7 +171,7 @@ def test_a_reader_does_not_call_a_failed_read_damage(
 
 
 def test_a_task_that_is_sent_again_starts_from_what_was_saved(tmp_path, client):
-    task = Agenda(SMALL, Store.prepare(tmp_path, SMALL), Shard()).take()
+    task = TaskQueue(SMALL, Store.prepare(tmp_path, SMALL), Shard()).take()
     first = tasks.perform(task)
     with computed() as again:
         assert tasks.perform(task).counts == first.counts
@@ -222,7 +222,7 @@ def test_a_store_of_release_0_1_resumes(tmp_path):
     store = shutil.copytree(old, tmp_path / "store")
     lost = sorted(studies.records(store))[-1]
     lost.rename(lost.with_name(lost.name + ".partial"))  # as if killed just before that rename
-    study = simstudy.Study(**Store.open(store).manifest.spec)
+    study = simstudy.Study(**Store.open(store).manifest.spec_dict)
     with computed() as again:
         results = studies.run(study, store)
     assert again

@@ -4,16 +4,12 @@ import pytest
 import studies
 from stores import small_chunks
 
-from simstudy.analysis import life_tests
-from simstudy.execution import manifest, tasks
-from simstudy.study.model import NOT_CONVERGED
+from simstudy.execution.scheduling import tasks
+from simstudy.execution.store import manifest
+from simstudy.variables import Status
 
 
-def test_the_summary_and_the_run_mean_one_status():
-    assert life_tests.NOT_CONVERGED == NOT_CONVERGED
-
-
-@pytest.mark.parametrize("status", [NOT_CONVERGED, 2])
+@pytest.mark.parametrize("status", [Status.NOT_CONVERGED, 2])
 def test_a_run_and_status_name_a_replication(cli, monkeypatch, tmp_path, status):
     compute = tasks._compute
 
@@ -29,7 +25,7 @@ def test_a_run_and_status_name_a_replication(cli, monkeypatch, tmp_path, status)
     spec = studies.write_spec(tmp_path / "spec.toml", {"n": [30, 40]})
     told = cli("run", spec, "--out", tmp_path / "store", "--workers", 1).stderr
     for text in (told, cli("status", tmp_path / "store").stdout):
-        if status == NOT_CONVERGED:
+        if status == Status.NOT_CONVERGED:
             assert "9 replications, in 1 of 2 cells, did not converge" in text
             assert "replay replication 11 of n = 40." in text
         else:

@@ -14,9 +14,9 @@ from studies import assert_same_bits, contents
 
 import simstudy
 from simstudy.errors import IncompleteError, InputError
-from simstudy.execution.chunks import Piece
+from simstudy.execution.results.survey import survey
 from simstudy.execution.store import Store
-from simstudy.execution.survey import survey
+from simstudy.execution.store.chunks import Piece
 
 HARMS = {
     "removed": lambda path: path.unlink(),
@@ -40,7 +40,7 @@ def store(whole, tmp_path):
 
 
 def fail(patch, when):
-    model = type(LARGE._model)
+    model = type(LARGE.parsed.model)
     replicate = model.replicate
 
     def failing(self, cell, *arguments):

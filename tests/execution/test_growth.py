@@ -13,11 +13,11 @@ from studies import assert_plain_xarray_agrees, assert_same_bits, contents, stud
 
 import simstudy
 from simstudy.errors import InputError
-from simstudy.execution.growth import grown
-from simstudy.execution.manifest import FORMAT, Manifest
+from simstudy.execution.results.survey import survey
 from simstudy.execution.store import Store
-from simstudy.execution.survey import survey
-from simstudy.study.model import Variable
+from simstudy.execution.store.growth import grown
+from simstudy.execution.store.manifest import FORMAT, Manifest
+from simstudy.variables import Variable
 
 N = {"n": [15, 25]}
 BOOTSTRAP = {"intervals": ["wald", "percentile"], "resamples": 20}
@@ -122,7 +122,7 @@ def test_a_contradiction_is_shown_and_the_store_untouched(
 
 def with_keys(**keys):
     manifest = Manifest.of(SMALL)
-    entry = manifest.history[0] | {"spec": manifest.spec | keys}
+    entry = manifest.history[0] | {"spec": manifest.spec_dict | keys}
     return dataclasses.replace(manifest, history=[entry])
 
 
@@ -141,7 +141,7 @@ def test_any_other_key_must_match(tmp_path, stored, wanted):
 
 
 def test_a_key_that_is_newer_than_the_store_may_be_empty(tmp_path):
-    assert grown(with_keys(), with_keys(later=[]), tmp_path).spec["later"] == []
+    assert grown(with_keys(), with_keys(later=[]), tmp_path).spec_dict["later"] == []
 
 
 def test_results_that_do_not_fit_the_arrays_are_refused(tmp_path):

@@ -6,8 +6,8 @@ import xarray as xr
 from scipy import special, stats
 
 import simstudy
-from simstudy.execution.stopping import CAUTIOUS, TEXTBOOK, look
-from simstudy.study.precision import Precision, parse_precision
+from simstudy.execution.results.stopping import CAUTIOUS, TEXTBOOK, look
+from simstudy.study.precision import parse_precision
 
 AXES = {"parameter": ["a"], "method": ["m"]}
 CELLS, CAP = 400, 6000
@@ -27,8 +27,7 @@ def seldom_one(rng, size):
 
 def share_within(measure, table, draw, truth, rule):
     """A draw is an estimate of 0, and the upper bound of an interval that starts there or at -1."""
-    table = parse_precision(table, *AXES.values())
-    precision = Precision.from_spec({"precision": table, "replications": CAP})
+    precision = parse_precision(table, CAP, *AXES.values())
     estimate = draw(np.random.default_rng(1), (CELLS, CAP, 1))
     bound, status = estimate[:, :, None], np.zeros((CELLS, CAP), np.int8)
     lower = bound if measure == "coverage" else np.full_like(bound, -1)

@@ -19,9 +19,8 @@ from studies import assert_same_bits
 
 import simstudy
 from simstudy.errors import InputError
-from simstudy.execution import chunking, manifest
-from simstudy.execution.store import Store
-from simstudy.execution.survey import survey
+from simstudy.execution.results.survey import survey
+from simstudy.execution.store import Store, chunking, manifest
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
 

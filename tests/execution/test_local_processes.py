@@ -20,7 +20,7 @@ GRID = {"n": list(range(400, 410)), "tau": [0.6]}
 SCRIPT = """
 import os
 import simstudy.cli
-from simstudy.execution import clusters
+from simstudy.execution.launchers import clusters
 clusters._WORTH_PROCESSES = 0
 exec(os.environ.get("FAULT", ""))
 simstudy.cli.main()

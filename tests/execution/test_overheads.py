@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import studies
 
-from simstudy.execution import clusters
+from simstudy.execution.launchers import clusters
 
 FOR_ANALYSIS = {"pandas", "xarray", "matplotlib"}
 

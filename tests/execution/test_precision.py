@@ -11,8 +11,11 @@ import xarray as xr
 from stores import computed
 
 import simstudy
-from simstudy.execution import chunking, chunks, dataset, manifest, running, tasks
-from simstudy.execution.agenda import Shard
+from simstudy.execution import running
+from simstudy.execution.results import dataset
+from simstudy.execution.scheduling import tasks
+from simstudy.execution.scheduling.task_queue import Shard
+from simstudy.execution.store import chunking, chunks, manifest
 
 GRID = {"n": [10, 25, 60], "tau": [12, 20]}
 TARGET = {"bias": {"mcse": 0.12, "parameters": ["beta"]}, "min_replications": 12}

@@ -14,7 +14,10 @@ from hypothesis import strategies as st
 from studies import assert_same_bits, run, study
 
 import simstudy
-from simstudy.execution import chunking, clusters, dataset, manifest, tasks
+from simstudy.execution.launchers import clusters
+from simstudy.execution.results import dataset
+from simstudy.execution.scheduling import tasks
+from simstudy.execution.store import chunking, manifest
 
 GRID = {"distribution": ["weibull", "lognormal"], "n": [10, 25], "tau": [12, 20]}
 TOP = {"intervals": ["wald", "bca"], "resamples": 40, "replications": 21}
@@ -64,7 +67,8 @@ def test_a_script_needs_no_main_guard_for_worker_processes(tmp_path):
     script = tmp_path / "script.py"
     spec = studies.spec({"n": [10, 20]}, replications=100_000)
     script.write_text(
-        "import simstudy, simstudy.execution.clusters as clusters\nclusters._WORTH_PROCESSES = 0\n"
+        "import simstudy, simstudy.execution.launchers.clusters as clusters\n"
+        "clusters._WORTH_PROCESSES = 0\n"
         f"print(int((simstudy.run(simstudy.Study(**{spec}), workers=2).status >= 0).sum()))"
     )
     assert subprocess.check_output([sys.executable, script], timeout=120).split() == [b"200000"]

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simstudy
-from simstudy.analysis import batches
-from simstudy.execution.stopping import look
-from simstudy.study.precision import Precision, parse_precision
+from simstudy.analysis.summaries import batches
+from simstudy.execution.results.stopping import look
+from simstudy.study.precision import parse_precision
 
 AXES = {"parameter": ["a", "b"], "method": ["wide", "usual"]}
 
@@ -29,9 +29,8 @@ def sample(count=20_000, estimable=1.0, seed=1):
 
 
 def stop(results, truth=(0.0, 0.0), **table):
-    table, cap = parse_precision(table, *AXES.values()), len(results["status"])
-    precision = Precision.from_spec({"precision": table, "replications": cap})
-    count, is_final = min(precision.floor, cap), False
+    precision = parse_precision(table, len(results["status"]), *AXES.values())
+    count, is_final = min(precision.floor, precision.cap), False
     while not is_final:
         cell = {name: values[:count] for name, values in results.items()}
         count, _, is_final, unmet = look(precision, cell | {"truth": np.array(truth)}, AXES)

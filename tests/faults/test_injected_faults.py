@@ -17,8 +17,8 @@ import pytest
 import studies
 
 import simstudy
+from simstudy.execution.results.survey import survey
 from simstudy.execution.store import Store
-from simstudy.execution.survey import survey
 
 CHUNK = (2, 20)
 FAULTS = {

@@ -5,8 +5,8 @@ import pytest
 import studies
 
 import simstudy
+from simstudy.execution.results.survey import survey
 from simstudy.execution.store import Store
-from simstudy.execution.survey import survey
 
 SHARDS = 16
 SPECS = {"count": (range(5, 25), 30), "target": (range(5, 25), 60, 0.06)}

@@ -61,7 +61,7 @@ def started(folder):
 
 def _be_the_command(run, number, gate, log):
     from simstudy.cli import main
-    from simstudy.execution import chunking, files, manifest
+    from simstudy.execution.store import chunking, files, manifest
 
     for stream in (1, 2):
         os.dup2(log.fileno(), stream)
@@ -105,13 +105,13 @@ def _release(runs):
 
 def _serve():
     """Whatever is done here is spared in each of thousands of runs."""
-    for name in ("cli", "custom.model", "analysis.attainment", "execution.zarr_layout"):
+    for name in ("cli", "custom.model", "execution.store.zarr_layout"):
         importlib.import_module(f"simstudy.{name}")
     importlib.import_module("simstudy.execution.running")
     for name in ("health", "statics", "scheduler.info", "scheduler.json", "worker.prometheus"):
         importlib.import_module(f"distributed.http.{name}")
     importlib.metadata.version = functools.cache(importlib.metadata.version)
-    importlib.import_module("simstudy.execution.manifest").current_versions()
+    importlib.import_module("simstudy.execution.store.manifest").current_versions()
     resource_tracker.ensure_running()
     gc.freeze()
     for line in sys.stdin:

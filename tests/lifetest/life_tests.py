@@ -15,7 +15,7 @@ def make(**settings):
 
 
 def scenario(study):
-    return study._model.scenario(study._grid[0], study._options)
+    return study.parsed.model.scenario(study.parsed.grid[0], study.parsed.options)
 
 
 def composed(model, estimands=None, **settings):

@@ -43,7 +43,9 @@ def assert_as_tight_fits(test, truth, parents, resamples):
 
 def test_resamples_in_every_published_cell():
     study = simstudy.Study.from_toml(MAIN_SPEC)
-    scenarios = [study._model.scenario(cell, study._options) for cell in study._grid]
+    scenarios = [
+        study.parsed.model.scenario(cell, study.parsed.options) for cell in study.parsed.grid
+    ]
     settled = [assert_as_tight_fits(*each[:2], 20, 250) for each in scenarios]
     assert len(settled) == 108
     assert min(settled) > 0.5

@@ -31,7 +31,7 @@ CASES = {
 @pytest.mark.parametrize(("model", "cell"), CASES.values(), ids=CASES)
 def test_the_chance_of_being_estimable_is_that_of_simulated_tests(model, cell):
     study = studies.study(fixed=cell, model=model)
-    test, truth, _ = study._model.scenario(study._grid[0], study._options)
+    test, truth, _ = study.parsed.model.scenario(study.parsed.grid[0], study.parsed.options)
     seeds = np.random.default_rng(1).integers(0, 2**64, (DRAWS, 3), np.uint64)
     samples = test.generate(np.tile(truth, (DRAWS, 1)), seeds)
     sample, row, _ = samples.groups()

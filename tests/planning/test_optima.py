@@ -76,7 +76,9 @@ def test_a_censored_weibull_quantile_has_the_variance_that_a_study_states():
     found = best({}, estimands=b50, criterion="quantile")
     assert found.quantile == {"probability": 0.5, "stress": -0.2}
     study = found.study()
-    stated = study._model.describe(study._grid[0], study._options)["asymptotic_covariance"]
+    stated = study.parsed.model.describe(study.parsed.grid[0], study.parsed.options)[
+        "asymptotic_covariance"
+    ]
     gradient = np.array([1, -0.2, math.log(math.log(2))])
     assert found.value == pytest.approx(gradient @ stated[:3, :3] @ gradient)
     assert found.se["B50"] == pytest.approx(math.sqrt(stated[3, 3]))

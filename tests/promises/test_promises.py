@@ -13,7 +13,7 @@ from record_release import STORES, record
 from released_interface import interface
 
 import simstudy
-from simstudy.execution import manifest
+from simstudy.execution.store import manifest
 
 RELEASE = Path(__file__).parent / "0.1.0"
 REPLICATIONS = [json.loads(line) for line in (RELEASE / "replications.jsonl").open()]

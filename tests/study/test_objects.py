@@ -10,10 +10,10 @@ import pytest
 import studies
 
 from simstudy import InputError, Study
+from simstudy.settings import choice
 from simstudy.study.fingerprint import fingerprint
 from simstudy.study.importing import looking_in
 from simstudy.study.objects import code_of, or_object, restored, with_labels, with_references
-from simstudy.study.settings import choice
 from simstudy.study.shipping import copied, dumps
 
 LAW = or_object(choice(["weibull"]), types.SimpleNamespace, "a law")
@@ -177,4 +177,4 @@ def test_a_study_round_trips_to_toml(tmp_path):
     assert study.to_toml(tmp_path / "spec.toml") == (tmp_path / "spec.toml").read_text()
     copy = Study.from_toml(tmp_path / "spec.toml")
     assert copy == study
-    assert list(copy._grid) == list(study._grid)
+    assert list(copy.parsed.grid) == list(study.parsed.grid)

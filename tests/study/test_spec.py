@@ -97,7 +97,7 @@ def test_numpy_values_and_ranges():
 
 def seeds_of(start=0, stop=8, seed=1, **fixed):
     study = studies.study(fixed=fixed)
-    return replication_seeds(seed, study._grid[0], study._model.settings, start, stop)
+    return replication_seeds(seed, study.parsed.grid[0], study.parsed.model.settings, start, stop)
 
 
 def test_a_stream_depends_on_the_seed_the_values_and_the_index_alone():

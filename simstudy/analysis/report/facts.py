@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from simstudy._version import __version__
-from simstudy.analysis.batches import batches, factor_dims
-from simstudy.analysis.comparison_output import Grid
+from simstudy.analysis.comparison.output import Grid
 from simstudy.analysis.formats import one_line
-from simstudy.analysis.lookup import Lookup
 from simstudy.analysis.notation import number_text, percent_text, setting_text
-from simstudy.analysis.summary import ESTIMATED
-from simstudy.analysis.summary_output import replications_text, target_text
-from simstudy.analysis.vocabulary import ESTIMABLE
+from simstudy.analysis.summaries.batches import batches, factor_dims
+from simstudy.analysis.summaries.lookup import Lookup
+from simstudy.analysis.summaries.output import replications_text, target_text
+from simstudy.analysis.summaries.quantities import ESTIMABLE
+from simstudy.variables import ESTIMATED
 
 Facts = list[tuple[str, str]]
 

@@ -9,17 +9,17 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from simstudy.analysis.lookup import Lookup
 from simstudy.analysis.notation import percent_text
-from simstudy.analysis.pictures import style
-from simstudy.analysis.pictures.captions import Labels, Wording
-from simstudy.analysis.pictures.measure import draw_measure
-from simstudy.analysis.pictures.nested_loop import draw_nested_loop
-from simstudy.analysis.pictures.points import ROLES, Points, points_of
-from simstudy.analysis.pictures.sampling_distribution import sampling_distribution
-from simstudy.analysis.pictures.scales import Scale
-from simstudy.analysis.pictures.zip_plot import zip_plot
-from simstudy.analysis.vocabulary import HEADINGS, OF_CELLS, OF_INTERVALS
+from simstudy.analysis.plots import style
+from simstudy.analysis.plots.captions import Labels, Wording
+from simstudy.analysis.plots.measure import draw_measure
+from simstudy.analysis.plots.nested_loop import draw_nested_loop
+from simstudy.analysis.plots.points import ROLES, Points, points_of
+from simstudy.analysis.plots.sampling_distribution import sampling_distribution
+from simstudy.analysis.plots.scales import Scale
+from simstudy.analysis.plots.zip_plot import zip_plot
+from simstudy.analysis.summaries.lookup import Lookup
+from simstudy.analysis.summaries.quantities import HEADINGS, OF_CELLS, OF_INTERVALS
 
 # The most that are plotted; the tables have the others.
 _MOST = {"parameter": 12, "method": 10, "level": 3, "estimator": 12}
@@ -67,7 +67,7 @@ class Overview:
         where["parameter"] = [name for name in self.shown["parameter"] if name in have]
         if not where["parameter"] and statistic not in OF_CELLS:
             return
-        where["method"] = self.shown["method"] * (statistic in OF_INTERVALS)
+        where["method"] = self.shown["method"] if statistic in OF_INTERVALS else []
         lines = [name for name in ("estimator", "method") if len(where[name]) > 1]
         caption = HEADINGS[statistic] + (f" of {percent_text(level)} intervals" if level else "")
         if math.prod(len(where[name]) for name in lines) <= _MOST_SERIES or len(lines) < 2:
@@ -100,7 +100,8 @@ class Overview:
         if len(self.settings) == 1:
             roles["x"] = self.settings
         elif not self.settings:
-            roles |= {"x": by or ["parameter"] * bool(where["parameter"]), "by": []}
+            parameter = ["parameter"] if where["parameter"] else []
+            roles |= {"x": by or parameter, "by": []}
         elif self.lookup.size <= _MOST_SIDE_BY_SIDE and len(where["parameter"]) > 1:
             roles["column"] = "parameter"
         where = {name: values for name, values in where.items() if values}

@@ -8,17 +8,17 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
-from simstudy.analysis import comparison_output
-from simstudy.analysis.comparison import AGREES, DIFFERS
-from simstudy.analysis.layout import Layout
-from simstudy.analysis.lookup import Lookup
-from simstudy.analysis.pictures.against_print import draw_comparison
-from simstudy.analysis.pictures.captions import Labels
-from simstudy.analysis.pictures.selection import MOST_PANELS
+from simstudy.analysis.comparison import output
+from simstudy.analysis.comparison.verdicts import AGREES, DIFFERS
+from simstudy.analysis.plots.against_print import draw_comparison
+from simstudy.analysis.plots.captions import Labels
+from simstudy.analysis.plots.selection import MOST_PANELS
 from simstudy.analysis.report import facts
 from simstudy.analysis.report.overview import Overview, picture
-from simstudy.analysis.summary_output import partial_notice
-from simstudy.analysis.table_output import fill_layout
+from simstudy.analysis.summaries.lookup import Lookup
+from simstudy.analysis.summaries.output import partial_notice
+from simstudy.analysis.tables.layout import Layout
+from simstudy.analysis.tables.output import fill_layout
 
 # A browser lays out this many rows at once; `simstudy tables` writes them all.
 _MOST_ROWS, _MOST_ROWS_IN_ALL = 1000, 12_000
@@ -71,14 +71,14 @@ def _comparison(comparison: pd.DataFrame, labels: Labels) -> dict[str, Any]:
     options = {"labels": labels, "where": {"statistic": list(statistics[:MOST_PANELS])}}
     caption = "Regenerated against printed values."
     return {
-        "explanation": comparison_output.explanation(comparison),
+        "explanation": output.explanation(comparison),
         "agreeing": int((comparison["verdict"] == AGREES).sum()),
         "differing": len(differing),
         "listed": len(furthest),
         "plot": len(statistics) and picture(caption, draw_comparison, comparison, **options),
-        "by_table": comparison_output.sums(comparison, ["table"]),
-        "by_statistic": comparison_output.sums(comparison, ["method", "statistic"]),
-        "numbers": list(comparison_output.numbers_by_table(furthest.drop(columns="verdict"))),
+        "by_table": output.sums(comparison, ["table"]),
+        "by_statistic": output.sums(comparison, ["method", "statistic"]),
+        "numbers": list(output.numbers_by_table(furthest.drop(columns="verdict"))),
     }
 
 

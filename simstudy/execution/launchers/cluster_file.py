@@ -10,7 +10,7 @@ import pydantic
 from dask.utils import parse_bytes
 
 from simstudy.errors import InputError
-from simstudy.study.settings import Setting, choice, several, show, unknown_key, whole
+from simstudy.settings import Setting, choice, several, show, unknown_key, whole
 from simstudy.textfiles import read_toml
 
 _SHORTEST_WALLTIME = 60

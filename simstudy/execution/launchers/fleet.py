@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import IncompleteError, InputError
-from simstudy.execution.clusters import Demand
 from simstudy.execution.launchers import job_logs
 from simstudy.execution.launchers.batch_systems import (
     JobId,
@@ -26,6 +25,7 @@ from simstudy.execution.launchers.batch_systems import (
     batch_system,
 )
 from simstudy.execution.launchers.cluster_file import ClusterFile
+from simstudy.execution.launchers.clusters import Demand
 from simstudy.execution.launchers.job_scripts import JOB_NAME
 from simstudy.waiting import Reminder, clock
 

@@ -14,7 +14,7 @@ from simstudy.errors import InputError
 from simstudy.execution.launchers import dask_settings
 from simstudy.execution.launchers.access import LOOPBACK, UNSEEN
 from simstudy.execution.launchers.cluster_file import ClusterFile
-from simstudy.study.settings import show
+from simstudy.settings import show
 
 JOB_NAME = "simstudy-worker"
 

@@ -14,14 +14,14 @@ import dask
 import distributed
 
 from simstudy.errors import InputError
-from simstudy.execution import files
-from simstudy.execution.clusters import Demand, Launcher
 from simstudy.execution.launchers import dask_settings, network
 from simstudy.execution.launchers.access import Access, Credentials
 from simstudy.execution.launchers.batch_systems import batch_system
 from simstudy.execution.launchers.cluster_file import ClusterFile, read_cluster_file
+from simstudy.execution.launchers.clusters import Demand, Launcher
 from simstudy.execution.launchers.fleet import Fleet
 from simstudy.execution.launchers.job_scripts import check_job_script, job_script
+from simstudy.execution.store import files
 
 _SECONDS_BETWEEN_LOOKS = 0.5
 _OTHER_NAME = (

@@ -21,7 +21,7 @@ from simstudy.waiting import told_if_slow
 if TYPE_CHECKING:
     import distributed
 
-    from simstudy.execution.clusters import Demand, Launcher
+    from simstudy.execution.launchers.clusters import Demand, Launcher
 
 _SCHEDULER_RANK, _CLIENT_RANK = 0, 1
 _FEWEST_RANKS = 3
@@ -77,7 +77,7 @@ class World:
     def _cluster(self, access: Access, _: "Demand") -> Iterator["distributed.Client"]:
         import distributed
 
-        from simstudy.execution.clusters import telling_of_waits
+        from simstudy.execution.launchers.clusters import telling_of_waits
 
         with self._ending_all_on_error(), told_if_slow("Waiting for the ranks to join", 30.0):
             credentials = Credentials.throwaway() if access.tls else None

@@ -9,7 +9,7 @@ import psutil
 
 from simstudy.errors import InputError
 from simstudy.execution.launchers.access import LOOPBACK
-from simstudy.study.settings import show
+from simstudy.settings import show
 
 # Of a scheduler, with a margin: about 25 files at rest, and 2 or 3 connections to each worker.
 _FILES_AT_REST, _FILES_PER_WORKER = 64, 4

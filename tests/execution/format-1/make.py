@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 
 import simstudy
-from simstudy.execution import chunking, manifest
+from simstudy.execution.store import chunking, manifest
 
 HERE = Path(__file__).parent
 FIXED = {"k": 3, "pi": 0.1, "alpha": 2.0, "beta": -1.0, "sigma": 0.8, "stress_range": [0.1, 1.0]}

@@ -1,0 +1,1 @@
+"""Compare a summary with the numbers that a paper printed."""

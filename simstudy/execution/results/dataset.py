@@ -1,0 +1,167 @@
+"""A store as an xarray Dataset with a dimension for each factor."""
+
+import json
+import logging
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.core import indexing
+
+from simstudy.execution.results import stopping
+from simstudy.execution.results.corrections import corrections_notice
+from simstudy.execution.results.quotas import reviewed
+from simstudy.execution.store import Store, StorePath
+from simstudy.execution.store.gathering import Indices, blank, by_cell, by_chunk, by_replication
+from simstudy.execution.store.processors import processors_of
+from simstudy.study.grid import Grid, labels
+from simstudy.study.parsed import Spec
+from simstudy.variables import PLANNED, UNDECIDED, UNMET
+
+_LOADED_AT_ONCE = 256e6  # bytes
+_log = logging.getLogger(__name__)
+
+
+def open_results(store: StorePath) -> xr.Dataset:
+    """The results in a store. Large ones stay on disk, and are read as they are indexed.
+
+    A replication that has not been computed has status -1, as has one after the point where a
+    target stopped its cell. Reading a damaged chunk raises IncompleteError.
+    """
+    opened = Store.open(store)
+    results = results_of(opened, opened.manifest.spec)
+    if "corrections" in results.attrs:
+        _log.warning("%s", results.attrs["corrections"])
+    return results
+
+
+def results_of(store: Store, spec: Spec, *, in_memory: bool = False) -> xr.Dataset:
+    """The part of the store that the spec asks for, in the spec's order."""
+    grid, schema = spec.grid, store.manifest.schema
+    positions = store.manifest.positions(grid).reshape(grid.shape)
+    dims, precision = [factor.name for factor in grid.factors], spec.precision
+    counts = np.full(grid.shape, spec.replications)
+    variables = {}
+    if precision:
+        counts, unmet = _stops(store, spec, grid)
+        variables = {PLANNED: xr.Variable(dims, counts), UNMET: xr.Variable(dims, unmet)}
+    kind = _HeldArray if in_memory and precision else _StoredArray
+    for name, variable in schema.variables.items():
+        array = indexing.LazilyIndexedArray(kind(store, name, positions, counts))
+        variables[name] = xr.Variable([*dims, *variable.dims], array, dict(variable.attrs))
+    axes = {name: labels(values) for name, values in schema.axes.items()}
+    attrs = {
+        "model": spec.model_name,
+        "seed": spec.seed,
+        "replications": spec.replications,
+        "resamples": spec.options.resamples,
+        "level": np.asarray(spec.options.level).tolist(),
+        "varying": grid.varying,
+        "spec": json.dumps(spec.to_dict()),
+        "versions": json.dumps(store.manifest.history[-1]["versions"]),
+        "processors": ", ".join(processors_of(store.path)),
+    }
+    if precision:
+        attrs["precision"] = str(precision)
+        is_cautious = stopping.rule_of(store.manifest) == stopping.CAUTIOUS
+        attrs["mcse"] = "cautious" if is_cautious else "textbook"
+    if notice := corrections_notice(store):
+        attrs["corrections"] = notice
+    coords = _settings(grid) | {"replication": np.arange(counts.max())} | axes
+    results = xr.Dataset(variables, coords, attrs)
+    if spare := {axis: list(unused) for axis, unused in schema.spare.items() if unused}:
+        results = results.drop_sel(spare)
+    if "method" in axes:
+        results = results.sel({"method": list(spec.options.intervals)})
+    is_small = results.nbytes < _LOADED_AT_ONCE
+    return results.load() if is_small or (in_memory and not precision) else results
+
+
+def _stops(store: Store, spec: Spec, grid: Grid) -> tuple[Indices, NDArray[Any]]:
+    counts, unmet = np.zeros(grid.size, int), np.full(grid.size, "", object)
+    for quota in reviewed(store, spec):
+        counts[quota.cells] = quota.counts
+        unmet[quota.cells[~quota.is_final]] = UNDECIDED
+        unmet[list(quota.unmet)] = list(quota.unmet.values())
+    return counts.reshape(grid.shape), unmet.reshape(grid.shape)
+
+
+def _settings(grid: Grid) -> dict[str, Any]:
+    coords: dict[str, Any] = {}
+    for factor in grid.factors:
+        coords[factor.name] = np.arange(len(factor.levels))
+        for name in factor.settings:
+            coords[name] = (factor.name, labels([level[name] for level in factor.levels]))
+    return coords | {name: labels([value])[0] for name, value in grid.fixed.items()}
+
+
+class _StoredArray(xr.backends.BackendArray):
+    """One variable, with the store's flat cells arranged as a grid."""
+
+    def __init__(self, store: Store, name: str, positions: Indices, counts: Indices) -> None:
+        schema = store.manifest.schema
+        self.store, self.name, self.positions, self.counts = store, name, positions, counts
+        self.dtype, self.item_shape = blank(store, name).dtype, schema.item_shape(name)
+        self.per_replication = schema.variables[name].per_replication
+        length = [int(counts.max())] if self.per_replication else []
+        self.shape = (*positions.shape, *length, *self.item_shape)
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.OUTER, self._read
+        )
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        chosen = [
+            np.arange(*index.indices(size))
+            if isinstance(index, slice)
+            else np.asarray(index) % size
+            for size, index in zip(self.shape, key, strict=True)
+        ]
+        picks, factors = [np.atleast_1d(index) for index in chosen], self.positions.ndim
+        cells, counts = (
+            np.ravel(a[np.ix_(*picks[:factors])]) for a in (self.positions, self.counts)
+        )
+        if self.per_replication:
+            values = self._by_replication(cells, counts, picks[factors])
+        else:
+            values = self._by_cell(cells, counts)
+        for axis in range(-len(self.item_shape), 0):
+            if not np.array_equal(picks[axis], np.arange(self.shape[axis])):
+                values = values.take(picks[axis], axis)
+        return values.reshape([len(index) for index in chosen if index.ndim])
+
+    def _by_replication(self, cells: Indices, counts: Indices, wanted: Indices) -> NDArray[Any]:
+        return by_replication(self.store, self.name, cells, counts, wanted)
+
+    def _by_cell(self, cells: Indices, counts: Indices) -> NDArray[Any]:
+        return by_cell(self.store, self.name, cells, counts)
+
+
+class _HeldArray(_StoredArray):
+    """One that outlives its store. It holds each cell at its own length, and pads when indexed."""
+
+    def __init__(self, store: Store, name: str, positions: Indices, counts: Indices) -> None:
+        super().__init__(store, name, positions, counts)
+        cells, counts = positions.ravel(), counts.ravel()
+        self.held: dict[int, NDArray[Any]] = {}
+        if not self.per_replication:
+            self.held.update(zip(cells.tolist(), super()._by_cell(cells, counts), strict=True))
+            return
+        # Cells of like length together, so that padding at most doubles what is read.
+        for _, alike, _ in by_chunk(np.log2(counts).astype(int), 1):
+            wanted = np.arange(counts[alike].max())
+            rows = super()._by_replication(cells[alike], counts[alike], wanted)
+            for i, row in zip(alike, rows, strict=True):
+                self.held[int(cells[i])] = row[: counts[i]]
+
+    def _by_replication(self, cells: Indices, counts: Indices, wanted: Indices) -> NDArray[Any]:
+        values = blank(self.store, self.name, len(cells), len(wanted))
+        for row, cell, count in zip(values, cells.tolist(), counts, strict=True):
+            row[wanted < count] = self.held[cell][wanted[wanted < count]]
+        return values
+
+    def _by_cell(self, cells: Indices, counts: Indices) -> NDArray[Any]:
+        values = np.array([self.held[cell] for cell in cells.tolist()], self.dtype)
+        return values.reshape(len(cells), *self.item_shape)

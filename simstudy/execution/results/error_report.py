@@ -1,0 +1,119 @@
+"""Tell of the replications in a store that gave no estimate."""
+
+import contextlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from simstudy.execution.results.quotas import Quota, reviewed
+from simstudy.execution.store import Store
+from simstudy.execution.store.chunks import DamageError
+from simstudy.settings import counted
+from simstudy.study.grid import Grid
+from simstudy.study.model import decoded
+from simstudy.variables import MESSAGE, Status
+
+_MESSAGES_KEPT = 10_000  # they may all differ, by quoting a number
+
+
+@dataclass
+class _Error:
+    cell: int
+    replication: int
+    count: int = 0
+
+
+def error_report(store: Store, most: int) -> list[str]:
+    """A total, then the commonest messages, each with a replication to replay. Empty if none."""
+    total, errors = _count(store)
+    if not total:
+        return []
+    grid = store.manifest.grid
+    lines = [f"{counted(total, 'replication')} ended in an error, with no estimate:"]
+    for message, each in sorted(errors.items(), key=lambda item: -item[1].count)[:most]:
+        place = f" of {grid.describe(grid[each.cell])}" if grid.varying else ""
+        text = "".join(c if c.isprintable() else " " for c in message)
+        lines.append(f"  {each.count:,} x {text} (as in replication {each.replication}{place})")
+        total -= each.count
+    if total > 0:
+        lines.append(f"  {total:,} with other messages")
+    return lines
+
+
+def cells_without_estimates(store: Store) -> str:
+    """The finished store's cells that have no estimate at all. Empty if there are none."""
+    grid, empty = store.manifest.grid, list[int]()
+    for quota in reviewed(store, store.manifest.spec):
+        lacking = np.ones(len(quota.cells), bool)
+        with contextlib.suppress(DamageError):  # which a survey reports
+            for block in quota.blocks:
+                if lacking.any():
+                    chunk = store.chunk(quota.group, block)
+                    lacking &= (chunk.read("status", chunk.record())[quota.rows] != 0).all(axis=1)
+            empty += quota.cells[lacking].tolist()
+    if not empty:
+        return ""
+    if not grid.varying:
+        return "No replication has an estimate."
+    return (
+        f"No replication has an estimate in {len(empty):,} of {grid.size:,} cells, such as"
+        f" {grid.describe(grid[empty[0]])}."
+    )
+
+
+def with_status(status: int, blocks: Iterable[tuple[Quota, int]]) -> tuple[int, dict[int, int]]:
+    """How many replications in these blocks have that status, and the first of each cell."""
+    total, first = 0, dict[int, int]()
+    for quota, block in blocks:
+        chunk = quota.store.chunk(quota.group, block)
+        planned = np.arange(chunk.shape.replications) < quota.within(block)[:, None]
+        with contextlib.suppress(DamageError):  # which a survey reports
+            found = planned & (chunk.read("status", chunk.record())[quota.rows] == status)
+            total += int(found.sum())
+            for i in np.flatnonzero(found.any(axis=1)):
+                replication = block * chunk.shape.replications + int(found[i].argmax())
+                first.setdefault(int(quota.cells[i]), replication)
+    return total, first
+
+
+def convergence_report(grid: Grid, blocks: Iterable[tuple[Quota, int]]) -> str:
+    """How many there are in these blocks, and one to replay. Empty if there are none."""
+    total, first = with_status(Status.NOT_CONVERGED, blocks)
+    if not total:
+        return ""
+    cell = min(first)
+    count = counted(total, "replication")
+    example = f"replication {first[cell]}"
+    if grid.varying:
+        count += f", in {len(first):,} of {grid.size:,} cells,"
+        example += f" of {grid.describe(grid[cell])}"
+    return (
+        f"{count} did not converge (status {Status.NOT_CONVERGED}). An estimate may exist there,"
+        f" but the measures lack it. To see the data, replay {example}."
+    )
+
+
+def _count(store: Store) -> tuple[int, dict[str, _Error]]:
+    manifest, shape = store.manifest, store.manifest.chunk
+    total, errors = 0, dict[str, _Error]()
+    if MESSAGE not in manifest.schema.variables:
+        return total, errors
+    chunks = ((quota, block) for quota in reviewed(store, manifest.spec) for block in quota.blocks)
+    for quota, block in chunks:
+        chunk = store.chunk(quota.group, block)
+        planned = np.arange(shape.replications) < quota.within(block)[:, None]
+        try:
+            record = chunk.record()
+            failed = planned & (chunk.read("status", record)[quota.rows] > 0)
+            if not failed.any():
+                continue
+            messages = decoded(chunk.read(MESSAGE, record)[quota.rows][failed])
+        except DamageError:  # which a survey reports
+            continue
+        for (i, column), message in zip(np.argwhere(failed).tolist(), messages, strict=True):
+            total += 1
+            if message in errors or len(errors) < _MESSAGES_KEPT:
+                first = _Error(int(quota.cells[i]), block * shape.replications + column)
+                errors.setdefault(message, first).count += 1
+    return total, errors

@@ -1,0 +1,1 @@
+"""Divide what a store lacks into tasks, and feed them to Dask."""

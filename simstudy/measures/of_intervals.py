@@ -1,0 +1,52 @@
+"""Measures of an interval. An infinite bound counts for coverage, and is not averaged."""
+
+import numpy as np
+
+from simstudy.measures.inputs import Intervals
+from simstudy.measures.measure import AsTarget, Measure
+from simstudy.measures.monte_carlo import Floats, Measured, finite, mean, share
+from simstudy.measures.stopping_errors import widened_for_skewness, with_added_trials
+
+
+def _coverage(intervals: Intervals) -> Measured:
+    truth = intervals.truth[..., None]
+    return share((intervals.lower <= truth) & (truth <= intervals.upper), intervals.exist)
+
+
+def _mean_bound(intervals: Intervals, bounds: Floats) -> Measured:
+    return mean(np.where(intervals.exist, finite(bounds), np.nan))
+
+
+COVERAGE = Measure(
+    name="coverage",
+    heading="Coverage",
+    of=Intervals,
+    compute=_coverage,
+    # An interval can cover an infinite value.
+    applies=lambda intervals: ~np.isnan(intervals.truth),
+    target=AsTarget(),
+    cautious=lambda _, found: with_added_trials(found),
+    is_share=True,
+    has_unit=False,
+    ideal="nominal level",
+)
+WIDTH = Measure(
+    name="width",
+    heading="Mean width",
+    of=Intervals,
+    compute=lambda intervals: mean(intervals.finite_widths),
+    target=AsTarget(relative_to="value", relative_variance=0.1),
+    cautious=lambda intervals, found: widened_for_skewness(found, intervals.finite_widths),
+)
+LOWER = Measure(
+    name="lower",
+    heading="Mean lower",
+    of=Intervals,
+    compute=lambda intervals: _mean_bound(intervals, intervals.lower),
+)
+UPPER = Measure(
+    name="upper",
+    heading="Mean upper",
+    of=Intervals,
+    compute=lambda intervals: _mean_bound(intervals, intervals.upper),
+)

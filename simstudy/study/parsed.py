@@ -1,0 +1,69 @@
+"""A spec in typed form. It is parsed once, and all that follows works on these types."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from simstudy.settings import plain
+from simstudy.study.functions import FUNCTION_KEYS
+from simstudy.study.grid import Grid
+from simstudy.study.model import Model, Options, Schema
+from simstudy.study.precision import Precision
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a study asks for. A store's can be read without its model or its user's code."""
+
+    model_name: str
+    functions: Mapping[str, object]  # an own study's generate, analyse and truth
+    seed: int
+    replications: int  # of each cell; with a precision, the cap
+    precision: Precision | None
+    options: Options
+    grid: Grid
+
+    @staticmethod
+    def from_dict(spec: Mapping[str, Any]) -> "Spec":
+        """From what `to_dict` once gave, which needs no checking."""
+        precision = None
+        if "precision" in spec:
+            precision = Precision.from_table(spec["precision"], spec["replications"])
+        options = Options(
+            tuple(spec["intervals"]),
+            plain(spec["level"]),
+            spec["resamples"],
+            spec.get("estimands", {}),
+        )
+        return Spec(
+            model_name=spec["model"],
+            functions={key: spec[key] for key in FUNCTION_KEYS if key in spec},
+            seed=spec["seed"],
+            replications=spec["replications"],
+            precision=precision,
+            options=options,
+            grid=Grid.from_spec(spec),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        spec = {
+            "model": self.model_name,
+            **self.functions,
+            "seed": self.seed,
+            "replications": self.replications,
+        }
+        if self.precision:
+            spec["precision"] = self.precision.to_table()
+        estimands = {name: dict(table) for name, table in self.options.estimands.items()}
+        return spec | self.options._asdict() | {"estimands": estimands} | self.grid.to_spec()
+
+
+@dataclass(frozen=True)
+class ParsedStudy(Spec):
+    """A spec, with the model that has checked its cells and will replicate them."""
+
+    model: Model
+
+    @property
+    def schema(self) -> Schema:
+        return self.model.schema(self.grid, self.options)

@@ -1,0 +1,98 @@
+"""The variables that a study's results can hold, and the names that results keep for themselves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+PENDING = -1  # the status of a replication that has not been computed
+ESTIMATED = 0  # the status of one that has an estimate, in any model
+
+
+class Status(IntEnum):
+    """How the fit of a life test ended. Stores hold these numbers."""
+
+    OK = ESTIMATED
+    NOT_IDENTIFIABLE = 1  # the data cannot determine every parameter
+    NO_MAXIMUM = 2  # the likelihood is unbounded, or is highest in a limit of the parameters
+    NO_RESAMPLES = 3  # the estimator needs resamples, and none had an estimate
+    NOT_CONVERGED = 4  # the search failed, or the maximum is beyond double precision
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The shape and type of one cell's values."""
+
+    dims: Sequence[str]  # "replication", if present, is first
+    dtype: str = "<f8"
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def per_replication(self) -> bool:
+        return "replication" in self.dims
+
+    @property
+    def fill(self) -> float | bytes:
+        """What stands where nothing has been computed."""
+        kind = np.dtype(self.dtype).kind
+        if kind == "S":
+            return b""
+        return np.nan if kind == "f" else PENDING
+
+    def with_attrs(self, **attrs: object) -> "Variable":
+        return replace(self, attrs=attrs)
+
+
+def status_variable(statuses: type[IntEnum]) -> Variable:
+    """The variable `status`, with the meaning of each of a model's numbers."""
+    flags = {"pending": PENDING} | {status.name.lower(): int(status) for status in statuses}
+    return VARIABLES["status"].with_attrs(
+        flag_values=list(flags.values()), flag_meanings=" ".join(flags)
+    )
+
+
+MESSAGE = "error_message"  # why a replication of an own study has no estimate
+MESSAGE_BYTES = 300
+AT_BOUND = "at_bound"  # 1 if an estimate is at its bound, 0 if not, and -1 if it has no bound
+NEGATIVE_LIFETIMES = "negative_lifetimes"  # their share in a sample
+# These count the resamples of a replication that an interval had to leave out.
+FAILED_RESAMPLES = "failed_resamples"
+RESAMPLES_WITHOUT_SE = "resamples_without_se"
+RESAMPLES_WITHOUT_PROFILE = "resamples_without_profile"
+# With a target, each cell has its count of replications, and the reason if it is short of that.
+PLANNED, UNMET = "planned_replications", "unmet_target"
+UNDECIDED = "pending"  # in place of a reason, for a cell that has yet to stop
+
+VARIABLES = {
+    "estimate": Variable(("replication", "parameter")),
+    "se": Variable(("replication", "parameter")),
+    "status": Variable(("replication",), "|i1"),
+    "truth": Variable(("parameter",)),
+    "asymptotic_covariance": Variable(("parameter", "other_parameter")),
+    # A study with one confidence level leaves that dimension out.
+    "lower": Variable(("replication", "level", "method", "parameter")),
+    "upper": Variable(("replication", "level", "method", "parameter")),
+    MESSAGE: Variable(("replication",), f"|S{MESSAGE_BYTES}"),
+    AT_BOUND: Variable(("replication", "parameter"), "|i1"),
+    NEGATIVE_LIFETIMES: Variable(("replication",)),
+    FAILED_RESAMPLES: Variable(("replication",), "<i4"),
+    RESAMPLES_WITHOUT_SE: Variable(("replication",), "<i4"),
+    RESAMPLES_WITHOUT_PROFILE: Variable(("replication",), "<i4"),
+    PLANNED: Variable((), "<i8"),
+    UNMET: Variable((), "|O"),
+}
+
+SUMMARY_COLUMNS = ("level", "parameter", "method", "statistic", "value", "mcse", "count")
+_PARTS_OF_A_STORE = ("block", "cell", "ledger")
+
+# No setting may have one of these names.
+RESERVED = frozenset(
+    [
+        *VARIABLES,
+        *(dim for variable in VARIABLES.values() for dim in variable.dims),
+        *SUMMARY_COLUMNS,
+        *_PARTS_OF_A_STORE,
+    ]
+)
