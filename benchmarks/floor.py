@@ -14,9 +14,9 @@ from harness import MAIN_SPEC
 import simstudy
 from simstudy.compiled import WIDTH, entry, formula
 from simstudy.compiled.jet import variables
-from simstudy.inference import shortcut
-from simstudy.lifetest.framing import frame_of
-from simstudy.lifetest.likelihood import Likelihood
+from simstudy.inference.solvers import shortcut
+from simstudy.lifetest.kernels.likelihood import Likelihood
+from simstudy.lifetest.kernels.tally import is_identifiable, scaling_for, tally_of
 
 PARENTS, RESAMPLES, TRACED = 8, 1024, 32
 
@@ -63,9 +63,11 @@ def work(test, parents, seeds):
     own_seeds = seeds.repeat(TRACED, axis=0)
     own_seeds[:, 2] += np.arange(len(start), dtype=np.uint64) % TRACED + 1
     samples = test.generate(start, own_seeds).with_width(len(start), len(start))
-    frame, wanted = frame_of(test.law, samples, 0)
-    likelihood = Likelihood(test.law, test.law.region, samples, 0, frame)
-    approach, steps = shortcut._begin(test.law.to_working(frame, tuple(start.T)), wanted), 0.0
+    model, tally = test.model, tally_of(samples, 0)
+    scaling = scaling_for(model, tally)
+    likelihood = Likelihood(model, model.region, samples, 0, scaling)
+    working = model.life(tuple(start.T), scaling).working
+    approach, steps = shortcut._begin(working, is_identifiable(tally)), 0.0
     for _ in range(shortcut._MOST_STEPS):
         steps += approach.running.mean()
         approach = shortcut._step(approach, likelihood.evaluate(variables(approach.point)))
@@ -79,7 +81,8 @@ def main():
     seeds = np.random.default_rng(1).integers(0, 2**64, (PARENTS, 3), np.uint64)
     figures = collections.defaultdict(list)
     for cell in study.parsed.grid:
-        test, truth, _ = study.parsed.model.scenario(cell, study.parsed.options)
+        scenario = study.parsed.model.scenario(cell, study.parsed.options)
+        test, truth = scenario.test, scenario.parameters
         fits = test.fit(test.generate(np.tile(truth, (PARENTS, 1)), seeds), PARENTS)
         usable = fits.estimate[fits.status == 0], seeds[fits.status == 0]
         if not len(usable[0]):
@@ -89,8 +92,8 @@ def main():
         test.resample(*usable, RESAMPLES)
         seconds = (time.process_time() - began) / len(usable[0]) / RESAMPLES
         steps, rows = work(test, *usable)
-        singles, doubles = (operations.to_evaluate(test.law, single=s) for s in (True, False))
-        draw = operations.to_generate(test.law)
+        singles, doubles = (operations.to_evaluate(test.model, single=s) for s in (True, False))
+        draw = operations.to_generate(test.model)
         floor = (steps * (rows @ singles) / 2 + rows @ doubles + rows[:2].sum() * draw) / rate
         counts = (draw, singles[1], doubles[1])
         figures[cell["distribution"]].append((steps, rows.sum(), *counts, floor, seconds))

@@ -8,9 +8,9 @@ from harness import MAIN_SPEC
 import simstudy
 from simstudy.compiled import cache
 from simstudy.lifetest.cells import scenario_for
-from simstudy.lifetest.fitting import fit_blocks
-from simstudy.lifetest.generation import generate_blocks
-from simstudy.lifetest.resampling import resample_blocks
+from simstudy.lifetest.kernels.generation import generate_blocks
+from simstudy.lifetest.kernels.local_fit import fit_blocks
+from simstudy.lifetest.kernels.resampling import resample_blocks
 
 ARITHMETIC = r"^\s+v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
 ENDINGS = ("p[sd]", "s[sd]")
@@ -22,7 +22,8 @@ def main():
     cells = {cell["distribution"]: cell for cell in simstudy.Study.from_toml(MAIN_SPEC).parsed.grid}
     print(f"{'':30}{'vector':>8}{'scalar':>8}{'libm calls':>12}  widest register")
     for name, cell in cells.items():
-        test, truth, _ = scenario_for("step-stress", cell)
+        scenario = scenario_for("step-stress", cell)
+        test, truth = scenario.test, scenario.parameters
         test.fit(test.generate(truth[None], np.ones((1, 3), np.uint64)), 1)
         test.resample(truth[None], np.ones((1, 3), np.uint64), 1)
         for kernel in (generate_blocks, fit_blocks, resample_blocks):

@@ -1,10 +1,14 @@
 """Count the arithmetic that one observation costs, by tracing the formulas."""
 
+import numpy as np
 from llvmlite import ir
 
 from simstudy.compiled.jet import variables
-from simstudy.compiled.maths import log, rough
+from simstudy.compiled.maths import log, to_single
 from simstudy.compiled.vector import Vector
+from simstudy.lifetest.history import history
+from simstudy.lifetest.life_model import Life
+from simstudy.lifetest.schedule import Steps
 
 ARITHMETIC = {"fadd", "fsub", "fmul", "fdiv", "call"}  # the calls are fused multiply-adds
 
@@ -36,17 +40,17 @@ def operations(results, source):
     return len(counted)
 
 
-def to_evaluate(law, *, single):
+def to_evaluate(model, *, single):
     """For an early failure, a later one and a censored group: in singles with the Hessian."""
-    time, log_time, units, stress, before, *point = inputs(5 + len(law.parameters))
-    theta = variables(map(rough, point)) if single else variables(point, order=1)
-    frame = law.frame(before, stress, before)
-    first = law.begin_step(frame, theta, before, law.no_wear(theta))
-    later = law.begin_step(frame, theta, stress, law.wear_after(theta, first, before))
+    time, log_time, units, stress, before, *point = inputs(5 + len(model.parameters))
+    theta = variables(map(to_single, point)) if single else variables(point, order=1)
+    life = Life(model, model.scaling((before,), (stress,), before), theta)
+    steps = Steps(([before, stress],), [before, before], np.array([True, False]))
+    first, later = history(life, steps)
     terms = [
-        (law.log_density(theta, first, first.age_from_new(time, log_time)), log_time),
-        (law.log_density(theta, later, later.age_after(time)), time),
-        (law.log_survival(theta, later, later.age_after(time)), time),
+        (first.log_density(time, log_time), log_time),
+        (later.log_density(time), time),
+        (later.log_survival(time), time),
     ]
     return [
         operations(
@@ -56,9 +60,10 @@ def to_evaluate(law, *, single):
     ]
 
 
-def to_generate(law):
+def to_generate(model):
     """From a uniform number to a failure time."""
-    uniform, hazard, at_risk, stress, *working = inputs(4 + len(law.parameters))
-    step = law.begin_step(law.frame(hazard, stress, hazard), working, stress, at_risk)
-    age = law.age_at(working, step, hazard - log(uniform) / at_risk)
-    return operations([step.time_at(age)], uniform)
+    uniform, hazard, at_risk, stress, *working = inputs(4 + len(model.parameters))
+    life = Life(model, model.scaling((hazard,), (stress,), hazard), working)
+    step = life.begin_step(Steps(([stress],), None, None), 0, exposure=at_risk)
+    age = step.age_at(hazard - log(uniform) / at_risk)
+    return operations([step.clock.time_at(age)], uniform)

@@ -74,10 +74,8 @@ def cells(design, quick):
     for values in itertools.product(*grid.values()):
         settings = spec["fixed"] | dict(zip(grid, values, strict=True))
         study = simstudy.Study(model=design, fixed=settings)
-        yield (
-            settings["n"],
-            *study.parsed.model.scenario(study.parsed.grid[0], study.parsed.options)[:2],
-        )
+        scenario = study.parsed.model.scenario(study.cells[0], study.parsed.options)
+        yield settings["n"], scenario.test, scenario.parameters
 
 
 def timed(call):

@@ -6,7 +6,7 @@ import numpy as np
 from harness import MAIN_SPEC
 
 import simstudy
-from simstudy.inference.wald import critical_value
+from simstudy.normal import critical_value
 
 SAMPLES = 2000
 MOST_FITS = 60
@@ -26,10 +26,9 @@ def seconds(test, truth):
 
 def main():
     study = simstudy.Study.from_toml(MAIN_SPEC)
-    scenarios = [
-        study.parsed.model.scenario(cell, study.parsed.options)[:2] for cell in study.parsed.grid
-    ]
-    for scenario in {test.law: (test, truth) for test, truth in scenarios}.values():
+    found = (study.parsed.model.scenario(cell, study.parsed.options) for cell in study.cells)
+    scenarios = [(each.test, each.parameters) for each in found]
+    for scenario in {test.model: (test, truth) for test, truth in scenarios}.values():
         seconds(*scenario)
     fit, bounds = np.transpose([seconds(*scenario) for scenario in scenarios])
     dearest = (bounds / fit).max()

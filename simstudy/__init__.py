@@ -1,4 +1,23 @@
-"""Monte Carlo simulation studies of accelerated life tests."""
+"""Monte Carlo simulation studies of accelerated life tests.
+
+`Study` describes a study, `run` replicates it, and `summarize` gives its performance measures with
+their Monte Carlo standard errors. `plots` and `report` draw them, and `replay` shows one
+replication. `fit` analyses the data of a real test, and `plan` finds the best design for one.
+
+Examples
+--------
+>>> import simstudy
+>>> study = simstudy.Study(
+...     model="single-sample",
+...     replications=200,
+...     grid={"n": [10, 40]},
+...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+... )
+>>> results = simstudy.run(study, progress=False)
+>>> summary = simstudy.summarize(results)
+>>> summary.query("parameter == 'sigma' and statistic == 'coverage'")["value"].tolist()
+[0.855, 0.92]
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

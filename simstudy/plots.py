@@ -1,4 +1,4 @@
-"""Plots of a study's results. Each takes matplotlib axes and returns them; see docs/plots.md."""
+"""Plots of a study's results. Each can draw on your matplotlib axes, and returns its axes."""
 
 from pathlib import Path
 
@@ -34,9 +34,46 @@ def against_print(
     labels: Labels = None,
     ax: Target = None,
 ) -> Drawn:
-    """Each regenerated value against the printed one, marked by whether they agree.
+    """Plot each regenerated value against the printed one, marked by whether they agree.
 
-    `published` is a file of printed values; by default the bundled paper's that has these cells.
+    Parameters
+    ----------
+    summary : pandas.DataFrame or xarray.Dataset
+        From `simstudy.summarize`, or the results themselves.
+    published : str or path-like, optional
+        A CSV file with the settings that vary and the columns ``table``, ``parameter``, ``method``,
+        ``statistic`` and ``value``. By default, that of the bundled paper which has these cells.
+    row, column : str or list of str, optional
+        The settings whose values each get a row, or a column, of panels.
+    where : mapping, optional
+        The values to keep, such as ``{"n": [20, 40], "parameter": "beta"}``. Nothing is averaged,
+        so each setting that varies must have one value here or else a role in the plot.
+        "parameter", "method", "level" and "estimator" take a free role by themselves.
+    labels : mapping of str to str, optional
+        Text to show in place of a name or value, such as ``{"bca": "BCa"}``.
+    ax : Axes, array of Axes or Figure, optional
+        Axes for each panel, or an empty figure; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; with rows or columns of panels, an array of them.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> results = simstudy.run(study, progress=False)
+    >>> with open("printed.csv", "w") as file:
+    ...     print("table,n,parameter,method,statistic,value", file=file)
+    ...     print("1,10,sigma,,mean,0.46", file=file)
+    ...     print("1,40,sigma,,mean,0.49", file=file)
+    >>> ax = simstudy.plots.against_print(results, "printed.csv")
     """
     if published is None:
         comparison = papers.comparison_for(summary_of(summary))

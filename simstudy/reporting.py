@@ -21,10 +21,38 @@ def report(
     layout: str | os.PathLike[str] | None = None,
     published: str | os.PathLike[str] | None = None,
 ) -> Path:
-    """Write one self-contained HTML file on these results or this store, and give its path.
+    """Write a study's design, plots and tables as one HTML file, which needs no network.
 
-    `layout` and `published` are files as in docs/tables.md; by default a bundled paper's, if the
-    study is one.
+    Parameters
+    ----------
+    results : xarray.Dataset, str or path-like
+        The results of `run`, or a store.
+    out : str or path-like
+        The file to write. Its name must end in .html.
+    layout : str or path-like, optional
+        A TOML file that lays out the tables. By default a bundled paper's is used if the study is
+        that paper's, and otherwise one that suits any study.
+    published : str or path-like, optional
+        A CSV file of printed numbers to compare with; by default a bundled paper's, if it has any
+        for these cells.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> results = simstudy.run(study, progress=False)
+    >>> simstudy.report(results, "report.html").name
+    'report.html'
     """
     out = Path(out)
     if out.suffix.lower() not in (".html", ".htm"):

@@ -42,6 +42,14 @@ class Setting:
         return {name: value for name, value in vars(self).items() if name != "_adapter"}
 
 
+def read_setting(cell: Mapping[str, Any], settings: Mapping[str, Setting], name: str) -> Any:
+    """The cell's value of that setting, or else its default."""
+    setting = settings[name]
+    if (found := cell.get(name, setting.default)) is None:
+        raise InputError(f"{name} is missing. Add it under [grid] or [fixed]: {setting.expected}.")
+    return found
+
+
 def number(*, infinite: bool = False, **limits: float) -> Any:
     field = pydantic.Field(strict=True, allow_inf_nan=infinite, **limits)  # type: ignore[call-overload]
     return Annotated[float, field, pydantic.AfterValidator(_without_negative_zero)]

@@ -1,5 +1,7 @@
 """Slow life-test models written from the papers with SciPy. They share no code with simstudy."""
 
+from types import SimpleNamespace
+
 import numpy as np
 from scipy import optimize, stats
 
@@ -50,6 +52,16 @@ LAWS = {
         ),
     ),
 }
+
+
+def plan_of(test):
+    """The steps of one of simstudy's tests, as the functions below take them."""
+    steps = test.schedule.steps
+    return SimpleNamespace(
+        stress=steps.stress[0] if steps.stress else np.zeros(steps.size),
+        duration=steps.duration,
+        fresh=steps.starts_group,
+    )
 
 
 @np.errstate(all="ignore")

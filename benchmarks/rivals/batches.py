@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from simstudy.lifetest.experiment import LifeTest
+from simstudy.lifetest.life_test import LifeTest
 
 
 class Batch(NamedTuple):
@@ -24,6 +24,12 @@ class Batch(NamedTuple):
     def size(self):
         return len(self.seeds)
 
+    @property
+    def plan(self):
+        """The steps, with the one stress as a plain array."""
+        steps = self.test.schedule.steps
+        return steps._replace(stress=steps.stress[0])
+
     def take(self, which):
         return Batch(self.test, self.truth, *(table[which] for table in self[2:]))
 
@@ -34,7 +40,7 @@ class Batch(NamedTuple):
 
     def log_likelihood(self, estimates):
         """From SciPy's Weibull distribution, so that no contender marks its own work."""
-        plan = self.test.plan
+        plan = self.plan
         alpha, beta, sigma = estimates.T[..., None]
         with np.errstate(all="ignore"):
             rate = np.exp(-alpha - beta * plan.stress)
@@ -70,10 +76,11 @@ def draw(test, truth, size, rng):
         records.append(rows)
         if len(seeds) == size:
             break
-    shape = size, int(test.plan.units.sum())
+    shape = size, int(test.schedule.sizes.sum())
     tables = np.zeros(shape, int), np.ones(shape), np.zeros(shape, bool), np.zeros(shape)
     for i, rows in enumerate(records):
-        for table, column in zip(tables, rows, strict=True):
+        columns = rows.step, rows.time, rows.failed, rows.units
+        for table, column in zip(tables, columns, strict=True):
             table[i, : len(column)] = column
     return Batch(test, truth, np.array(seeds), *tables), passed_over
 

@@ -85,7 +85,7 @@ def fit_all(stress, tables):
 
 
 def prepare(batch):
-    plan = batch.test.plan
+    plan = batch.plan
     spent = time_in_steps(plan, batch.step, batch.time).swapaxes(1, 2)
     tables = spent, plan.stress[batch.step], batch.units * batch.failed, batch.units
     inputs = jax.device_put((plan.stress, tables))

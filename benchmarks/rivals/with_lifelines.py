@@ -16,7 +16,7 @@ def fit(data):
 
 
 def prepare(batch):
-    stress = batch.test.plan.stress
+    stress = batch.plan.stress
     inputs = [
         (pd.DataFrame({"time": time, "failed": failed, "units": units, "stress": stress[step]}),)
         for step, time, failed, units in batch.rows()

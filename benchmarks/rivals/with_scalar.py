@@ -27,7 +27,7 @@ def fit_all(stress, duration, elapsed, failed, censored):
 
 
 def prepare(batch):
-    plan, elapsed = batch.test.plan, np.zeros_like(batch.time)
+    plan, elapsed = batch.plan, np.zeros_like(batch.time)
     counts = np.zeros((2, batch.size, len(plan.stress)), np.int64)
     for i, (step, time, failed, units) in enumerate(batch.rows()):
         elapsed[i, : failed.sum()] = time[failed]

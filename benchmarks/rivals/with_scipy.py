@@ -40,7 +40,7 @@ def fit(stress, spent, step, failures, units):
 
 
 def prepare(batch):
-    plan = batch.test.plan
+    plan = batch.plan
     inputs = [
         (plan.stress, time_in_steps(plan, step, time), step, units * failed, units)
         for step, time, failed, units in batch.rows()

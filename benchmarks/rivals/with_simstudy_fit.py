@@ -12,10 +12,10 @@ def fit(data, steps):
 
 
 def prepare(batch):
-    plan, inputs = batch.test.plan, []
+    plan, inputs = batch.plan, []
     for step, time, failed, units in batch.rows():
         data = pd.DataFrame({"time": plan.start[step] + time, "event": failed, "count": units})
-        if plan.fresh.all():
+        if plan.starts_group.all():
             inputs.append((data.assign(stress=plan.stress[step]), None))
         else:
             steps = pd.DataFrame({"end": plan.duration.cumsum(), "stress": plan.stress})

@@ -23,5 +23,5 @@ def intervals(plan, last_step, time, failed, units):
 
 
 def prepare(batch):
-    inputs = [intervals(batch.test.plan, *rows) for rows in batch.rows()]
+    inputs = [intervals(batch.plan, *rows) for rows in batch.rows()]
     return one_at_a_time(fit, inputs, ValueError)

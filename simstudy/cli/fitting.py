@@ -1,6 +1,7 @@
 """The command that fits real data."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -62,8 +63,10 @@ def fit(
 ) -> None:
     """Fit a life test's data, and predict life at the use stress."""
     from simstudy.fitting import estimation
+    from simstudy.fitting.result import Fit
 
-    fitted = estimation.fit(
+    fit: Callable[..., Fit] = estimation.fit  # which checks the names that it is given
+    fitted = fit(
         data,
         steps,
         distribution=_listed(distribution),

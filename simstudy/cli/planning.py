@@ -1,5 +1,6 @@
 """The command that plans a test."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -53,11 +54,13 @@ def plan(
 ) -> None:
     """Find the best test plan for each cell of a spec."""
     from simstudy.planning import output, planner
+    from simstudy.planning.results import OptimalPlan
 
     if plot and (plot.suffix.lower() not in (".png", ".svg", ".pdf") or plot.is_dir()):
         raise InputError(f"--plot {plot}: name a file that ends in .png, .svg or .pdf.")
     names = [name for listed in vary or () for name in listed.split(",")]
-    plans = planner.plan(
+    plan: Callable[..., list[OptimalPlan]] = planner.plan  # which checks the names that it is given
+    plans = plan(
         spec,
         criterion=criterion,
         vary=[] if names == ["none"] else names or None,
@@ -74,9 +77,7 @@ def plan(
     else:
         print("\n\n".join(map(output.text, plans, tables)))
     if plot:
-        from simstudy.planning.plotting import figure_of
-
-        figure = figure_of(plans)
+        figure = output.figure_of(plans)
         try:
             plot.parent.mkdir(parents=True, exist_ok=True)
             figure.savefig(plot)

@@ -5,13 +5,14 @@ ordinary Python functions of NumPy arrays. Called from an `entry`, Numba compile
 number becomes a vector whose `WIDTH` lanes belong to different samples.
 """
 
-from simstudy.compiled.bridge import Static, formula
-from simstudy.compiled.jet import Jet, Real
-from simstudy.compiled.kernels import call, entry, kernel, kernel_method, rows
+from simstudy.compiled.bridge import Static, formula, over_rows
+from simstudy.compiled.jet import Flags, Jet, Real
+from simstudy.compiled.kernels import call, entry, kernel, kernel_method
 from simstudy.compiled.vector import WIDTH
 
 __all__ = [
     "WIDTH",
+    "Flags",
     "Jet",
     "Real",
     "Static",
@@ -20,5 +21,5 @@ __all__ = [
     "formula",
     "kernel",
     "kernel_method",
-    "rows",
+    "over_rows",
 ]

@@ -7,7 +7,7 @@ instructions in place. Its Python loops and method calls unroll and cost nothing
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import extending, types
@@ -17,9 +17,10 @@ from numba.core.typing import templates
 
 from simstudy.compiled.jet import Jet, Key
 from simstudy.compiled.provenance import outside_digest
-from simstudy.compiled.vector import Bits, Lanes, Mask, Memory, Scalar, Vector, kind_of
+from simstudy.compiled.vector import Bits, IndexMemory, Lanes, Mask, Memory, Scalar, Vector, kind_of
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Decorated = TypeVar("Decorated", bound=Callable[..., Any])
+State = TypeVar("State")
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,11 @@ extending.typeof_impl.register(Static)(lambda part, _: StaticType(part))
 extending.unbox(StaticType)(lambda _, __, c: extending.NativeValue(c.context.get_dummy_value()))
 
 
-def formula(function: Function) -> Function:
+def formula(function: Decorated) -> Decorated:
     """Let kernels call `function`, with positional arguments.
 
-    It may take and return numbers, jets, masks and (named) tuples of them, and may also take
-    arrays, integers to index them with, and `Static` parts.
+    It may take and return numbers, jets, flags, `Static` parts and (named) tuples of them. It may
+    also take arrays, and integers to index them with.
     """
 
     def trace(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any]:
@@ -92,6 +93,25 @@ def formula(function: Function) -> Function:
     return function
 
 
+def over_rows(first: Any, end: Any, state: State, add: Callable[[State, Any], State]) -> State:
+    """Within a formula, `state = add(state, row)` for each row from `first` to before `end`.
+
+    `add` must only sum over its rows, since uncompiled it gets them all at once, as a slice.
+    """
+    if not isinstance(first, Scalar):
+        return add(state, slice(first, end)) if first < end else state
+    context, builder = cpu_target.target_context, first.builder
+    kind, value = _to_numba(context, builder, state)
+    slot = cgutils.alloca_once_value(builder, value)
+    with cgutils.for_range(builder, end.value, start=first.value) as loop:
+        before = _to_python(context, builder, kind, builder.load(slot))
+        new_kind, value = _to_numba(context, builder, add(before, Scalar(builder, loop.index)))
+        if new_kind != kind:
+            raise TypeError(f"The state of a loop changed from {kind} to {new_kind}.")
+        builder.store(value, slot)
+    return cast(State, _to_python(context, builder, kind, builder.load(slot)))
+
+
 def _to_python(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     match kind:
         case StaticType():
@@ -107,11 +127,13 @@ def _to_python(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         case types.Boolean():
             return Mask.broadcast(builder, value)
         case types.Integer():
-            return Scalar(value)
+            return Scalar(builder, value)
         case types.NoneType():
             return None
         case types.Array(layout="C"):
             array = context.make_array(kind)(context, builder, value)
+            if kind.dtype == types.int64:
+                return IndexMemory(builder, array, kind.ndim, Bits)
             return Memory(builder, array, kind.ndim, Vector if kind.dtype == types.f8 else Bits)
         case types.BaseTuple():
             pairs = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
@@ -128,6 +150,8 @@ def _to_numba(context: Any, builder: Any, result: Any) -> tuple[Any, Any]:
     match result:
         case None:
             return types.none, context.get_dummy_value()
+        case Static():
+            return StaticType(result), context.get_dummy_value()
         case Scalar():
             return types.boolean, result.value
         case bool():

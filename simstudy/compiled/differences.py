@@ -13,9 +13,8 @@ _LARGEST_LOGARITHM = 750.0  # a larger argument is no logarithm, and its step is
 # curvature, as when lives have little scatter, and is shortened to give about the lesser one.
 _MOST_BEND, _WANTED_BEND = 2.0**-18, 2.0**-22
 _MOST_HALVINGS = 16
-_LOG_OF_UNITS = (
-    64.0  # a logarithm can owe this much to its unit alone, which says nothing of its size
-)
+# A logarithm can owe this much to its unit alone, which says nothing of its size.
+_LOG_OF_UNITS = 64.0
 
 Move = tuple[int, ...]  # the arguments that are displaced together
 

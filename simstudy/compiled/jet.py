@@ -6,12 +6,22 @@ Derivatives that are zero by structure are absent, so compiled code does not pay
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations_with_replacement
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from simstudy.compiled.vector import Vector
 
-Real: TypeAlias = Any  # a float, an array, the lanes of a compiled vector, or a Jet of those
+# A float, an array, the lanes of a compiled vector, or a Jet of those. One formula runs on them
+# all, and they mix so freely in arithmetic that a type checker cannot follow.
+Real: TypeAlias = Any
 Key: TypeAlias = tuple[int, ...]  # () the value, (i,) d/di, and (i, j) d2/di dj with i <= j
+
+
+class Flags(Protocol):
+    """A truth value for each lane: a bool, an array of them, or a compiled mask."""
+
+    def __and__(self, other: Any, /) -> "Flags": ...
+    def __or__(self, other: Any, /) -> "Flags": ...
+    def __invert__(self) -> "Flags": ...
 
 
 class Jet:
@@ -54,8 +64,8 @@ class Jet:
     def __neg__(self) -> "Jet":
         return Jet({key: -term for key, term in self.terms.items()}, self.order)
 
-    def __sub__(self, other: Real) -> Real:
-        return self + -other
+    def __sub__(self, other: Real) -> "Jet":
+        return self.__add__(-other)
 
     def __rsub__(self, other: Real) -> Real:
         return -self + other

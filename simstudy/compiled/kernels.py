@@ -1,14 +1,15 @@
 """Decorators for the loops around formulas."""
 
 import functools
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
+from types import FunctionType
 from typing import Any, cast
 
 import numba
 import numpy as np
 from numba import extending, types
 
-from simstudy.compiled.bridge import Function, Static, StaticType
+from simstudy.compiled.bridge import Decorated, Static, StaticType
 from simstudy.compiled.cache import DiskCache
 
 # Without Numba's runtime a kernel can neither allocate nor spend time counting references.
@@ -18,47 +19,43 @@ _method_names: set[str] = set()
 _entry_points: dict[Hashable, Any] = {}
 
 
-def entry(function: Function) -> Function:
+def entry(function: Decorated) -> Decorated:
     """A kernel that Python calls: compiled on first use, cached on disk, and free of the GIL."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     dispatcher._cache = DiskCache(dispatcher)
-    return cast(Function, dispatcher)
+    return cast(Decorated, dispatcher)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Decorated) -> Decorated:
     """A function with loops that other kernels call."""
-    return cast(Function, extending.register_jitable(**_INLINED)(function))
+    return cast(Decorated, extending.register_jitable(**_INLINED)(function))
 
 
-def kernel_method(method: Function) -> Function:
+def kernel_method(method: Decorated) -> Decorated:
     """A kernel that is a method of a named tuple or a `Static` part.
 
-    Methods of one name must have the same parameters.
+    Methods of one name must give their parameters the same names.
     """
     name = method.__name__
     if name not in _method_names:
         _method_names.add(name)
 
-        @functools.wraps(method)
+        @functools.wraps(_without_annotations(method))
         def look_up(owner: Any, *_: Any) -> Any:
-            return getattr(owner.instance_class, name, None)
+            own = getattr(owner.instance_class, name, None)
+            return own and _without_annotations(own)
 
         for owner_type in (types.BaseNamedTuple, StaticType):
             extending.overload_method(owner_type, name, jit_options=_INLINED)(look_up)
     return method
 
 
-def rows(start: int, stop: int) -> Iterable[Any]:
-    """For a loop that only sums over its rows: uncompiled, it takes them all in one slice."""
-    return [slice(start, stop)] if start < stop else []
-
-
-@extending.overload(rows, jit_options=_INLINED)  # type: ignore[untyped-decorator]
-def _compiled_rows(start: int, stop: int) -> Any:
-    def each(start: int, stop: int) -> Any:
-        return range(start, stop)
-
-    return each
+@functools.cache
+def _without_annotations(method: FunctionType) -> FunctionType:
+    """Numba would otherwise need all the methods of one name to be annotated alike."""
+    bare = FunctionType(method.__code__, method.__globals__, closure=method.__closure__)
+    bare.__qualname__ = method.__qualname__
+    return bare
 
 
 def call(kernel: Any, compiled: bool, *arguments: Any) -> None:

@@ -1,14 +1,17 @@
 """The functions that formulas are written with. They take floats, arrays, vectors and jets."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar, cast, overload
 
 import numpy as np
 
+from simstudy.arrays import Array
 from simstudy.compiled import approximations
 from simstudy.compiled.bridge import formula
-from simstudy.compiled.jet import Jet, Real, as_jet, value_of
-from simstudy.compiled.vector import Mask, Memory, Rough, Vector
+from simstudy.compiled.jet import Flags, Jet, Real, as_jet, value_of
+from simstudy.compiled.vector import Float32, Mask, Memory, Vector
+
+Compound = TypeVar("Compound", bound=tuple[Any, ...] | Jet)
 
 
 def exp(x: Real) -> Real:
@@ -106,6 +109,10 @@ def minimum(x: Real, y: Real) -> Real:
     return where(value_of(y) < value_of(x), y, x)
 
 
+@overload
+def where(condition: Flags, chosen: Compound, other: Compound) -> Compound: ...
+@overload
+def where(condition: Flags, chosen: Real, other: Real) -> Real: ...
 def where(condition: Any, chosen: Any, other: Any) -> Any:
     """Choose lane by lane between two numbers, or two tuples of the same shape."""
     if isinstance(chosen, tuple):
@@ -124,13 +131,22 @@ def where(condition: Any, chosen: Any, other: Any) -> Any:
 
 
 @formula
-def any_lane(condition: Any) -> Any:
-    return condition.any() if isinstance(condition, Mask) else bool(np.any(condition))
+def any_lane(condition: Flags) -> bool:
+    if isinstance(condition, Mask):
+        return cast(bool, condition.any())  # which it is, once it reaches the kernel
+    return bool(np.any(np.asarray(condition)))
+
+
+def all_of(first: Flags, *others: Flags) -> Flags:
+    """Lane by lane, whether every condition holds."""
+    for other in others:
+        first = first & other
+    return first
 
 
 def add_counted(total: Real, count: Real, term: Real) -> Real:
     """total + count x term, over the rows of a loop. Where the count is 0, the term may be NaN."""
-    if isinstance(value_of(total), Rough):
+    if isinstance(value_of(total), Float32):
         return total + count * term  # a stray NaN only sends its lane on to doubles
     if isinstance(count, Vector):
         return total + count * where(count > 0.0, term, 0.0)
@@ -140,17 +156,17 @@ def add_counted(total: Real, count: Real, term: Real) -> Real:
     return total + (Jet(sums) if isinstance(term, Jet) else sums[()])
 
 
-def rough(x: Real) -> Real:
+def to_single(x: Real) -> Real:
     """In single precision, as is all that is then computed from it. Arrays stay as they are."""
-    return Rough.of(x.builder, x) if isinstance(x, Vector) else x
+    return Float32.of(x.builder, x) if isinstance(x, Vector) else x
 
 
-def exact(x: Real) -> Real:
+def to_double(x: Real) -> Real:
     """In double precision again."""
     return Vector.of(x.builder, x) if isinstance(x, Vector) else x
 
 
-def take(table: Any, index: Real) -> Real:
+def take(table: Array | Memory, index: Real) -> Real:
     """Each lane's own entry of a table. The index must be a whole number within it."""
     return table.gather(index) if isinstance(table, Memory) else table[np.int64(index)]
 

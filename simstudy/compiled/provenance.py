@@ -16,7 +16,16 @@ _PACKAGE = Path(__file__).parents[1]
 # the package counts, a new one included.
 _WITHOUT_FORMULAS = {
     *("analysis", "cli", "custom", "execution", "fitting", "measures", "papers", "planning"),
-    *("study", "tabular", "bytecode.py", "plots.py", "reporting.py", "settings.py", "waiting.py"),
+    *(
+        "study",
+        "tabular",
+        "bytecode.py",
+        "choices.py",
+        "plots.py",
+        "reporting.py",
+        "settings.py",
+        "waiting.py",
+    ),
 }
 
 

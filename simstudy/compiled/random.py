@@ -1,28 +1,29 @@
 """A random generator for each lane: Doty-Humphrey's SFC64, bit for bit as NumPy has it."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from simstudy.compiled.jet import Real
 
-SEED_WORDS = 3
+Words: TypeAlias = Any  # unsigned 64-bit integers, as an array or as compiled lanes
+
 _WARM_UP = 18  # rounds after which seeds that differ in one bit give unrelated streams
 
 
 class Generator(NamedTuple):
-    a: Any
-    b: Any
-    c: Any
-    counter: Any
+    a: Words
+    b: Words
+    c: Words
+    counter: Words
 
 
-def seeded(a: Any, b: Any, c: Any) -> Generator:
+def seeded(a: Words, b: Words, c: Words) -> Generator:
     generator = Generator(a, b, c, (a & 0) + 1)
     for _ in range(_WARM_UP):
         generator, _bits = next_bits(generator)
     return generator
 
 
-def next_bits(generator: Generator) -> tuple[Generator, Any]:
+def next_bits(generator: Generator) -> tuple[Generator, Words]:
     a, b, c, counter = generator
     bits = a + b + counter
     return Generator(b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits, counter + 1), bits

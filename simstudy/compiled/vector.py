@@ -29,7 +29,7 @@ class Lanes:
         if type(operand) is cls:
             return operand
         if isinstance(operand, Vector):
-            convert = builder.fptrunc if cls is Rough else builder.fpext
+            convert = builder.fptrunc if cls is Float32 else builder.fpext
             return cls(builder, convert(operand.value, cls.llvm_type))
         constant = float(operand) if issubclass(cls, Vector) else int(operand)
         return cls(builder, ir.Constant(cls.llvm_type, [constant] * WIDTH))
@@ -51,9 +51,11 @@ class Lanes:
 
 
 def kind_of(*operands: Any) -> type[Lanes]:
-    """Of their result: rough if any of them is."""
+    """The kind of their result, which is in single precision if any of them is."""
     kinds = [type(operand) for operand in operands if isinstance(operand, Lanes)]
-    return Rough if Rough in kinds else kinds[0] if kinds else Vector
+    if Float32 in kinds:
+        return Float32
+    return kinds[0] if kinds else Vector
 
 
 def _operator(instruction: str, *, reflected: bool = False) -> Callable[[Any, Any], Any]:
@@ -89,7 +91,7 @@ class Mask(Lanes):
 
     def any(self) -> "Scalar":
         packed = self.builder.bitcast(self.value, ir.IntType(WIDTH))
-        return Scalar(self.builder.icmp_unsigned("!=", packed, packed.type(0)))
+        return Scalar(self.builder, self.builder.icmp_unsigned("!=", packed, packed.type(0)))
 
 
 class Bits(Lanes):
@@ -105,11 +107,11 @@ class Bits(Lanes):
     __rshift__ = _operator("lshr")
 
     def view(self, _: type[float]) -> "Vector":
-        kind = Vector if type(self) is Bits else Rough
+        kind = Vector if type(self) is Bits else Float32
         return kind(self.builder, self.builder.bitcast(self.value, kind.llvm_type))
 
 
-class _RoughBits(Bits):
+class _Bits32(Bits):
     llvm_type = ir.VectorType(ir.IntType(32), WIDTH)
 
 
@@ -172,18 +174,19 @@ class Vector(Lanes):
         return kind(self.builder, self.builder.call(function, values))
 
 
-class Rough(Vector):
+class Float32(Vector):
     """Singles, which are twice as quick and need shorter series."""
 
     llvm_type = ir.VectorType(ir.FloatType(), WIDTH)
-    bits_kind = _RoughBits
+    bits_kind = _Bits32
     precision = "float32"
 
 
 class Scalar:
     """An index or a truth value that all lanes share."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder = builder
         self.value = value
 
 
@@ -223,3 +226,11 @@ class Memory:
             return builder.gep(self.array.data, [offset]), False
         pointer = builder.gep(self.array.data, [builder.mul(offset, integer(WIDTH))])
         return builder.bitcast(pointer, self.kind.llvm_type.as_pointer()), True
+
+
+class IndexMemory(Memory):
+    """An array of indices. It is read one element at a time, which all lanes share."""
+
+    def __getitem__(self, index: Any) -> Any:
+        pointer, _ = self._locate(index)
+        return Scalar(self.builder, self.builder.load(pointer))

@@ -29,8 +29,35 @@ _log = logging.getLogger(__name__)
 
 
 class Replay(NamedTuple):
+    """One replication, as `replay` returns it.
+
+    Attributes
+    ----------
+    cell : dict
+        The settings of its cell.
+    data : object
+        For a life test, a DataFrame in the form that `fit` reads. For an own study, whatever
+        ``generate`` returned, or None if that failed.
+    results : xarray.Dataset
+        The variables that `run` gives, for this replication alone.
+    traceback : str
+        That of the exception which an own study's function raised; empty if there was none.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> int(simstudy.replay(study, 0, n=40).results["status"])
+    0
+    """
+
     cell: Cell
-    data: Any  # for a life test, a DataFrame in the form that `fit` reads
+    data: Any
     results: xr.Dataset
 
     @property
@@ -57,9 +84,39 @@ class Replay(NamedTuple):
 
 
 def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Replay:
-    """The data and the fit of one replication, counted from 0, of a study or a store.
+    """Generate and analyse one replication again, to see its data.
 
-    The settings must pick out one cell.
+    Parameters
+    ----------
+    study : Study, str or path-like
+        The study, or a store of its results.
+    replication : int
+        Its index, counted from 0.
+    **settings
+        Values of the settings that vary, enough to pick out one cell.
+
+    Returns
+    -------
+    Replay
+        With the ``cell``, the ``data`` and their ``results``, and any ``traceback``.
+
+    Raises
+    ------
+    InputError
+        If the settings match no cell or several, or if a store's own functions have been edited.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> again = simstudy.replay(study, 7, n=10)
+    >>> int(again.data["count"].sum()), list(again.data)
+    (10, ['time', 'event', 'count'])
     """
     store = None
     if isinstance(study, str | os.PathLike):

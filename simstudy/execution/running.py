@@ -49,11 +49,51 @@ def run(
     workers: int | None = None,
     progress: bool = True,
 ) -> "xr.Dataset":
-    """Compute what the store lacks, and return the study's results.
+    """Replicate every cell of a study, and return the results.
 
-    Without a `store` the results are only in memory. Without a `client`, a cluster with `workers`
-    workers (by default, one per core) runs on this machine for the length of the call.
-    Raises IncompleteError, after finishing all else, if some cell keeps failing.
+    The results do not depend on how many workers there are, or on how the work is divided.
+
+    Parameters
+    ----------
+    study : Study
+    store : str or path-like, optional
+        A Zarr folder in which the results are saved as they come. If it exists, only what it lacks
+        is computed, so a run can be resumed, or grown by more replications or cells. Without a
+        store the results are only in memory.
+    client : distributed.Client, optional
+        The Dask cluster to run on. By default one runs on this machine for the length of the call.
+    workers : int, optional
+        The size of that default cluster; by default one worker for each core.
+    progress : bool, default True
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    xarray.Dataset
+        With a dimension for each factor of the grid, then ``replication`` and ``parameter``. It has
+        ``estimate``, ``se`` and ``truth``; ``lower`` and ``upper`` by ``method``, and by ``level``
+        if there are several; and ``status``, which is 0 where there is an estimate. The attributes
+        of ``status`` name its other values.
+
+    Raises
+    ------
+    InputError
+        If the store holds a study that contradicts this one. The store is then unchanged.
+    IncompleteError
+        If some cell keeps failing, once all the others are done.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> results = simstudy.run(study, "study.zarr", progress=False)
+    >>> dict(results["estimate"].sizes)
+    {'n': 2, 'replication': 200, 'parameter': 2}
     """
     from simstudy.execution.results.dataset import (
         results_of,  # late, since the command needs no xarray

@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.arrays import Array
 from simstudy.compiled import Real
 from simstudy.compiled.jet import variables
 from simstudy.compiled.maths import exp, log
-from simstudy.fitting.problem import Problem
+from simstudy.fitting.observed_test import ObservedTest
 from simstudy.inference import delta
-from simstudy.inference.fits import Array
-from simstudy.inference.wald import critical_value
-from simstudy.lifetest.distributions.base import Age, Parameters
+from simstudy.lifetest.distributions.base import Age, Values
+from simstudy.lifetest.effects.effect import Step
 from simstudy.lifetest.estimands import FUNCTIONS, Estimand
-from simstudy.lifetest.law import Frame, Law, ScaledHazard, Step
-from simstudy.lifetest.tails import log_cumulative_hazard
+from simstudy.lifetest.history import last_step
+from simstudy.lifetest.life_model import Life, LifeModel
+from simstudy.lifetest.scaling import Stress
+from simstudy.lifetest.schedule import Steps
+from simstudy.normal import critical_value
 
 Band = tuple[Array, Array, Array]  # estimate, lower, upper
 
@@ -26,30 +29,26 @@ Band = tuple[Array, Array, Array]  # estimate, lower, upper
 class Curves:
     """Bands are pointwise Wald intervals, each on a scale that keeps it right in the tails."""
 
-    problem: Problem
-    distribution: Any
+    observed: ObservedTest
+    distribution: str
     estimate: Array
     covariance: Array
     level: float
 
     @cached_property
-    def law(self) -> Law:
-        return self.problem.test(self.distribution).law
+    def model(self) -> LifeModel:
+        return self.observed.test(self.distribution).model
 
     @np.errstate(all="ignore")
     def failed_by(self, step: Array, time: Array) -> Band:
         """The probability of failure by each `time` into `step`, along one profile and in order."""
-        law = self.law
 
-        def log_hazard(parameters: Parameters) -> Real:
-            frame, working = self._centred(parameters)
-            current, age = self._follow(frame, working, step, time)
-            if isinstance(law, ScaledHazard):
-                return log(-law.log_survival(working, current, age))
-            return log_cumulative_hazard(law.distribution, law.baseline(working), age)
+        def log_hazard(parameters: Values) -> Real:
+            current, spent = self._reached(self._life(parameters), step, time)
+            return current.log_cumulative_hazard(spent)
 
         value, margin = self._with_margin(log_hazard, len(time))
-        if law.nonnegative:
+        if self.model.nonnegative_indices:
             # H is linear in a parameter that may be 0, and on a log scale the band would flare.
             lower, upper = value + np.log(np.maximum([1 - margin, 1 + margin], 0.0))
         else:
@@ -62,77 +61,71 @@ class Curves:
 
     @np.errstate(all="ignore")
     def quantile(self, probability: float, levels: Array) -> Band:
-        estimand = Estimand(FUNCTIONS["quantile"], probability, self.problem.x(levels))
+        estimand = Estimand(FUNCTIONS["quantile"], probability, self.observed.scale.x(levels))
 
-        def linked(parameters: Parameters) -> Real:
-            return estimand.linked(self.law, *self._centred(parameters))
+        def linked(parameters: Values) -> Real:
+            return estimand.linked(self._life(parameters))
 
         value, margin = self._with_margin(linked, len(levels))
-        invert = estimand.function.link(self.law.distribution).invert
+        invert = estimand.function.link(self.model.distribution).invert
         return invert(value), invert(value - margin), invert(value + margin)
 
     @np.errstate(all="ignore")
-    def equivalent_times(self, x: Array) -> Array:
-        """For each row, the time at a constant stress x that wears a unit as much."""
-        step, time, *_ = self.problem.records
-        frame, working = self._centred(tuple(self.estimate[:, None]))
-        law = self.law
-        current, age = self._follow(frame, working, step, time)
-        constant = law.begin_step(frame, working, x, law.no_wear(working))
-        if isinstance(law, ScaledHazard):
+    def equivalent_times(self, stress: Stress) -> Array:
+        """For each row, the time at that constant stress by which as many would have failed."""
+        records, life = self.observed.records, self._fitted_life
+        current, spent = self._reached(life, records.step, records.time)
+        constant = life.at_constant(stress)
+        if self.model.effect.rescales_time:
+            age = current.clock.age_after(spent)
+        else:
             # Here age is time at any stress, and it is the cumulative hazard that must match.
-            age = law.age_at(working, constant, -law.log_survival(working, current, age))
-        return np.asarray(age.time / constant.rate)
+            age = constant.age_at(-current.log_survival(spent))
+        return np.asarray(age.time / constant.clock.rate)
 
     def _bounds_by_age(
         self, step: Array, time: Array, log_hazard: Array, margin: Array
     ) -> tuple[Array, Array]:
-        """On log H, from the Wald interval for the log age at which the fitted law reaches it.
+        """On log H, from the Wald interval for the log age at which the fit reaches it.
 
         In a log-location-scale family that is the interval for z = (log t - alpha) / sigma. On
         another scale, such as log H itself for the lognormal, the band flares in a tail.
         """
-        law = self.law
-        frame, working = self._centred(tuple(self.estimate[:, None]))
-        if isinstance(law, ScaledHazard):
-            age = law.distribution.age_at(law.baseline(working), np.exp(log_hazard))
+        life, distribution = self._fitted_life, self.model.distribution
+        if self.model.effect.rescales_time:
+            current, spent = self._reached(life, step, time)
+            age = current.clock.age_after(spent)
         else:
-            _, age = self._follow(frame, working, step, time)
-        linked_age = age.time if law.distribution.whole_line else age.log_time
-        slope = self._baseline_log_hazard(working, *variables([linked_age], order=1)).derivative(0)
+            age = distribution.age_at(life.baseline, np.exp(log_hazard))
+        linked_age = age.time if distribution.whole_line else age.log_time
+        slope = self._baseline_log_hazard(*variables([linked_age], order=1)).derivative(0)
         return (
-            self._baseline_log_hazard(working, linked_age - margin / slope),
-            self._baseline_log_hazard(working, linked_age + margin / slope),
+            self._baseline_log_hazard(linked_age - margin / slope),
+            self._baseline_log_hazard(linked_age + margin / slope),
         )
 
-    def _baseline_log_hazard(self, working: Parameters, linked_age: Real) -> Real:
-        """At a log age, or at an age if lives can be negative."""
-        life = self.law.distribution
-        if life.whole_line:
+    def _baseline_log_hazard(self, linked_age: Real) -> Real:
+        """The distribution's own log H at a log age, or at an age if lives can be negative."""
+        distribution = self.model.distribution
+        if distribution.whole_line:
             age = Age(linked_age, log(linked_age))
         else:
             age = Age(exp(linked_age), linked_age)
-        return log_cumulative_hazard(life, self.law.baseline(working), age)
+        return distribution.log_cumulative_hazard(self._fitted_life.baseline, age)
 
-    def _centred(self, parameters: Parameters) -> tuple[Frame, Parameters]:
-        return self.law.centred_on(self.problem.steps.stress[0], parameters)
+    def _life(self, parameters: Values) -> Life:
+        return self.model.life_near(self.observed.steps.stress_in(0), parameters)
 
-    def _follow(
-        self, frame: Frame, working: Parameters, step: Array, time: Array
-    ) -> tuple[Step, Age]:
-        """Take all the rows through their profiles at once; one that has arrived waits."""
-        law, steps = self.law, self.problem.steps
-        first, wear = np.flatnonzero(steps.fresh)[steps.group[step]], law.no_wear(working)
-        for ahead in range(int((step - first).max()) + 1):
-            i = np.minimum(first + ahead, step)
-            spent = np.where(i < step, steps.duration[i], time * (first + ahead == step))
-            current = law.begin_step(frame, working, steps.stress[i], wear)
-            wear = law.wear_after(working, current, spent)
-        return current, current.age_after(spent)
+    @property
+    def _fitted_life(self) -> Life:
+        return self._life(tuple(self.estimate[:, None]))
 
-    def _with_margin(
-        self, linked: Callable[[Parameters], Real], points: int
-    ) -> tuple[Array, Array]:
+    def _reached(self, life: Life, step: Array, time: Array) -> tuple[Step[Any], Array]:
+        """The last step of each row's history, and the time to go into it."""
+        paths = _PathsOfRows(self.observed.steps, step, time)
+        return last_step(life, paths), paths.duration_of(len(paths.starts_group) - 1)
+
+    def _with_margin(self, linked: Callable[[Values], Real], points: int) -> tuple[Array, Array]:
         """A function's value at each point, and half the width of its Wald interval."""
         parameters, covariance = (
             np.repeat(a[None], points, 0) for a in (self.estimate, self.covariance)
@@ -140,6 +133,23 @@ class Curves:
         value = delta.estimands([linked], parameters)[:, -1]
         se = delta.standard_errors([linked], parameters, covariance)[:, -1]
         return value, critical_value(self.level) * se
+
+
+class _PathsOfRows:
+    """The steps up to each row's time, side by side. A row that has arrived waits."""
+
+    def __init__(self, steps: Steps, step: Array, time: Array) -> None:
+        self._steps, self._last, self._time = steps, step, time
+        self._first = np.flatnonzero(steps.starts_group)[steps.group[step]]
+        self.starts_group = np.arange((step - self._first).max() + 1) == 0
+
+    def stress_in(self, step: int) -> Stress:
+        return tuple(x[np.minimum(self._first + step, self._last)] for x in self._steps.stress)
+
+    def duration_of(self, step: int) -> Array:
+        own = self._first + step
+        whole = self._steps.duration[np.minimum(own, self._last)]
+        return np.select([own < self._last, own == self._last], [whole, self._time], 0.0)
 
 
 def _probability(log_hazard: Array) -> Array:

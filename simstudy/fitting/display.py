@@ -51,7 +51,8 @@ def _tables(fit: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
     yield from _intervals(fit, list(fit["estimate"]))
     if fit["predictions"]:
         place = "" if fit["use_stress"] is None else f" at stress {fit['use_stress']:g}"
-        place += " in use" * bool(fit["acceleration"])
+        if fit["acceleration"]:
+            place += " in use"
         yield f"Life{place}", pd.DataFrame(fit["predictions"]).T.map(_number)
         yield from _intervals(fit, list(fit["predictions"]))
     if len(fit["ranking"]) > 1:

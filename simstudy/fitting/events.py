@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from simstudy.inference.fits import Array
+from simstudy.arrays import Array
 from simstudy.tabular import Table, spelling
 from simstudy.tabular.numerals import parse
 

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError
-from simstudy.fitting.problem import Problem
-from simstudy.inference.evidence import Statistic
-from simstudy.inference.methods import METHODS
-from simstudy.inference.replication import LEFT_OUT
+from simstudy.fitting.observed_test import ObservedTest
+from simstudy.inference.intervals import METHODS
+from simstudy.inference.resamples import LEFT_OUT, Statistic
 from simstudy.study.model import Results
 
 # Past these sizes a method takes seconds or more, and is computed only if asked for.
@@ -23,21 +22,21 @@ _LACKING = {
 
 
 def choose(
-    problem: Problem, asked: Sequence[str] | None, compiled: bool
+    observed: ObservedTest, asked: Sequence[str] | None, compiled: bool
 ) -> tuple[list[str], list[str]]:
     """The methods, and notes on those that are left out."""
     methods = list(METHODS if asked is None else asked)
-    notes, planned = [], [name for name in methods if _needs_plan(name)]
-    if planned and not problem.conduct.groups:
+    notes, planned = [], [name for name in methods if METHODS[name].needs_plan]
+    if planned and not observed.censoring.groups:
         reason = (
             f"The intervals {', '.join(planned)} do not apply: they need the test's plan, but"
-            f" {problem.conduct.description}."
+            f" {observed.censoring.description}."
         )
         if asked is not None:
             raise InputError(f"{reason} Choose others.")
         notes.append(reason)
         methods = [name for name in methods if name not in planned]
-    if asked is None and (slow := [name for name in methods if _is_slow(name, problem, compiled)]):
+    if asked is None and (slow := [name for name in methods if _is_slow(name, observed, compiled)]):
         cause = "so much data" if compiled else "a distribution of your own"
         notes.append(
             f"The intervals {', '.join(slow)} are slow for {cause}, and were not computed."
@@ -78,12 +77,8 @@ def remarks(results: Results, bounds: pd.DataFrame, resamples: int) -> list[str]
     return notes
 
 
-def _needs_plan(method: str) -> bool:
-    return bool(METHODS[method].needs) or method == "wald-expected"
-
-
-def _is_slow(method: str, problem: Problem, compiled: bool) -> bool:
-    if METHODS[method].needs:
-        return not compiled or bool(problem.data.units.sum() > MOST_UNITS_RESAMPLED)
+def _is_slow(method: str, observed: ObservedTest, compiled: bool) -> bool:
+    if METHODS[method].resampled:
+        return not compiled or bool(observed.data.units.sum() > MOST_UNITS_RESAMPLED)
     most = MOST_ROWS_REFITTED if compiled else MOST_ROWS_REFITTED // 20
-    return not method.startswith("wald") and len(problem.data.time) > most
+    return METHODS[method].refits and len(observed.data.time) > most

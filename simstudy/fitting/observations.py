@@ -1,17 +1,23 @@
 """Life-test data, checked row by row."""
 
+import os
 import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from simstudy.arrays import Array
 from simstudy.errors import InputError
 from simstudy.fitting import events
-from simstudy.fitting.profiles import Profiles, groups_of, read_profiles, steps_at
-from simstudy.inference.fits import Array
+from simstudy.fitting.stress_profiles import StressProfiles, groups_of, read_profiles, steps_at
 from simstudy.settings import show, unknown_key
 from simstudy.tabular import Columns, Table, read_table
+
+TableSource: TypeAlias = (
+    str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame | Mapping[str, Iterable[object]]
+)
 
 _STRESS = ("stress", "stress level", "temperature", "temp", "voltage", "load")
 _DATA = {
@@ -46,7 +52,7 @@ _OTHER_DEGREES = re.compile(r"(\b|_|deg|temp|º)(k|f)\W*$|kelvin|fahrenheit|℉"
 class Observations(NamedTuple):
     """Distinct rows, in order of step and time, so that the file's order cannot matter."""
 
-    profiles: Profiles
+    profiles: StressProfiles
     step: Array
     time: Array  # since the test began
     failed: Array
@@ -68,8 +74,8 @@ class Reading(NamedTuple):
 
 
 def read_observations(
-    data: Any,
-    steps: Any,
+    data: TableSource,
+    steps: TableSource | None,
     columns: Mapping[str, str],
     *,
     relationship: str | None,
@@ -94,17 +100,18 @@ def read_observations(
         _check_celsius(listed, relationship)
         profiles = read_profiles(listed)
         step, time = _in_steps(table, profiles, time)
-        used += ["profile"] * bool(profiles.labels)
+        if profiles.labels:
+            used.append("profile")
         notes += _unread(listed, list(_STEPS))
     elif "stress" in table and not pooled:
         _check_celsius(table, relationship)
         levels, step = np.unique(table.numbers("stress"), return_inverse=True)
-        profiles = Profiles.constant(levels)
+        profiles = StressProfiles.constant(levels)
         used.append("stress")
     elif "profile" in table and not pooled:
         raise InputError(f"{table.source} names profiles. Give their steps too, with --steps.")
     else:
-        profiles, step = Profiles.constant(np.zeros(1)), np.zeros(len(table), int)
+        profiles, step = StressProfiles.constant(np.zeros(1)), np.zeros(len(table), int)
     notes += _unread(table, used)
     empty = (units == 0) | ((time == 0) & (not whole_line))
     if empty.all():
@@ -188,7 +195,7 @@ def _units(table: Table) -> Array:
     return units
 
 
-def _in_steps(table: Table, profiles: Profiles, time: Array) -> tuple[Array, Array]:
+def _in_steps(table: Table, profiles: StressProfiles, time: Array) -> tuple[Array, Array]:
     group = np.zeros(len(time), int)
     if "profile" in table and profiles.labels:
         group = groups_of(table, profiles)
@@ -226,7 +233,7 @@ def _unread(table: Table, used: list[str]) -> list[str]:
 
 
 def _merged(
-    profiles: Profiles, step: Array, time: Array, failed: Array, units: Array
+    profiles: StressProfiles, step: Array, time: Array, failed: Array, units: Array
 ) -> Observations:
     order = np.lexsort((~failed, time, step))
     step, time, failed = step[order], time[order], failed[order]
@@ -240,5 +247,7 @@ def _occupied(data: Observations) -> Observations:
     old, groups = data.profiles, np.unique(data.group)
     kept = np.isin(old.group, groups)
     labels = [old.labels[i] for i in groups] if old.labels else []
-    new = Profiles(np.searchsorted(groups, old.group[kept]), old.level[kept], old.end[kept], labels)
+    new = StressProfiles(
+        np.searchsorted(groups, old.group[kept]), old.level[kept], old.end[kept], labels
+    )
     return data._replace(profiles=new, step=(np.cumsum(kept) - 1)[data.step])

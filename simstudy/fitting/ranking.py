@@ -1,37 +1,37 @@
 """Rank distributions by AIC, and say which could not take part."""
 
 import logging
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from simstudy.errors import InputError
-from simstudy.fitting.problem import Problem
-from simstudy.inference.fits import Status
+from simstudy.fitting.observed_test import ObservedTest
 from simstudy.lifetest.samples import Samples
+from simstudy.variables import Status
 
 _log = logging.getLogger(__name__)
 
 
 class Ranking(NamedTuple):
-    best: Any
+    best: str
     table: pd.DataFrame
     notes: list[str]  # on the distributions that have no estimate
 
 
-def rank(problem: Problem, samples: Samples, candidates: list[Any]) -> Ranking:
+def rank(observed: ObservedTest, samples: Samples, candidates: list[str]) -> Ranking:
     """Raises InputError, with the reason, if no distribution has an estimate."""
     rows, unbounded, unfinished = [], [], []
     for each in candidates:
-        test = problem.test(each)
+        test = observed.test(each)
         fits = test.fit(samples, 1)
-        rows.append((str(each), len(test.law.parameters), fits.loglik[0]))
+        rows.append((str(each), len(test.model.parameters), fits.loglik[0]))
         if fits.status[0] == Status.NOT_CONVERGED:
             unfinished.append(str(each))
         elif fits.status[0] != Status.OK:
             unbounded.append(str(each))
     if len(unbounded) + len(unfinished) == len(candidates):
-        raise _refusal(problem, unbounded, unfinished)
+        raise _refusal(observed, unbounded, unfinished)
 
     table = pd.DataFrame(rows, columns=["distribution", "parameters", "loglik"])
     table["aic"] = 2 * table["parameters"] - 2 * table["loglik"]
@@ -49,15 +49,15 @@ def rank(problem: Problem, samples: Samples, candidates: list[Any]) -> Ranking:
     return Ranking(best, table.set_index("distribution"), notes)
 
 
-def _refusal(problem: Problem, unbounded: list[str], unfinished: list[str]) -> InputError:
+def _refusal(observed: ObservedTest, unbounded: list[str], unfinished: list[str]) -> InputError:
     if unfinished:
         return InputError(
             f"Under {' or '.join(unfinished)} the search for a maximum did not converge, so there"
             " is no estimate. A maximum may exist, at parameters too large or too small for double"
             " precision. Try another distribution, or measure stress from near its tested values."
         )
-    if problem.only_failing is not None:
-        return problem.too_few_stresses(" or ".join(unbounded))
+    if observed.only_failing is not None:
+        return observed.too_few_stresses(" or ".join(unbounded))
     return InputError(
         f"Under {' or '.join(unbounded)} the likelihood of these data has no"
         " finite maximum, so there is no estimate. That happens when the failures are too few"

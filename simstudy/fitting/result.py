@@ -8,7 +8,7 @@ import pandas as pd
 
 from simstudy.fitting import display
 from simstudy.fitting.curves import Curves
-from simstudy.fitting.problem import Problem
+from simstudy.fitting.observed_test import ObservedTest
 from simstudy.fitting.studies import study_of
 from simstudy.settings import json_ready
 from simstudy.study.spec import Study
@@ -19,47 +19,186 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit:
-    """A fitted life test; see docs/fitting.md."""
+    """A life test fitted by `simstudy.fit`. Printing it shows all of this.
 
-    distribution: Any
-    estimate: pd.Series  # by parameter
+    Attributes
+    ----------
+    distribution : str
+        The name of the one that the rest describes.
+    estimate, se : pandas.Series
+        By parameter. The standard errors come from the observed information.
+    covariance : pandas.DataFrame
+        The inverse of the observed information.
+    loglik, aic : float
+        On the scale of time, with no combinatorial constant.
+    predictions : pandas.DataFrame
+        The ``estimate`` and ``se`` of life at the use stress, in rows such as "B10", "mean" and
+        "R(100)".
+    intervals : pandas.DataFrame
+        ``lower`` and ``upper``, by parameter or prediction and then by method.
+    level : float
+        Their confidence level.
+    ranking : pandas.DataFrame
+        The distributions that were tried, best first, with ``loglik``, ``aic`` and ``delta_aic``.
+    plan : str or None
+        The censoring that was inferred from the data, in words; None if they show no plan. The
+        bootstrap reruns it, so check it against what was done.
+    notes : tuple of str
+        Whatever was assumed or left out, with any reason to be wary first.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> ovens = {
+    ...     "time": [812, 1490, 1875, 2000, 240, 415, 690, 930, 1000],
+    ...     "event": [1, 1, 1, 0, 1, 1, 1, 1, 0],
+    ...     "count": [1, 1, 1, 5, 1, 2, 1, 1, 3],
+    ...     "stress": [60, 60, 60, 60, 90, 90, 90, 90, 90],
+    ... }
+    >>> fit = simstudy.fit(
+    ...     ovens,
+    ...     distribution="weibull",
+    ...     relationship="arrhenius",
+    ...     use_stress=25,
+    ...     intervals="wald",
+    ... )
+    >>> fit.intervals.loc["beta", "wald"].round(2).to_dict()
+    {'lower': 0.13, 'upper': 0.65}
+    """
+
+    distribution: str
+    estimate: pd.Series
     se: pd.Series
-    covariance: pd.DataFrame  # the inverse of the observed information
+    covariance: pd.DataFrame
     loglik: float
-    predictions: pd.DataFrame  # estimate and se of life at the use stress
-    intervals: pd.DataFrame  # lower and upper, by parameter or prediction, and method
+    predictions: pd.DataFrame
+    intervals: pd.DataFrame
     level: float
-    ranking: pd.DataFrame  # the distributions that were tried, best first
-    notes: tuple[str, ...]  # whatever was assumed or left out
-    _problem: Problem
+    ranking: pd.DataFrame
+    notes: tuple[str, ...]
+    _observed: ObservedTest
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return 2 * len(self.estimate) - 2 * self.loglik
 
     @property
     def plan(self) -> str | None:
         """The censoring that was inferred from the data, in words; None if they show no plan."""
-        groups, description = self._problem.conduct
-        return description if groups else None
+        censoring = self._observed.censoring
+        return censoring.description if censoring.groups else None
 
     def to_dict(self) -> dict[str, Any]:
-        """What `simstudy fit --format json` prints. A number that is not finite is None."""
+        """The fit as plain values, which is what ``simstudy fit --format json`` prints.
+
+        Returns
+        -------
+        dict
+            A key for each attribute, and also ``model``, ``relationship``, ``acceleration``,
+            ``use_stress``, ``units`` and ``failures``. A number that is not finite is None.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> ovens = {
+        ...     "time": [812, 1490, 1875, 2000, 240, 415, 690, 930, 1000],
+        ...     "event": [1, 1, 1, 0, 1, 1, 1, 1, 0],
+        ...     "count": [1, 1, 1, 5, 1, 2, 1, 1, 3],
+        ...     "stress": [60, 60, 60, 60, 90, 90, 90, 90, 90],
+        ... }
+        >>> fit = simstudy.fit(
+        ...     ovens,
+        ...     distribution="weibull",
+        ...     relationship="arrhenius",
+        ...     use_stress=25,
+        ...     intervals="wald",
+        ... )
+        >>> fit.to_dict()["failures"]
+        8
+        """
         return dict(json_ready(self._contents()))
 
     def to_study(
         self, *, grid: Mapping[str, Any] | None = None, profile: str | None = None, **changes: Any
     ) -> Study:
-        """A study of this test, with the estimates as its true values.
+        """A simulation study of this test, with the estimates as its true values.
 
-        `changes` are settings, such as n=50, or keys of a spec, such as replications; None removes
-        a setting. Of several profiles, name the one to study.
+        Parameters
+        ----------
+        grid : mapping, optional
+            Settings to vary, as for `Study`.
+        profile : str, optional
+            The profile of stress to study, if the data have several.
+        **changes
+            Settings, such as ``n=50``, or keys of a spec, such as ``replications=200``. None
+            removes a setting. With another ``n``, withdrawals keep their proportions.
+
+        Returns
+        -------
+        Study
+            Its estimands are the fit's predictions.
+
+        Raises
+        ------
+        InputError
+            If the data show no plan of censoring, or one that no study can describe.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> ovens = {
+        ...     "time": [812, 1490, 1875, 2000, 240, 415, 690, 930, 1000],
+        ...     "event": [1, 1, 1, 0, 1, 1, 1, 1, 0],
+        ...     "count": [1, 1, 1, 5, 1, 2, 1, 1, 3],
+        ...     "stress": [60, 60, 60, 60, 90, 90, 90, 90, 90],
+        ... }
+        >>> fit = simstudy.fit(
+        ...     ovens,
+        ...     distribution="weibull",
+        ...     relationship="arrhenius",
+        ...     use_stress=25,
+        ...     intervals="wald",
+        ... )
+        >>> study = fit.to_study(grid={"n": [16, 50]})
+        >>> study.model, study.fixed["tau"]
+        ('constant-stress', (2000.0, 1000.0))
         """
         truth = {"distribution": self.distribution, **self.estimate.to_dict()}
-        return study_of(self._problem, truth, profile, grid or {}, {"level": self.level} | changes)
+        return study_of(self._observed, truth, profile, grid or {}, {"level": self.level} | changes)
 
     def plot_probability(self, ax: "Axes | None" = None) -> "Axes":
-        """The share that has failed, observed and fitted, on the distribution's own paper."""
+        """Plot the share that has failed, observed and fitted, on the distribution's own paper.
+
+        The points are the middles of the Kaplan-Meier jumps, and the bands are pointwise.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> ovens = {
+        ...     "time": [812, 1490, 1875, 2000, 240, 415, 690, 930, 1000],
+        ...     "event": [1, 1, 1, 0, 1, 1, 1, 1, 0],
+        ...     "count": [1, 1, 1, 5, 1, 2, 1, 1, 3],
+        ...     "stress": [60, 60, 60, 60, 90, 90, 90, 90, 90],
+        ... }
+        >>> fit = simstudy.fit(
+        ...     ovens,
+        ...     distribution="weibull",
+        ...     relationship="arrhenius",
+        ...     use_stress=25,
+        ...     intervals="wald",
+        ... )
+        >>> fit.plot_probability().figure.savefig("probability.png")
+        """
         from simstudy.fitting.plots import probability_plot
 
         return probability_plot(self._curves(), ax)
@@ -67,7 +206,42 @@ class Fit:
     def plot_life_stress(
         self, ax: "Axes | None" = None, *, quantiles: Sequence[float] = (0.1, 0.5, 0.9)
     ) -> "Axes":
-        """Quantiles of life against stress, with pointwise confidence bands and the data."""
+        """Plot quantiles of life against stress, with pointwise confidence bands and the data.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on; by default those of a new figure.
+        quantiles : sequence of float, default (0.1, 0.5, 0.9)
+            The shares failed, each of which gets a line.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Raises
+        ------
+        InputError
+            If the fit has no relationship between life and stress.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> ovens = {
+        ...     "time": [812, 1490, 1875, 2000, 240, 415, 690, 930, 1000],
+        ...     "event": [1, 1, 1, 0, 1, 1, 1, 1, 0],
+        ...     "count": [1, 1, 1, 5, 1, 2, 1, 1, 3],
+        ...     "stress": [60, 60, 60, 60, 90, 90, 90, 90, 90],
+        ... }
+        >>> fit = simstudy.fit(
+        ...     ovens,
+        ...     distribution="weibull",
+        ...     relationship="arrhenius",
+        ...     use_stress=25,
+        ...     intervals="wald",
+        ... )
+        >>> fit.plot_life_stress(quantiles=[0.1, 0.5]).figure.savefig("life-stress.png")
+        """
         from simstudy.fitting.plots import life_stress_plot
 
         return life_stress_plot(self._curves(), quantiles, ax)
@@ -79,17 +253,16 @@ class Fit:
         return display.as_html(self._contents())
 
     def _contents(self) -> dict[str, Any]:
-        problem, data = self._problem, self._problem.data
+        observed, data = self._observed, self._observed.data
         intervals: dict[str, dict[str, list[float]]] = {}
         for (name, method), lower, upper in self.intervals.itertuples():
             intervals.setdefault(name, {})[method] = [lower, upper]
         return {
-            "model": problem.design,
+            "model": observed.kind,
             "distribution": str(self.distribution),
-            **{
-                key: problem.settings.get(key)
-                for key in ("relationship", "acceleration", "use_stress")
-            },
+            "relationship": observed.stress.relationship,
+            "acceleration": observed.stress.acceleration,
+            "use_stress": observed.stress.use_stress,
             "units": int(data.units.sum()),
             "failures": int(data.units[data.failed].sum()),
             "estimate": self.estimate.to_dict(),
@@ -107,4 +280,4 @@ class Fit:
 
     def _curves(self) -> Curves:
         estimate, covariance = self.estimate.to_numpy(), self.covariance.to_numpy()
-        return Curves(self._problem, self.distribution, estimate, covariance, self.level)
+        return Curves(self._observed, self.distribution, estimate, covariance, self.level)

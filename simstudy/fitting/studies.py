@@ -1,51 +1,66 @@
 """From a fit to a study of the same test."""
 
+import dataclasses
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.fitting.problem import Problem
-from simstudy.inference.fits import Array
-from simstudy.lifetest.designs import plan_for
+from simstudy.fitting.observed_test import ObservedTest
+from simstudy.lifetest.cells import design_for
+from simstudy.lifetest.censoring.rule import CensoringRule
+from simstudy.lifetest.censoring.type_i import TypeI
+from simstudy.lifetest.censoring.type_ii import TypeII
+from simstudy.lifetest.designs import DESIGNS, ConstantDesign, Design, SteppedDesign, Stresses
 from simstudy.lifetest.plan import Group
-from simstudy.lifetest.settings import PLAN, SETTINGS
+from simstudy.lifetest.settings import OF_DESIGN, SETTINGS
 from simstudy.settings import plain, show
+from simstudy.study.grid import Cell
 from simstudy.study.spec import Study
 
 
 def study_of(
-    problem: Problem,
-    truth: Mapping[str, Any],
+    observed: ObservedTest,
+    truth: Cell,
     profile: str | None,
     grid: Mapping[str, Any],
     changes: Mapping[str, Any],
 ) -> Study:
-    mine = {key: value for key, value in changes.items() if key in SETTINGS or key in truth}
-    spec = {key: value for key, value in changes.items() if key not in mine}
-    mine |= spec.pop("fixed", {})
+    """The user's `grid` and `changes` are parts of a spec, and replace what the test would give."""
+    settings = {key: value for key, value in changes.items() if key in SETTINGS or key in truth}
+    top_keys = {key: value for key, value in changes.items() if key not in settings}
+    settings |= top_keys.pop("fixed", {})
     varied, grid = _varied(grid), dict(grid)
-    changed = {*mine, *varied}
-    groups = _groups(problem, profile)
-    fixed = {**truth, **problem.settings, **_layout(problem.design, groups)}
-    if groups[0].scheme is None:
-        fixed |= _timed(problem.design, groups, changed)
-    fixed = {name: value for name, value in fixed.items() if name not in varied} | mine
+    changed = {*settings, *varied}
+
+    # Counts suit the test's own size, and proportions any other.
+    groups = observed.censoring.in_proportions if "n" in changed else observed.censoring.groups
+    groups = _groups_to_study(observed, groups, profile)
+    design = _design_of(observed, groups)
+    schemes = [group.scheme for group in groups if group.scheme]
+    fixed = {**truth, **design.stress.to_cell(), **design.layout_cell()}
+    if not schemes and changed.isdisjoint({"m", "scheme"}):
+        fixed |= design.censoring_cell({})
+        if not changed.isdisjoint({"pi", "withdrawals"}):
+            fixed |= {"pi": None, "withdrawals": None}
+    fixed = {name: value for name, value in fixed.items() if name not in varied} | settings
     fixed = {name: value for name, value in fixed.items() if value is not None}
-    if groups[0].scheme is not None and changed.isdisjoint({"m", "scheme", "tau"}):
+
+    if schemes and changed.isdisjoint({"m", "scheme", "tau"}):
         if "n" in grid:
             # A scheme belongs to one sample size, so the two vary together.
             sizes = [{"n": n} for n in np.ravel(grid.pop("n")).tolist()]
-            grid["size"] = [s | _schemes(problem.design, groups, fixed | s) for s in sizes]
+            grid["size"] = [s | _schemes_for(observed.kind, fixed | s, schemes) for s in sizes]
         else:
-            fixed |= _schemes(problem.design, groups, fixed)
-    defaults: dict[str, Any] = {"model": problem.design, "estimands": problem.estimands}
-    return Study(**defaults | spec, grid=grid, fixed=fixed)
+            fixed |= _schemes_for(observed.kind, fixed, schemes)
+    estimands = {name: request.to_table() for name, request in observed.estimands.items()}
+    defaults: dict[str, Any] = {"model": observed.kind, "estimands": estimands}
+    return Study(**defaults | top_keys, grid=grid, fixed=fixed)
 
 
-def _varied(grid: Mapping[str, Any]) -> set[str]:
+def _varied(grid: Mapping[str, Any]) -> Collection[str]:
     names = set(grid)
     for levels in map(plain, grid.values()):
         if isinstance(levels, tuple):
@@ -53,85 +68,82 @@ def _varied(grid: Mapping[str, Any]) -> set[str]:
     return names
 
 
-def _groups(problem: Problem, profile: str | None) -> list[Group]:
-    (groups, description), labels = problem.conduct, list(problem.data.profiles.labels)
+def _groups_to_study(
+    observed: ObservedTest, groups: tuple[Group, ...], profile: str | None
+) -> tuple[Group, ...]:
+    labels = list(observed.data.profiles.labels)
     if not groups:
         raise InputError(
-            f"A study needs the test's plan, but {description}. Write a Study of your own."
+            f"A study needs the test's plan, but {observed.censoring.description}."
+            " Write a Study of your own."
         )
     if profile is not None or len(labels) > 1:
         if str(profile) not in labels:
             raise InputError(f"A study follows one profile. Give profile, one of {show(labels)}.")
-        groups = [groups[labels.index(str(profile))]]
+        groups = (groups[labels.index(str(profile))],)
     levels = np.concatenate([group.levels for group in groups])
-    if problem.design == "partial-step" and levels.tolist() != [0, 1]:
+    if observed.kind == "partial-step" and levels.tolist() != [0, 1]:
         raise InputError(
             "A partial-step study changes once, from use to the higher stress, and withdraws units"
             " only then. This test did not: write a Study of your own."
         )
-    is_relative = problem.settings.get("relationship") == "inverse-power"
-    if is_relative and set(levels) != set(problem.data.profiles.level):
+    is_relative = observed.stress.relationship == "inverse-power"
+    if is_relative and set(levels) != set(observed.data.profiles.level):
         raise InputError(
             "The inverse-power parameters refer to all the stresses of the fit, and the study would"
             " have only some. Fit with the power relationship instead."
         )
-    return sorted(groups, key=lambda group: group.levels[0])
+    return tuple(sorted(groups, key=lambda group: group.levels[0]))
 
 
-def _layout(design: str, groups: list[Group]) -> dict[str, Any]:
-    layout: dict[str, Any] = {"n": sum(group.units for group in groups)}
-    if _in_steps(design):
-        layout["change_times"] = groups[0].ends[:-1]
-    elif len(groups) > 1:
-        layout["allocation"] = [group.units for group in groups]
-    if design == "step-stress":
-        layout["stresses"] = groups[0].levels
-    elif design == "constant-stress":
-        layout["stresses"] = [group.levels[0] for group in groups]
-    return layout
+def _design_of(observed: ObservedTest, groups: Sequence[Group]) -> Design:
+    sizes = tuple(group.units for group in groups)
+    if DESIGNS[observed.kind].design is SteppedDesign:
+        # A spec withdraws units only when a step ends, so each withdrawal ends one.
+        (group,), rule = groups, groups[0].censoring
+        return SteppedDesign(
+            stress=observed.stress,
+            stresses=Stresses(tuple(group.levels.tolist())),
+            sizes=sizes,
+            censoring=(dataclasses.replace(rule, times=()) if isinstance(rule, TypeI) else rule,),
+            change_times=tuple(group.ends[:-1].tolist()),
+        )
+    return ConstantDesign(
+        stress=observed.stress,
+        stresses=Stresses(tuple(float(group.levels[0]) for group in groups)),
+        sizes=sizes,
+        shares=sizes,
+        censoring=_with_a_time_each(groups),
+    )
 
 
-def _timed(design: str, groups: list[Group], changed: Collection[str]) -> dict[str, Any]:
-    """Type-I censoring. Counts suit the test's own size, and proportions any other."""
-    if "m" in changed or "scheme" in changed:
-        return {}
-    settings = {"tau": _shared([group.ends[-1] for group in groups])}
-    if not any(np.any(group.numbers) for group in groups):
-        return settings
-    # Every group needs a time, though it may withdraw no units then.
-    early = min(group.ends[0] for group in groups) / 2
-    if not _in_steps(design):
-        settings["withdrawal_times"] = _shared([g.ends[:-1].tolist() or [early] for g in groups])
-    if "pi" not in changed and "withdrawals" not in changed:
-        key, field = ("pi", "proportions") if "n" in changed else ("withdrawals", "numbers")
-        settings[key] = _shared([getattr(group, field).tolist() or [0] for group in groups])
-    return settings
+def _with_a_time_each(groups: Sequence[Group]) -> tuple[CensoringRule, ...]:
+    """If any group has timed withdrawals, a spec needs a time for all, though none leave then."""
+    if not any(group.timed.times for group in groups):
+        return tuple(group.censoring for group in groups)
+    early = min(float(group.ends[0]) for group in groups) / 2
+    idle = TypeI(times=(early,), proportions=(0.0,), numbers=(0,))
+    return tuple(
+        group.censoring if group.timed.times else idle.ending_at(group.censoring.end_time)
+        for group in groups
+    )
 
 
-def _schemes(design: str, groups: list[Group], fixed: Mapping[str, Any]) -> dict[str, Any]:
-    """Type-II censoring, stretched to the groups' new sizes."""
-    cell = {name: SETTINGS[name].parse(name, fixed[name]) for name in fixed if name in PLAN}
-    plan = plan_for(design, cell | {"tau": math.inf})
-    if len(sizes := plan.units[plan.fresh]) != len(groups):
+def _schemes_for(kind: str, fixed: Cell, schemes: Sequence[tuple[int, ...]]) -> Cell:
+    """The test's Type-II censoring, stretched to the sizes that the groups have under `fixed`."""
+    cell = {name: SETTINGS[name].parse(name, fixed[name]) for name in fixed if name in OF_DESIGN}
+    sizes = design_for(kind, cell | {"tau": math.inf}).sizes
+    if len(sizes) != len(schemes):
         raise InputError("With another number of stresses, give m too: the failures at each.")
-    schemes = [_stretched(np.asarray(g.scheme), int(n)) for g, n in zip(groups, sizes, strict=True)]
-    if any(scheme[:-1].any() for scheme in schemes):
-        return {"scheme": _shared([scheme.tolist() for scheme in schemes])}
-    return {"m": _shared([len(scheme) for scheme in schemes])}
+    stretched = [_stretched(scheme, int(size)) for scheme, size in zip(schemes, sizes, strict=True)]
+    if any(any(scheme[:-1]) for scheme in stretched):
+        return TypeII.to_cell([TypeII(failures=len(each), scheme=each) for each in stretched], {})
+    return TypeII.to_cell([TypeII(failures=len(each)) for each in stretched], {})
 
 
-def _stretched(scheme: Array, units: int) -> Array:
+def _stretched(scheme: tuple[int, ...], units: int) -> tuple[int, ...]:
     """With the same share of failures, and withdrawals at the same stages."""
-    failures = max(1, round(units * len(scheme) / (len(scheme) + scheme.sum())))
+    failures = max(1, round(units * len(scheme) / (len(scheme) + sum(scheme))))
     stage = -(-np.arange(1, len(scheme) + 1) * failures // len(scheme)) - 1
-    total = np.rint(np.cumsum(scheme) * (units - failures) / max(scheme.sum(), 1))
-    return np.bincount(stage, np.diff(total, prepend=0), failures).astype(int)
-
-
-def _shared(values: list[Any]) -> Any:
-    """One value for all the groups, if they agree."""
-    return values[0] if all(value == values[0] for value in values) else values
-
-
-def _in_steps(design: str) -> bool:
-    return design in ("step-stress", "partial-step")
+    total = np.rint(np.cumsum(scheme) * (units - failures) / max(sum(scheme), 1))
+    return tuple(np.bincount(stage, np.diff(total, prepend=0), failures).astype(int).tolist())

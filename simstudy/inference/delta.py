@@ -1,16 +1,18 @@
 """From parameters to estimands, with the delta method for their covariance."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from simstudy.arrays import Array
 from simstudy.compiled.jet import Jet, Real, variables
-from simstudy.inference.experiment import Experiment, Function
-from simstudy.inference.fits import Array
+from simstudy.inference.experiment import Estimands, OfParameters
 
 
 @np.errstate(all="ignore")
-def estimands(functions: Sequence[Function], parameters: Array) -> Array:
+def estimands(functions: Sequence[OfParameters], parameters: Array) -> Array:
     if not functions:
         return parameters
     columns = tuple(np.ascontiguousarray(parameters.T))
@@ -19,7 +21,7 @@ def estimands(functions: Sequence[Function], parameters: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def covariances(functions: Sequence[Function], parameters: Array, covariance: Array) -> Array:
+def covariances(functions: Sequence[OfParameters], parameters: Array, covariance: Array) -> Array:
     if not functions:
         return covariance
     jets = _variables(parameters)
@@ -32,7 +34,10 @@ def covariances(functions: Sequence[Function], parameters: Array, covariance: Ar
 
 @np.errstate(all="ignore")
 def standard_errors(
-    functions: Sequence[Function], parameters: Array, covariance: Array, root: Array | None = None
+    functions: Sequence[OfParameters],
+    parameters: Array,
+    covariance: Array,
+    root: Array | None = None,
 ) -> Array:
     """`root` is as in `Fits`."""
     errors: Array = np.sqrt(covariance.diagonal(0, 1, 2))
@@ -44,23 +49,62 @@ def standard_errors(
 
 
 @np.errstate(all="ignore")
-def linked_estimands(experiment: Experiment, parameters: Array) -> Array:
+def linked_estimands(model: Estimands, parameters: Array) -> Array:
     """Each on the scale of its link, where it is finite even if its value rounds to 0 or 1."""
-    values = np.column_stack(_linked(experiment, tuple(np.ascontiguousarray(parameters.T))))
+    values = np.column_stack(_linked(model, tuple(np.ascontiguousarray(parameters.T))))
     return np.where(np.isnan(parameters[:, :1]), np.nan, values)
 
 
 @np.errstate(all="ignore")
 def linked_standard_errors(
-    experiment: Experiment, parameters: Array, covariance: Array, root: Array | None = None
+    model: Estimands, parameters: Array, covariance: Array, root: Array | None = None
 ) -> Array:
-    jacobian = _jacobian(_linked(experiment, _variables(parameters)), parameters.shape)
+    jacobian = _jacobian(_linked(model, _variables(parameters)), parameters.shape)
     return _propagated(jacobian, covariance, root)
 
 
-def _linked(experiment: Experiment, parameters: tuple[Real, ...]) -> list[Real]:
-    own = [link.apply(each) for link, each in zip(experiment.links, parameters, strict=False)]
-    return [*own, *(function(parameters) for function in experiment.linked_functions)]
+@dataclass(frozen=True)
+class PointEstimates:
+    """Rows of estimated parameters. Each result has a column for every estimand of the model."""
+
+    model: Estimands
+    parameters: Array
+    covariance: Array
+    root: Array | None = None  # as in `Fits`
+
+    @cached_property
+    def values(self) -> Array:
+        return estimands(self.model.functions, self.parameters)
+
+    @cached_property
+    def se(self) -> Array:
+        return standard_errors(self.model.functions, self.parameters, self.covariance, self.root)
+
+    @cached_property
+    def linked(self) -> Array:
+        return linked_estimands(self.model, self.parameters)
+
+    @cached_property
+    def linked_se(self) -> Array:
+        return linked_standard_errors(self.model, self.parameters, self.covariance, self.root)
+
+    @np.errstate(all="ignore")
+    def changes_in_functions(self, rows: Array, parameters: Array) -> Array:
+        """The model's functions at each row of `parameters`, less their values in `rows` here."""
+        size, links = parameters.shape[1], self.model.links
+        changes = np.empty((len(rows), len(links) - size))
+        if changes.size:
+            linked = linked_estimands(self.model, parameters)
+            for i in range(size, len(links)):
+                changes[:, i - size] = links[i].difference(
+                    linked[:, i].copy(), self.linked[rows, i]
+                )
+        return changes
+
+
+def _linked(model: Estimands, parameters: tuple[Real, ...]) -> list[Real]:
+    own = [link.apply(each) for link, each in zip(model.links, parameters, strict=False)]
+    return [*own, *(function(parameters) for function in model.linked_functions)]
 
 
 def _variables(parameters: Array) -> tuple[Jet, ...]:

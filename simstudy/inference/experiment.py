@@ -1,77 +1,91 @@
-"""What the intervals need from a model."""
+"""What the estimators and intervals need from a model."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, Self
+from typing import NamedTuple, Protocol, Self, TypeVar
 
+from simstudy.arrays import Array
 from simstudy.compiled import Real
-from simstudy.inference.fits import Array, Fits
+from simstudy.inference.fits import Fits
 from simstudy.inference.links import Link
+from simstudy.inference.parameters import Parameter
 
-Function = Callable[[tuple[Real, ...]], Real]  # of the parameters, as arrays or jets
+OfParameters = Callable[[tuple[Real, ...]], Real]  # a function of them, as arrays or as jets
 
 
 class Data(Protocol):
     """Many samples."""
 
-    def groups(self) -> tuple[Array, Array, Array]:
-        """For every group of identical units: its sample, a label, and its number of units."""
+    def identical_units(self) -> tuple[Array, Array, Array]:
+        """For every set of identical units: its sample, a label, and its number of units."""
 
     def without_units(self, sample: Array, label: Array) -> Self:
-        """For each pair, that sample less one unit of that group."""
+        """For each pair, that sample less one unit of the set with that label."""
 
 
-class Experiment(Protocol):
-    """Its estimands are its parameters, followed by its `functions` of them."""
+Samples = TypeVar("Samples", bound=Data)
+
+
+class QuickResamples(NamedTuple):
+    """What a shortcut found for the resamples of some parents."""
+
+    estimate: Array  # (parent, parameter, resample); NaN where it has none
+    is_unfinished: Array  # (parent, resample): whether a slower search may yet find one
+
+
+class Estimands(Protocol):
+    """What a model estimates: its parameters, followed by its `functions` of them."""
 
     @property
-    def functions(self) -> Sequence[Function]: ...
+    def parameters(self) -> Sequence[Parameter]: ...
 
     @property
-    def linked_functions(self) -> Sequence[Function]:
+    def functions(self) -> Sequence[OfParameters]: ...
+
+    @property
+    def linked_functions(self) -> Sequence[OfParameters]:
         """The same on the scales of their links, computed without passing through their values."""
 
     @property
     def links(self) -> Sequence[Link]:
         """One for each estimand."""
 
-    @property
-    def unsigned(self) -> Sequence[int]:
-        """The places of the parameters that cannot be negative."""
+
+class Experiment(Estimands, Protocol[Samples]):
+    """A model together with the way that its data are collected."""
 
     @property
     def batch_size(self) -> int:
         """How many samples to hold at once."""
 
     def to_centre(self, parameters: Array) -> Array:
-        """The rows as they would be if the covariate were measured from the design's centre."""
+        """The rows as they would be if the covariates were measured from the design's centre."""
 
     def from_centre(self, parameters: Array) -> Array:
         """The inverse of `to_centre`."""
 
-    def generate(self, parameters: Array, seeds: Array) -> Data:
+    def generate(self, parameters: Array, seeds: Array) -> Samples:
         """One sample for each row of both."""
 
     def fit(
-        self, samples: Any, size: int, start: Array | None = None, *, covariance: bool = True
+        self, samples: Samples, size: int, start: Array | None = None, *, covariance: bool = True
     ) -> Fits:
         """The highest maximum of each sample. A `start` marks them as resamples of that row."""
 
-    def refit(self, samples: Any, start: Array, *, covariance: bool = True) -> Fits:
+    def refit(self, samples: Samples, start: Array, *, covariance: bool = True) -> Fits:
         """The maximum near each row of `start`, for samples that differ little from its own."""
 
-    def resample(self, parameters: Array, seeds: Array, resamples: int) -> Array:
-        """The resamples' estimates that a shortcut finds, as (parent, parameter, resample).
+    def resample(self, parameters: Array, seeds: Array, resamples: int) -> QuickResamples:
+        """Generate and fit the resamples of each row, as far as a shortcut can."""
 
-        NaN where there is none, and inf for those that it leaves unfinished.
-        """
-
-    def finish_resamples(self, samples: Any, parents: Array) -> Array:
+    def finish_resamples(self, samples: Samples, parents: Array) -> Array:
         """The estimates of resamples that the shortcut left, each with a row of its parent's."""
 
     def expected_information(self, parameters: Array) -> Array: ...
 
-    def deviance(self, samples: Any, estimate: Array, linked: Array) -> Array:
+    def deviance(self, samples: Samples, estimate: Array, linked: Array) -> Array:
         """Of each estimand's profile likelihood, at its column of `linked`, on its link's scale."""
 
-    def profile_bounds(self, samples: Any, estimate: Array, cutoffs: Array) -> tuple[Array, Array]:
+    def profile_bounds(
+        self, samples: Samples, estimate: Array, cutoffs: Array
+    ) -> tuple[Array, Array]:
         """Where each estimand's deviance reaches its column of `cutoffs`."""

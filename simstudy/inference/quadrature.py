@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from simstudy.inference.fits import Array
+from simstudy.arrays import Array
 
 
 @functools.cache

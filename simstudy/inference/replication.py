@@ -1,88 +1,100 @@
-"""From samples to results: fit, and build intervals."""
+"""From samples to results: apply an estimator, and build its intervals."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from simstudy.inference.bootstrap import bias_corrected
-from simstudy.inference.evidence import Evidence, Statistic
-from simstudy.inference.experiment import Data, Experiment
-from simstudy.inference.fits import Array, Status
-from simstudy.inference.methods import METHODS, statistics_for
+from simstudy.arrays import Array
+from simstudy.inference.estimators.estimator import Estimation, Estimator
+from simstudy.inference.estimators.maximum_likelihood import MaximumLikelihood
+from simstudy.inference.experiment import Experiment, Samples
+from simstudy.inference.fitted import FittedSamples
+from simstudy.inference.intervals import METHODS
+from simstudy.inference.intervals.method import IntervalMethod
+from simstudy.inference.resamples import LEFT_OUT, Statistic
 
 _RESAMPLES_AT_ONCE = 128_000
-# The variables that count each statistic's unusable resamples.
-LEFT_OUT = {
-    Statistic.ESTIMATE: "failed_resamples",
-    Statistic.STUDENTIZED: "resamples_without_se",
-    Statistic.STUDENTIZED_ON_LINK: "resamples_without_se",
-    Statistic.DEVIANCE: "resamples_without_profile",
-}
+_FITS_PER_DEVIANCE = 3
 
 
-class Analysis(NamedTuple):
+@dataclass(frozen=True)
+class Inference:
     """What to compute from each sample."""
 
-    methods: Sequence[str]
+    intervals: Sequence[str]
     levels: Sequence[float]
     resamples: int
-    bias_corrected: bool = False
+    estimator: Estimator = field(default_factory=MaximumLikelihood)
+
+    @cached_property
+    def methods(self) -> list[IntervalMethod[Any]]:
+        """Those of the intervals that the estimator can give. The others' bounds are NaN."""
+        return [METHODS[name] for name in self.intervals if self.estimator.offers(METHODS[name])]
+
+    @cached_property
+    def statistics(self) -> set[Statistic]:
+        """What must be kept of each resample; empty if there need be no resamples."""
+        needed = {method.resampled for method in self.methods if method.resampled}
+        needed |= self.estimator.resampled
+        return {Statistic.ESTIMATE, *needed} if needed else needed
 
     @property
-    def statistics(self) -> set[Statistic]:
-        needed = statistics_for(self.methods)
-        return {Statistic.ESTIMATE, *needed} if needed or self.bias_corrected else set()
+    def diagnostics(self) -> set[str]:
+        """The names of the variables that its results have beyond estimates and bounds."""
+        return {LEFT_OUT[statistic] for statistic in self.statistics}
 
-    def fits(self, units: int) -> int:
-        """Roughly how many one sample costs."""
-        per_resample = bool(self.statistics) + 3 * (Statistic.DEVIANCE in self.statistics)
-        profiles = 20 * len(self.levels) * sum("profile" in method for method in self.methods)
-        return 2 + self.resamples * per_resample + profiles + units * ("bca" in self.methods)
+    def cost_in_fits(self, units: int) -> int:
+        """Roughly how many fits one sample costs, counting one for drawing it."""
+        fits = 2 + units * self.estimator.fits_per_unit
+        if self.statistics:
+            fits += self.resamples
+        if Statistic.DEVIANCE in self.statistics:
+            fits += self.resamples * _FITS_PER_DEVIANCE
+        for method in self.methods:
+            fits += len(self.levels) * method.fits_per_level + units * method.fits_per_unit
+        return fits
 
-    def batch_size(self, experiment: Experiment) -> int:
+    def batch_size(self, experiment: Experiment[Samples]) -> int:
         if not self.statistics:
             return experiment.batch_size
         return min(experiment.batch_size, max(1, _RESAMPLES_AT_ONCE // self.resamples))
 
-    def evidence(self, experiment: Experiment, samples: Data, seeds: Array) -> Evidence:
-        fits = experiment.fit(samples, len(seeds))
-        return Evidence(experiment, samples, fits, seeds, self.resamples, self.statistics)
+    def fitted(
+        self, experiment: Experiment[Samples], samples: Samples, seeds: Array
+    ) -> FittedSamples:
+        return FittedSamples(experiment, samples, seeds, self.resamples, self.statistics)
 
-    def results(self, evidence: Evidence) -> dict[str, Array]:
+    def results(self, fitted: FittedSamples) -> dict[str, Array]:
         """A row for each sample, which depends on no other. Bounds are by level, then method."""
-        status, usable = evidence.fits.status, evidence.usable
-        estimate, se = np.full((2, len(status), len(evidence.experiment.links)), np.nan)
-        results = {"estimate": estimate, "se": se, "status": status}
-        if self.methods:
-            shape = (len(status), len(self.levels), len(self.methods), estimate.shape[1])
-            results["lower"], results["upper"] = np.full((2, *shape), np.nan)
-        counted = {each: name for each, name in LEFT_OUT.items() if each in self.statistics}
-        results |= {name: np.zeros(len(status), np.int32) for name in counted.values()}
-        if not len(usable):
-            return results
-        estimate[usable], se[usable] = evidence.estimate, evidence.se
+        estimation = self.estimator.estimate(fitted)
+        results = {
+            "estimate": estimation.estimate,
+            "se": estimation.se,
+            "status": estimation.status,
+        }
+        if self.intervals:
+            results["lower"], results["upper"] = self._bounds(estimation)
+        return results | self._resamples_left_out(fitted)
+
+    def _bounds(self, estimation: Estimation) -> Array:
+        (samples, estimands), basis = estimation.estimate.shape, estimation.basis
+        bounds = np.full((2, samples, len(self.levels), len(self.intervals), estimands), np.nan)
+        if basis is None or not len(basis.usable):
+            return bounds
+        lower, upper = bounds
         for i, level in enumerate(self.levels):
-            for j, method in enumerate(self.methods):
-                bounds = METHODS[method].bounds(evidence, level)
-                results["lower"][usable, i, j], results["upper"][usable, i, j] = bounds
-        for statistic, name in counted.items():
-            left_out = self.resamples - _fewest_usable(evidence, statistic)
-            results[name][usable] = np.maximum(results[name][usable], left_out)
-        if self.bias_corrected:
-            estimate[usable] = bias_corrected(evidence)
-            lost = results[LEFT_OUT[Statistic.ESTIMATE]] == self.resamples
-            results["status"] = np.where(lost, np.int8(Status.NO_RESAMPLES), status)
-        return results
+            for method in self.methods:
+                place = basis.usable, i, self.intervals.index(method.name)
+                lower[place], upper[place] = method.bounds(basis, level)
+        return bounds
 
-
-def _fewest_usable(evidence: Evidence, statistic: Statistic) -> Array:
-    """For each sample, the resamples that serve the estimand which has the fewest."""
-    usable, size = evidence.bootstrap[statistic].usable, evidence.parameters.shape[1]
-    fewest: Array = usable[:, :size].min(axis=1)
-    if statistic is Statistic.ESTIMATE or not evidence.experiment.functions:
-        return fewest
-    # An estimand that is infinite in the sample itself has no interval to leave resamples out of.
-    finite = np.isfinite(evidence.linked_estimate[:, size:])
-    of_functions = np.where(finite, usable[:, size:], evidence.resamples).min(axis=1)
-    return np.asarray(np.minimum(fewest, of_functions))
+    def _resamples_left_out(self, fitted: FittedSamples) -> dict[str, Array]:
+        counts = {name: np.zeros(len(fitted.seeds), np.int32) for name in sorted(self.diagnostics)}
+        for statistic in self.statistics:
+            if len(rows := fitted.usable):
+                count = counts[LEFT_OUT[statistic]]
+                count[rows] = np.maximum(count[rows], fitted.bootstrap.left_out(statistic))
+        return counts

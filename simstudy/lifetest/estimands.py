@@ -1,94 +1,101 @@
-"""Functions of the parameters that describe life at some stress."""
+"""Functions of the parameters that describe life at some stress. All of it is formulas."""
 
 import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from simstudy.arrays import Array
 from simstudy.compiled import Real, Static
 from simstudy.compiled.differences import differenced
 from simstudy.compiled.maths import log, log1p, where
 from simstudy.compiled.vector import Vector
-from simstudy.inference.fits import Array
 from simstudy.inference.links import IDENTITY, LOG, LOGIT, Link
 from simstudy.lifetest.distributions import integrals
-from simstudy.lifetest.distributions.base import Age, Family, LogLocationScale, Parameters
+from simstudy.lifetest.distributions.base import Family, Values
 from simstudy.lifetest.distributions.exponential import Exponential
-from simstudy.lifetest.distributions.numerical import Numerical
+from simstudy.lifetest.distributions.tails import logit_of_survival
 from simstudy.lifetest.distributions.weibull import Weibull
-from simstudy.lifetest.law import Frame, Law, ScaledHazard, Step
-from simstudy.lifetest.tails import log_cumulative_hazard, logit_of_survival
+from simstudy.lifetest.effects.effect import Step
+from simstudy.lifetest.life_model import Life, LifeModel
+from simstudy.lifetest.scaling import Scaling, Stress
+from simstudy.settings import Setting, number
 
 
 @dataclass(frozen=True)
-class Function(Static, ABC):
+class EstimandFunction(Static, ABC):
+    """Its numbers are arguments and not fields, so that one compiled kernel serves them all."""
+
     @abstractmethod
-    def of(self, law: Law, frame: Frame, working: Parameters, argument: Real, stress: Real) -> Real:
+    def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
         """Its value on the scale of its link."""
-
-
-@dataclass(frozen=True)
-class Parameter(Function):
-    """The one whose place is the argument, so that one compiled kernel serves them all."""
-
-    def of(self, law: Law, frame: Frame, working: Parameters, argument: Real, stress: Real) -> Real:
-        chosen = 0.0
-        for i, value in enumerate(law.linked(frame, working)):
-            chosen = where(abs(argument - i) < 0.5, value, chosen)
-        return chosen
-
-
-@dataclass(frozen=True)
-class LifeFunction(Function):
-    """Of the life of units held at one stress from new."""
 
     def link(self, distribution: Family) -> Link:
         return IDENTITY if distribution.whole_line else LOG
 
+    def may_be_zero(self, distribution: Family) -> bool:
+        """Whether it is bounded by 0, and has no link that keeps it in range."""
+        return False
+
+
+@dataclass(frozen=True)
+class ParameterValue(EstimandFunction):
+    """The parameter whose place is the argument. Its link is that parameter's own."""
+
+    def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
+        return item_at(argument, life.linked_parameters)
+
+
+@dataclass(frozen=True)
+class LifeFunction(EstimandFunction):
+    """A feature of the life of units that are held at one stress from new."""
+
+    # The key of its argument in an entry of [estimands], with the check of its value.
+    argument: ClassVar[tuple[str, Setting] | None] = None
+
 
 @dataclass(frozen=True)
 class Quantile(LifeFunction):
-    def of(self, law: Law, frame: Frame, working: Parameters, argument: Real, stress: Real) -> Real:
-        return _linked_life(law, working, _from_new(law, frame, working, stress), -log1p(-argument))
+    argument = (
+        "probability",
+        Setting(number(gt=0, lt=1), "above 0 and below 1, such as 0.1 for B10 life"),
+    )
+
+    def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
+        return _linked_time_at(life, life.at_constant(stress), -log1p(-argument))
 
 
 @dataclass(frozen=True)
 class Mean(LifeFunction):
     """A factor on the hazard leaves no closed form, and a kernel cannot integrate: it gets NaN."""
 
-    def of(self, law: Law, frame: Frame, working: Parameters, argument: Real, stress: Real) -> Real:
-        if isinstance(law, ScaledHazard) and not isinstance(stress, Vector) and np.any(stress):
-            return differenced(functools.partial(_integrated_mean, law), stress, *frame, *working)
-        life, baseline = law.distribution, law.baseline(working)
-        step = _from_new(law, frame, working, stress)
-        if life.whole_line:
-            mean = life.mean(baseline) / step.rate
+    def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
+        model, distribution = life.model, life.model.distribution
+        if not model.effect.rescales_time and not isinstance(stress[0], Vector) and np.any(stress):
+            centre, spread, log_unit = life.scaling
+            arguments = *stress, *centre, *spread, log_unit, *life.working
+            return differenced(functools.partial(_integrated_mean, model), *arguments)
+        clock = life.at_constant(stress).clock
+        if distribution.whole_line:
+            mean = distribution.mean(life.baseline) / clock.rate
         else:
-            mean = _log_mean(life, baseline) - step.log_rate
-        return _unless_hazard_is_scaled(law, stress, mean)
+            mean = distribution.log_mean(life.baseline) - clock.log_rate
+        return _unless_hazard_is_scaled(model, stress, mean)
 
 
 @dataclass(frozen=True)
 class Reliability(LifeFunction):
+    argument = ("time", Setting(number(gt=0), "a finite number above 0"))
+
     def link(self, distribution: Family) -> Link:
         return LOGIT
 
-    def of(self, law: Law, frame: Frame, working: Parameters, argument: Real, stress: Real) -> Real:
-        return logit_of_survival(self.log_hazard(law, frame, working, argument, stress))
-
-    def log_hazard(
-        self, law: Law, frame: Frame, working: Parameters, time: Real, stress: Real
-    ) -> Real:
-        """The logarithm of the cumulative hazard."""
-        step = _from_new(law, frame, working, stress)
-        age = step.age_from_new(time, log(time))
-        log_hazard = log_cumulative_hazard(law.distribution, law.baseline(working), age)
-        if isinstance(law, ScaledHazard):
-            log_hazard = log_hazard + step.hazard.log_factor
-        return log_hazard
+    def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
+        step = life.at_constant(stress)
+        return logit_of_survival(step.log_cumulative_hazard(argument, log(argument)))
 
 
 @dataclass(frozen=True)
@@ -102,15 +109,17 @@ class Scale(LifeFunction):
         return IDENTITY if self.may_be_zero(distribution) else LOG
 
     def may_be_zero(self, distribution: Family) -> bool:
-        return 0 in distribution.region.nonnegative
+        return distribution.parameters[0].may_be_zero
 
-    def of(self, law: Law, frame: Frame, working: Parameters, argument: Real, stress: Real) -> Real:
-        life, step = law.distribution, _from_new(law, frame, working, stress)
-        if isinstance(law, ScaledHazard) and isinstance(life, Weibull | Exponential):
-            return _linked_life(law, working, step, 1.0)
-        parameters = life.from_working if self.may_be_zero(life) else life.unconstrained
-        linked = parameters(law.baseline(working), -step.log_rate)[0]
-        return _unless_hazard_is_scaled(law, stress, linked)
+    def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
+        model, distribution, step = life.model, life.model.distribution, life.at_constant(stress)
+        if not model.effect.rescales_time and isinstance(distribution, Weibull | Exponential):
+            return _linked_time_at(life, step, 1.0)
+        if self.may_be_zero(distribution):
+            parameters = distribution.from_working(life.baseline, -step.clock.log_rate)
+        else:
+            parameters = distribution.unconstrained(life.baseline, -step.clock.log_rate)
+        return _unless_hazard_is_scaled(model, stress, parameters[0])
 
 
 FUNCTIONS: dict[str, LifeFunction] = {
@@ -122,60 +131,52 @@ FUNCTIONS: dict[str, LifeFunction] = {
 
 
 class Estimand(NamedTuple):
-    function: LifeFunction
-    argument: Real  # the probability of a quantile, or the time of a reliability
-    stress: Real  # x, after the relationship
+    function: EstimandFunction
+    argument: Real  # such as the probability of a quantile; 0 if the function takes none
+    stress: Stress
 
-    def linked(self, law: Law, frame: Frame, working: Parameters) -> Real:
-        return self.function.of(law, frame, working, self.argument, self.stress)
+    def linked(self, life: Life) -> Real:
+        return self.function.linked(life, self.argument, self.stress)
 
-    def linked_value(self, law: Law, parameters: Parameters) -> Real:
-        return self.linked(law, *law.centred_on(self.stress, parameters))
+    def linked_value(self, model: LifeModel, parameters: Values) -> Real:
+        return self.linked(model.life_near(self.stress, parameters))
 
-    def value(self, law: Law, parameters: Parameters) -> Real:
-        return self.function.link(law.distribution).invert(self.linked_value(law, parameters))
-
-
-def _from_new(law: Law, frame: Frame, working: Parameters, stress: Real) -> Step:
-    return law.begin_step(frame, working, stress, law.no_wear(()))
+    def value(self, model: LifeModel, parameters: Values) -> Real:
+        return self.function.link(model.distribution).invert(self.linked_value(model, parameters))
 
 
-def _linked_life(law: Law, working: Parameters, step: Step, cumulative_hazard: Real) -> Real:
-    """The time at which that hazard is reached, or its logarithm if lives are positive."""
-    age = law.age_at(working, step, cumulative_hazard)
-    return age.time / step.rate if law.distribution.whole_line else age.log_time - step.log_rate
+def item_at(place: Real, items: Values) -> Real:
+    """items[place], where the place is a number in each lane."""
+    chosen = 0.0
+    for i, item in enumerate(items):
+        chosen = where(abs(place - i) < 0.5, item, chosen)
+    return chosen
 
 
-def _unless_hazard_is_scaled(law: Law, stress: Real, value: Real) -> Real:
+def _linked_time_at(life: Life, step: Step[Any], cumulative_hazard: Real) -> Real:
+    """The time at which a new unit reaches that hazard, or its logarithm if lives are positive."""
+    age = step.age_at(cumulative_hazard)
+    if life.model.distribution.whole_line:
+        return age.time / step.clock.rate
+    return age.log_time - step.clock.log_rate
+
+
+def _unless_hazard_is_scaled(model: LifeModel, stress: Stress, value: Real) -> Real:
     """NaN where `value`, which is the distribution's own, would ignore a factor on the hazard."""
-    if isinstance(law, ScaledHazard):
-        return value * where(abs(stress) > 0.0, math.nan, 1.0)
-    return value
+    if model.effect.rescales_time:
+        return value
+    return value * where(sum(map(abs, stress)) > 0.0, math.nan, 1.0)
 
 
-def _log_mean(life: Family, working: Parameters) -> Real:
-    """Where it can be, without passing through the mean, which may overflow."""
-    if isinstance(life, LogLocationScale):
-        alpha, sigma = life.from_working(working, 0.0)
-        return alpha + life.standard_log_moment(sigma)
-    if isinstance(life, Exponential):
-        return life.from_working(working, 0.0)[0]
-    if isinstance(life, Numerical):
-        return life.log_mean(working)
-    return log(life.mean(working))
-
-
-def _integrated_mean(law: Law, *arguments: Array) -> Array:
-    """On the scale of its link. The arguments are the stress, the frame and the parameters."""
-    stress, *rest = (np.asarray(each)[..., None] for each in arguments)
-    frame, working = Frame(*rest[: len(Frame._fields)]), tuple(rest[len(Frame._fields) :])
-    step = _from_new(law, frame, working, stress)
-    life_at = functools.partial(_linked_life, law, working, step)
-    if law.distribution.whole_line:
-        return integrals.light_tailed_mean(life_at)
-
-    def log_density(log_time: Array) -> Real:
-        log_age = log_time + step.log_rate
-        return law.log_density(working, step, Age(np.exp(log_age), log_age))
-
-    return integrals.log_mean(life_at, log_density)
+def _integrated_mean(model: LifeModel, *arguments: Array) -> Array:
+    """On the scale of its link. The arguments are the stress, the scaling and the parameters."""
+    count, columns = model.slope_count, tuple(np.asarray(each)[..., None] for each in arguments)
+    stress, centre, spread = (columns[i * count : (i + 1) * count] for i in range(3))
+    life = Life(model, Scaling(centre, spread, columns[3 * count]), columns[3 * count + 1 :])
+    step = life.at_constant(stress)
+    time_at = functools.partial(_linked_time_at, life, step)
+    if model.distribution.whole_line:
+        return integrals.light_tailed_mean(time_at)
+    return integrals.log_mean(
+        time_at, lambda log_time: step.log_density(np.exp(log_time), log_time)
+    )

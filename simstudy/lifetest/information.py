@@ -1,73 +1,91 @@
-"""Expected information: the outer product of the log hazard's gradient, summed over failures.
+"""The expected information of a life test.
 
-For progressive Type-I censoring this is the matrix of Jayathilaka & Han, section 3.2, with
-withdrawals at their exact proportion. The failures of each step are integrated over their
-probability, which has singularities at both ends.
+With h the hazard, and dN(t) the number of failures expected around time t,
+
+    I(theta) = sum over steps of  integral of  s(t) s(t)' dN(t),      s = d log h(t) / d theta.
+
+For progressive Type-I censoring this is the matrix of Jayathilaka & Han, section 3.2.
+
+In a step that takes the cumulative hazard from H_0 to H_1, a unit at risk fails with probability
+p = 1 - exp(H_0 - H_1). The integral is taken over u in (0, 1), the share of p that has passed:
+
+    H(u) = H_0 - log(1 - u p).
+
+The integrand is singular at both ends, which the tanh-sinh rule bears. The censoring rule enters
+only through dN, which `at_risk` gives.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
+from simstudy.arrays import Array
 from simstudy.compiled import Jet, Real
 from simstudy.compiled.jet import value_of, variables
-from simstudy.inference.fits import Array
 from simstudy.inference.quadrature import tanh_sinh
-from simstudy.lifetest.law import Law
-from simstudy.lifetest.plan import Plan
-from simstudy.lifetest.survivors import failures_around
-
-_NODES_PER_UNIT = 12
-_NODES_PER_UNIT_TYPE_II = 96  # a scheme's withdrawals put steep drops in the integrand
+from simstudy.lifetest.at_risk import at_risk_in
+from simstudy.lifetest.at_risk.process import StepNodes
+from simstudy.lifetest.effects.effect import Step
+from simstudy.lifetest.history import history
+from simstudy.lifetest.life_model import Life, LifeModel
+from simstudy.lifetest.schedule import Schedule
 
 
 @np.errstate(all="ignore")
-def expected_information(law: Law, plan: Plan, parameters: Array) -> Array:
-    """Of the whole test, for each row of `parameters`."""
-    size = parameters.shape[1]
-    total = np.zeros((len(parameters), size, size))
-    for failures, log_hazard in _failures(law, plan, parameters):
-        slopes = np.broadcast_arrays(failures, *map(log_hazard.derivative, range(size)))
-        score = np.stack(slopes[1:], axis=1)
+def expected_information(model: LifeModel, schedule: Schedule, parameters: Array) -> Array:
+    """The information of the whole test, for each row of `parameters`."""
+    rows, size = parameters.shape
+    life = model.life_near(
+        schedule.steps.stress_in(0), variables(parameters.T[:, :, None], order=1)
+    )
+    # The nodes are fixed times, so they are placed without derivatives.
+    plain = life._replace(working=tuple(map(value_of, life.working)))
+    total = np.zeros((rows, size, size))
+    for step, (time, failures) in zip(
+        history(life, schedule.steps), _failures_at_nodes(plain, schedule, rows), strict=True
+    ):
+        log_hazard: Jet = step.log_density(time) - step.log_survival(time)
+        score = np.stack(
+            [np.broadcast_to(log_hazard.derivative(i), failures.shape) for i in range(size)], axis=1
+        )
         score = np.where((failures > 0)[:, None] & np.isfinite(score), score, 0.0)
         total += (score[:, :, None] * (score * failures[:, None])[:, None]).sum(axis=-1)
     return total
 
 
 @np.errstate(all="ignore")
-def expected_failures(law: Law, plan: Plan, parameters: Array) -> Array:
-    """(rows, steps)."""
-    return np.column_stack([each.sum(axis=-1) for each, _ in _failures(law, plan, parameters)])
+def expected_failures(model: LifeModel, schedule: Schedule, parameters: Array) -> Array:
+    """For each row of `parameters` and each step."""
+    life = model.life_near(schedule.steps.stress_in(0), tuple(parameters.T[:, :, None]))
+    by_step = _failures_at_nodes(life, schedule, len(parameters))
+    return np.column_stack([failures.sum(axis=-1) for _, failures in by_step])
 
 
-def _failures(law: Law, plan: Plan, parameters: Array) -> Iterator[tuple[Array, Jet]]:
-    """For each step: expected failures at each node, (rows, nodes), and the log hazard there."""
-    frame, working = law.centred_on(plan.stress[0], variables(parameters.T[:, :, None], order=1))
-    values = tuple(map(value_of, working))
-    type_ii = len(plan.removals) > 0
-    below, above, weights = tanh_sinh(_NODES_PER_UNIT_TYPE_II if type_ii else _NODES_PER_UNIT)
-    for i, (stress, duration) in enumerate(zip(plan.stress, plan.duration, strict=True)):
-        if plan.units[i]:
-            units = at_risk = plan.units[i]
-            wear, plain_wear = law.no_wear(values), law.no_wear(values)
-            hazard: Real = np.zeros((len(parameters), 1))
-        step = law.begin_step(frame, working, stress, wear)
-        plain = law.begin_step(frame, values, stress, plain_wear)
-        limit = np.inf
-        if duration < np.inf:
-            limit = -law.log_survival(values, plain, plain.age_after(duration))
-        passing, failing = np.nan_to_num([np.exp(hazard - limit), -np.expm1(hazard - limit)])
-        further = np.where(
-            below * failing < 0.5, -np.log1p(-below * failing), -np.log(above + below * passing)
-        )
-        failures = at_risk * failing * weights
-        if type_ii:
-            removals = plan.removals[int(plan.origin[i]) :][: int(units)]
-            chance = np.exp(-hazard) * failing * weights
-            failures = failures_around(removals, hazard + further, chance)
-        age = step.age_after(plain.time_at(law.age_at(values, plain, hazard + further)))
-        log_hazard = law.log_density(working, step, age) - law.log_survival(working, step, age)
-        yield np.nan_to_num(failures), log_hazard
-        at_risk = np.maximum(at_risk * passing * (1 - plan.proportion[i]) - plan.number[i], 0.0)
-        wear = law.wear_after(working, step, duration)
-        plain_wear, hazard = law.wear_after(values, plain, duration), limit
+def _failures_at_nodes(life: Life, schedule: Schedule, rows: int) -> Iterator[tuple[Array, Array]]:
+    """For each step, the time of each node and the failures dN that it stands for."""
+    steps, durations = history(life, schedule.steps), schedule.steps.duration
+    for group, at_risk in at_risk_in(schedule):
+        own = slice(group.start, group.stop)
+        nodes = _nodes(steps[own], durations[own], at_risk.node_density, rows)
+        for step, placed, failures in zip(
+            steps[own], nodes, at_risk.expected_failures(nodes), strict=True
+        ):
+            yield step.clock.time_at(step.age_at(placed.hazard)), np.nan_to_num(failures)
+
+
+def _nodes(
+    steps: Sequence[Step[Any]], durations: Array, density: int, rows: int
+) -> list[StepNodes]:
+    """The quadrature in each of one group's steps."""
+    u, one_less_u, weights = tanh_sinh(density)
+    start: Real = np.zeros((rows, 1))
+    nodes = []
+    for step, duration in zip(steps, durations, strict=True):
+        end = -step.log_survival(duration) if duration < np.inf else np.inf
+        survives, fails = np.nan_to_num([np.exp(start - end), -np.expm1(start - end)])
+        # -log(1 - u p), in whichever form keeps its digits.
+        added = np.where(u * fails < 0.5, -np.log1p(-u * fails), -np.log(one_less_u + u * survives))
+        nodes.append(StepNodes(start, survives, fails, start + added, weights))
+        start = end
+    return nodes

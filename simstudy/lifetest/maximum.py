@@ -1,55 +1,62 @@
-"""The maximum likelihood estimate: by the fast solver where it is sure, or else patiently."""
+"""The highest maximum: by a local solver where that is sure, or else by the global search."""
 
 import dataclasses
 
 import numpy as np
 
-from simstudy.inference.coordinate import Coordinate
-from simstudy.inference.evidence import batches
-from simstudy.inference.fits import Array, Fits, Status
-from simstudy.inference.newton import Newton
-from simstudy.lifetest import fitting, patient_fitting, peaks
+from simstudy.arrays import Array, batches
+from simstudy.inference.fits import Fits
+from simstudy.inference.solvers.newton import Solver
 from simstudy.lifetest.distributions.natural import InNaturalParameters
-from simstudy.lifetest.law import Law
+from simstudy.lifetest.global_search import fits as global_fits
+from simstudy.lifetest.global_search import peaks
+from simstudy.lifetest.kernels import local_fit
+from simstudy.lifetest.life_model import LifeModel
 from simstudy.lifetest.samples import Samples
+from simstudy.variables import Status
 
 
 def local_maxima(
-    law: Law, solver: str, samples: Samples, size: int, start: Array | None, covariance: bool
+    model: LifeModel,
+    solver: Solver,
+    samples: Samples,
+    size: int,
+    start: Array | None,
+    covariance: bool,
 ) -> Fits:
-    """NOT_CONVERGED wherever the fast solver found no maximum that can be written down."""
-    if solver == "newton":
-        fits = fitting.fit(law, Newton(), samples, size, start, covariance)
-    else:
-        natural = dataclasses.replace(law, distribution=InNaturalParameters(law.distribution))
-        fits = fitting.fit(natural, Coordinate(), samples, size, start, covariance)
-    is_lost = (fits.status == Status.OK) & ~patient_fitting.fits_in_doubles(law, fits.estimate)
+    """The status is NOT_CONVERGED wherever the solver found no maximum that can be written down."""
+    searched = model
+    if solver.needs_natural_parameters:
+        searched = dataclasses.replace(model, distribution=InNaturalParameters(model.distribution))
+    fits = local_fit.fit(searched, solver, samples, size, start, covariance)
+    is_lost = (fits.status == Status.OK) & ~global_fits.fits_in_doubles(model, fits.estimate)
     fits.status[is_lost] = Status.NOT_CONVERGED
     return fits
 
 
-def settle(
-    law: Law, samples: Samples, fits: Fits, doubtful: Array, start: Array | None = None
+def search_globally(
+    model: LifeModel, samples: Samples, fits: Fits, doubtful: Array, start: Array | None = None
 ) -> None:
-    """Fit the `doubtful` samples again, in place. With a `start`, only near its slope."""
+    """Fit the `doubtful` samples again, in place. With a `start`, only near its slopes."""
     chosen = np.flatnonzero(doubtful)
-    for part in batches(len(chosen), patient_fitting.SAMPLES_AT_ONCE):
+    for part in batches(len(chosen), global_fits.SAMPLES_AT_ONCE):
         rows, slopes = chosen[part], None
-        if start is not None and law.effect:
-            slopes = law.centred_on(0.0, tuple(start[rows].T))[1][0]
-        found = patient_fitting.fit(law, samples, rows, slopes)
+        if start is not None and model.slope_count:
+            life = model.life_near(model.origin, tuple(start[rows].T))
+            slopes = np.column_stack(life.scaling.slopes(life.working))
+        found = global_fits.fit(model, samples, rows, slopes)
         for field, values in zip(fits, found, strict=True):
             if len(field):
                 field[rows] = values
 
 
-def make_highest(law: Law, samples: Samples, fits: Fits, *, is_resample: bool) -> None:
+def make_highest(model: LifeModel, samples: Samples, fits: Fits, *, is_resample: bool) -> None:
     """Replace, in place, each failed search and each maximum that may not be the highest."""
     has_failed, is_found = fits.status == Status.NOT_CONVERGED, fits.status == Status.OK
-    is_highest = peaks.is_highest(law, samples, fits.estimate)
-    has_rival = is_highest & peaks.may_lose_to_limit(law, fits)
+    is_highest = peaks.is_highest(model, samples, fits.estimate)
+    has_rival = is_highest & peaks.may_lose_to_limit(model, fits)
     if is_resample:
-        settle(law, samples, fits, has_rival, fits.estimate)
-        settle(law, samples, fits, has_failed | (is_found & ~is_highest))
+        search_globally(model, samples, fits, has_rival, fits.estimate)
+        search_globally(model, samples, fits, has_failed | (is_found & ~is_highest))
     else:
-        settle(law, samples, fits, has_failed | (is_found & (has_rival | ~is_highest)))
+        search_globally(model, samples, fits, has_failed | (is_found & (has_rival | ~is_highest)))

@@ -1,107 +1,92 @@
-"""How a test is run."""
+"""How a test is run: groups of units, each with its path of stress and its censoring rule."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from simstudy.compiled import Real
-from simstudy.compiled.maths import minimum, rint
-from simstudy.inference.fits import Array
+from simstudy.arrays import Array
+from simstudy.lifetest.censoring.rule import ROUNDING, AtFailures, AtTimes, CensoringRule
+from simstudy.lifetest.paths import StressPath
+from simstudy.lifetest.schedule import Schedule, Steps, WithdrawalTables
+from simstudy.lifetest.stresses import StressScale
 
-# Added to survivors x proportion before it is rounded to the nearest whole number.
-ROUNDING = {"round": 0.0, "floor": 2.0**-26 - 0.5, "ceil": 0.5 - 2.0**-26}
 
+@dataclass(frozen=True)
+class Group:
+    """Units that start together."""
 
-class Plan(NamedTuple):
-    """Steps, in order. A step with `units` starts a new group; any other takes the survivors."""
+    units: float  # a whole number, except while planning looks for the best allocation
+    path: StressPath
+    censoring: CensoringRule
 
-    level: Array  # the stress as the user gave it
-    stress: Array  # x, after the relationship
-    duration: Array
-    units: Array
-    # When a step ends, this proportion of the survivors leaves, and then this many more.
-    proportion: Array
-    number: Array
-    rounding: float
-    # Type-II censoring, or else empty: removals[origin + m] units leave at a failure that leaves m.
-    removals: Array
-    origin: Array
+    @cached_property
+    def withdrawals(self) -> AtTimes | AtFailures:
+        return self.censoring.withdrawals(round(self.units), self.path.change_times)
 
     @property
-    def fresh(self) -> Array:
-        return self.units > 0
+    def timed(self) -> AtTimes:
+        return self.withdrawals if isinstance(self.withdrawals, AtTimes) else AtTimes()
 
     @property
-    def group(self) -> Array:
-        return np.asarray(np.cumsum(self.fresh) - 1)
+    def scheme(self) -> tuple[int, ...]:
+        return self.withdrawals.scheme if isinstance(self.withdrawals, AtFailures) else ()
+
+    @cached_property
+    def ends(self) -> Array:
+        """When each of its steps ends: at a change of stress, a withdrawal, or the test's end."""
+        end = self.censoring.end_time
+        times = sorted({*self.path.change_times, *self.timed.times})
+        return np.array([*(time for time in times if time < end), end])
 
     @property
-    def start(self) -> Array:
-        """When each step begins, on its group's clock."""
-        start = np.zeros(len(self.units))
-        for i in np.flatnonzero(~self.fresh):
-            start[i] = start[i - 1] + self.duration[i - 1]
-        return start
+    def levels(self) -> Array:
+        """The stress in each of its steps."""
+        return self.path.levels_until(self.ends)
+
+    def withdrawn_at_ends(self) -> tuple[Array, Array]:
+        """The proportion and the number that leave as each step ends. After the last, all do."""
+        proportion, number = np.zeros((2, len(self.ends)))
+        places = np.searchsorted(self.ends, self.timed.times)
+        proportion[places], number[places] = self.timed.proportions, self.timed.numbers
+        proportion[-1] = 1.0
+        return proportion, number
+
+
+@dataclass(frozen=True)
+class TestPlan:
+    groups: tuple[Group, ...]
+    scale: StressScale
+
+    @cached_property
+    def levels(self) -> Array:
+        """The stress in each step of the schedule, as the user gave it."""
+        return np.concatenate([group.levels for group in self.groups], dtype=float)
 
     @property
-    def most_failures(self) -> Array:
-        """In each group: all its units, less those that a Type-II scheme is sure to remove."""
-        units: Array = self.units[self.fresh]
-        if not len(self.removals):
-            return units
-        removed = np.add.reduceat(self.removals, self.origin[self.fresh].astype(int))
-        # Units that leave when a step ends could make a group skip some of its removals.
-        before_last = ~np.roll(self.fresh, -1)
-        if self.proportion[before_last].any() or self.number[before_last].any():
-            return units
-        return np.asarray(units - removed)
+    def withdraws_at_failures(self) -> bool:
+        return any(group.scheme for group in self.groups)
 
-    def withdrawn(self, step: int, survivors: Real) -> Real:
-        """How many of them leave when the step ends."""
-        # The inner rounding makes 75 x 0.14 the half that it is in decimals.
-        share = rint(rint(survivors * self.proportion[step] * 2.0**24) * 2.0**-24 + self.rounding)
-        return minimum(share + self.number[step], survivors)
+    @cached_property
+    def schedule(self) -> Schedule:
+        groups, counts = self.groups, [len(group.ends) for group in self.groups]
 
+        def by_step(of_groups: list[float] | Array) -> Array:
+            return np.repeat(np.asarray(of_groups, float), counts)
 
-class Group(NamedTuple):
-    """Units that start together and follow one profile of stress."""
-
-    units: int
-    levels: Array  # for each step
-    ends: Array
-    proportions: Array | float = 0.0  # withdrawn at the end of each step but the last
-    numbers: Array | float = 0.0
-    scheme: Array | None = None  # withdrawn at each failure
-
-
-def plan_of(
-    groups: list[Group], relationship: Callable[[Array], Array], rounding: str = "round"
-) -> Plan:
-    steps = np.array([len(group.levels) for group in groups])
-    last = steps.cumsum() - 1
-    units, proportion, number = np.zeros((3, last[-1] + 1))
-    for group, first, end in zip(groups, last + 1 - steps, last, strict=True):
-        units[first], proportion[end] = group.units, 1.0
-        proportion[first:end], number[first:end] = group.proportions, group.numbers
-    level = np.concatenate([group.levels for group in groups], dtype=float)
-    duration = np.concatenate([np.diff(group.ends, prepend=0.0) for group in groups])
-    sizes = np.array([group.units for group in groups], float)
-    origins = sizes.cumsum() - sizes
-    has_scheme = any(group.scheme is not None for group in groups)
-    removals = np.zeros(int(sizes.sum()) * has_scheme)
-    for group, origin in zip(groups, origins, strict=True):
-        if group.scheme is not None:
-            left = group.units - np.cumsum(group.scheme + 1) + group.scheme
-            removals[(origin + left).astype(int)] = group.scheme
-    return Plan(
-        level,
-        relationship(level),
-        duration,
-        units,
-        proportion,
-        number,
-        ROUNDING[rounding],
-        removals,
-        origins.repeat(steps),
-    )
+        steps = Steps(
+            stress=self.scale.x(self.levels),
+            duration=np.concatenate([np.diff(group.ends, prepend=0.0) for group in groups]),
+            starts_group=np.concatenate([np.arange(count) == 0 for count in counts]),
+        )
+        proportions, numbers = zip(*(group.withdrawn_at_ends() for group in groups), strict=True)
+        lengths = [len(group.scheme) for group in groups]
+        assert all(lengths) or not any(lengths), "a rule must treat all groups in one way"
+        withdrawals = WithdrawalTables(
+            proportion=np.concatenate(proportions),
+            number=np.concatenate(numbers),
+            rounding=by_step([ROUNDING[group.timed.rounding] for group in groups]),
+            scheme=np.concatenate([group.scheme for group in groups], dtype=float),
+            scheme_start=by_step(np.cumsum(lengths) - lengths),
+        )
+        return Schedule(steps, by_step([group.units for group in groups]), withdrawals)

@@ -8,8 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import optimize, special
 
-from simstudy.inference.fits import Array
-from simstudy.lifetest.samples import Records, Steps
+from simstudy.arrays import Array
+from simstudy.lifetest.samples import Records
+from simstudy.lifetest.schedule import Steps
 
 
 class TimeOnTest(NamedTuple):
@@ -23,14 +24,18 @@ class TimeOnTest(NamedTuple):
     @classmethod
     def of(cls, steps: Steps, records: Records) -> Self:
         def by_step(weights: Array) -> Array:
-            return np.bincount(records.step, weights, len(steps.stress))
+            return np.bincount(records.step, weights, steps.size)
 
-        leaving, failures = by_step(records.units), by_step(records.units * records.failed)
-        group_ends = np.flatnonzero(np.roll(steps.fresh, -1))[np.cumsum(steps.fresh) - 1]
+        leaving, failures = (
+            by_step(records.units),
+            by_step(np.where(records.failed, records.units, 0.0)),
+        )
+        group_ends = np.flatnonzero(np.roll(steps.starts_group, -1))[steps.group]
         staying = leaving.cumsum()[group_ends] - leaving.cumsum()
         whole_steps = staying * np.where(staying > 0, steps.duration, 0.0)
         total = by_step(records.units * records.time) + whole_steps
-        return cls(steps.stress, failures, leaving - failures, total)
+        (stress,) = steps.stress
+        return cls(stress, failures, leaving - failures, total)
 
     @property
     def estimable(self) -> bool:

@@ -11,8 +11,10 @@ from simstudy.analysis.notation import number_text, setting_text
 from simstudy.analysis.plots import style
 from simstudy.analysis.tables.table_model import FilledTable, listing
 from simstudy.fitting.estimation import fit
-from simstudy.fitting.observations import Observations
+from simstudy.fitting.observations import Observations, read_observations
+from simstudy.fitting.observed_test import ObservedTest
 from simstudy.fitting.result import Fit
+from simstudy.lifetest.stresses import StressModel
 from simstudy.lifetest.time_on_test import TimeOnTest
 from simstudy.papers.output import PaperOutput, exact_summary
 from simstudy.textfiles import read_toml
@@ -28,20 +30,24 @@ def work_example(path: Path, out: Path) -> PaperOutput:
         )
         for name in example["distributions"]
     }
-    problem = fits["exponential"]._problem
-    totals = TimeOnTest.of(problem.steps, problem.records)
+    relationship = example["relationship"]
+    reading = read_observations(
+        data, steps, {}, relationship=relationship, whole_line=False, sheet=None
+    )
+    observed = ObservedTest(reading.observations, "step-stress", StressModel(relationship), {})
+    totals = TimeOnTest.of(observed.steps, observed.records)
     root = dict(zip(("alpha", "beta"), totals.estimate(), strict=True))
     write_files(out, {f"figure-{example['figure']:02d}.png": _equation_plot(totals, root["beta"])})
     by_step = [
         ({"stress": level}, {("", "failures"): failures, ("", "censored"): censored})
         for level, failures, censored in zip(
-            problem.steps.level.tolist(), totals.failures, totals.censored, strict=True
+            observed.data.profiles.level.tolist(), totals.failures, totals.censored, strict=True
         )
     ]
     estimates = {(name, "estimate"): value for name, value in root.items()}
     return PaperOutput(
         [
-            _data_table(example["data_table"], problem.data, totals),
+            _data_table(example["data_table"], observed.data, totals),
             _fit_table(example["fit_table"], root, fits),
         ],
         [exact_summary(by_step), exact_summary([({"distribution": "exponential"}, estimates)])],

@@ -27,7 +27,7 @@ def tabulate_plans(path: Path) -> PaperOutput:
                 rows = [_settings(each) | row for each in plans for row in rows_of(each, entry)]
                 columns = {name: [row[name] for row in rows] for name in rows[0]}
                 output.tables.append(listing(**table, columns=columns, settings=len(plans[0].cell)))
-        fixed = study.to_dict()["fixed"]
+        fixed = dict(study.fixed)
         output.summaries.append(exact_summary((fixed | p.cell, _values(p, varied)) for p in plans))
     return output
 
@@ -44,10 +44,11 @@ def _optimum(best: OptimalPlan, entry: dict[str, Any]) -> list[_Row]:
 
 
 def _information(best: OptimalPlan, entry: dict[str, Any]) -> list[_Row]:
-    """One unit's, under the optimal plan."""
-    spec = best.study().to_dict()
-    test, parameters, _ = scenario_for(spec["model"], spec["fixed"])
-    matrix, names = test.expected_information(parameters[None])[0] / best.n, test.law.parameters
+    """The expected information of one unit, under the optimal plan."""
+    study = best.study()
+    scenario = scenario_for(study.model, study.cells[0])
+    matrix = scenario.test.expected_information(scenario.parameters[None])[0] / best.n
+    names = scenario.test.model.names
     return [
         {"Parameter": first}
         | {f"With {second}": number_text(x, 5) for second, x in zip(names, row, strict=True)}

@@ -1,33 +1,38 @@
 """Check a plan by simulating it."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from simstudy.execution.running import run
 from simstudy.inference import delta
 from simstudy.measures import monte_carlo
+from simstudy.planning.solution import Solution
 from simstudy.study.spec import Study
-
-if TYPE_CHECKING:
-    from simstudy.planning.results import OptimalPlan
+from simstudy.variables import ESTIMATED
 
 
-def confirm(plan: "OptimalPlan", replications: int, client: Any, options: Any) -> pd.DataFrame:
-    problem, spec = plan._problem, plan.study().to_dict()
-    kept = {key: spec[key] for key in ("model", "seed", "resamples", "fixed")}
-    results = run(Study(**kept, replications=replications, intervals=()), client=client, **options)
-    estimated = results["status"].values == 0
-    estimates = results["estimate"].sel(parameter=list(problem.law.parameters)).values[estimated]
-    estimates = problem.shifted(estimates, -problem.shift(plan._optimum.cell))
+def confirm(
+    solution: Solution, replications: int, run: Callable[[Study], xr.Dataset]
+) -> pd.DataFrame:
+    problem, planned = solution.problem, solution.best
+    results = run(
+        solution.study(
+            {"replications": replications, "precision": None, "intervals": (), "estimands": {}}
+        )
+    )
+    estimated = results["status"].values == ESTIMATED
+    estimates = results["estimate"].sel(parameter=list(problem.model.names)).values[estimated]
+    # The study measures x from the design's own origin, and the plan's errors from the problem's.
+    back = tuple(-x for x in problem.origin_of(solution.optimum.design))
+    values = delta.estimands(problem.functions, problem.model.with_origin_at(back, estimates)).T
     share = monte_carlo.share(estimated, np.ones_like(estimated))
-    values = delta.estimands(problem.functions, estimates).T
     variance = monte_carlo.covariance(values, values)
     errors = np.sqrt(variance.value)
     columns = {
-        "planned": [plan.estimable, *plan.se.values()],
+        "planned": [planned.estimable, *planned.se.values()],
         "simulated": [share.value, *errors],
         "mcse": [share.mcse, *(variance.mcse / (2 * errors))],
     }
-    return pd.DataFrame(columns, ["estimable", *(f"se of {name}" for name in plan.se)])
+    return pd.DataFrame(columns, ["estimable", *(f"se of {name}" for name in planned.se)])

@@ -1,17 +1,18 @@
 """What a plan is wanted for, checked."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
+from simstudy.choices import Criterion, Varied
 from simstudy.errors import InputError
-from simstudy.lifetest.settings import ESTIMAND
+from simstudy.lifetest import estimand_requests
 from simstudy.settings import Setting, choice, listed, number, show
 
-VARIABLE = choice(["lowest_stress", "tau", "change_times", "allocation"])
-_STRESS, _POSITIVE = ESTIMAND["stress"], ESTIMAND["time"]
+VARIABLE = choice(get_args(Varied))
+_STRESS, _POSITIVE = estimand_requests.KEYS["stress"], estimand_requests.KEYS["time"]
 _OPTIONAL = {
     "use_stress": _STRESS,
-    "probability": ESTIMAND["probability"],
+    "probability": estimand_requests.KEYS["probability"],
     "min_stress": _STRESS,
     "max_tau": _POSITIVE,
     "min_estimable": Setting(number(ge=0, lt=1), "a probability from 0 to below 1, such as 0.99"),
@@ -19,7 +20,7 @@ _OPTIONAL = {
 
 
 class Goal(NamedTuple):
-    criterion: str
+    criterion: Criterion
     vary: frozenset[str] | None  # None for the design's own choice
     target_se: dict[str, float]
     use_stress: float | None = None
@@ -29,22 +30,25 @@ class Goal(NamedTuple):
     min_estimable: float = 0.0
 
 
-def parse_goal(criterion: Any, vary: Any, target_se: Any, **optional: Any) -> Goal:
+def parse_goal(
+    criterion: object, vary: object, target_se: object, **optional: float | None
+) -> Goal:
+    varied = None
     if vary is not None:
         names = vary if isinstance(vary, set | frozenset) else listed(vary)
-        vary = frozenset(VARIABLE.parse("vary", name) for name in names)
+        varied = frozenset(VARIABLE.parse("vary", name) for name in names)
     if not isinstance(target_se, Mapping | None):
         raise InputError(
             f'target_se = {show(target_se)}: say what it is the error of, as in {{"beta": 0.2}}.'
         )
     goal = Goal(
-        choice(["D", "A", "quantile"]).parse("criterion", criterion),
-        vary,
+        choice(get_args(Criterion)).parse("criterion", criterion),
+        varied,
         {name: _POSITIVE.parse(f"target_se.{name}", se) for name, se in (target_se or {}).items()},
         **{key: _OPTIONAL[key].parse(key, v) for key, v in optional.items() if v is not None},
     )
     for limit, name in (("min_stress", "lowest_stress"), ("max_tau", "tau")):
-        if getattr(goal, limit) is not None and name not in (vary or ()):
+        if getattr(goal, limit) is not None and name not in (varied or ()):
             raise InputError(
                 f"{limit} limits {name}, which is not varied. Vary it, or drop {limit}."
             )

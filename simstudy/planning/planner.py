@@ -1,17 +1,15 @@
 """Plan each cell of a study."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 
+from simstudy.choices import Criterion, Varied
 from simstudy.errors import InputError
 from simstudy.execution.scheduling.progress import progress_bar
-from simstudy.planning.goals import Goal, parse_goal
-from simstudy.planning.optimum import in_units, meets_floor, optimise
-from simstudy.planning.problem import Problem
-from simstudy.planning.results import OptimalPlan, assess
-from simstudy.planning.sample_size import resized, smallest
-from simstudy.planning.specs import Draft, drafts_of
+from simstudy.planning.goals import parse_goal
+from simstudy.planning.results import OptimalPlan, optimal_plan
+from simstudy.planning.solution import solve
+from simstudy.planning.specs import drafts_of
 from simstudy.settings import show_cell
 from simstudy.study.spec import Study
 
@@ -21,8 +19,8 @@ _CELLS_WORTH_A_BAR = 10
 def plan(
     study: Study | str | os.PathLike[str],
     *,
-    criterion: str = "D",
-    vary: str | Sequence[str] | None = None,
+    criterion: Criterion = "D",
+    vary: Varied | Sequence[Varied] | None = None,
     use_stress: float | None = None,
     probability: float | None = None,
     min_stress: float | None = None,
@@ -31,15 +29,58 @@ def plan(
     target_se: Mapping[str, float] | None = None,
     progress: bool = True,
 ) -> list[OptimalPlan]:
-    """The best plan for each cell of a study or spec file, at its true parameters.
+    """Find the most precise test plan for each cell of a study, at its true parameters.
 
-    `criterion` is what to minimise: "D", the determinant of the asymptotic covariance; "A", its
-    trace; or "quantile", the variance of the log of the `probability` quantile at `use_stress`.
-    `vary` names any of "change_times", "allocation", "tau" (up to `max_tau`) and "lowest_stress"
-    (down to `min_stress`); by default, whichever of the first two the model has.
-    `min_estimable` is a floor on the probability of failures at two stresses.
-    With `target_se`, such as {"beta": 0.2}, n becomes the smallest that gives those errors.
-    See docs/planning.md.
+    Precision comes from the expected information, so nothing is simulated.
+
+    Parameters
+    ----------
+    study : Study, str or path-like
+        A life-test study, or its spec file. Its true parameters are the planning values, and its
+        plan is the one to beat. A spec file with no end time may leave out ``change_times``.
+    criterion : {"D", "A", "quantile"}, default "D"
+        What to minimise: the determinant of the asymptotic covariance, its trace, or the variance
+        of the log of a quantile of life at the use stress.
+    vary : str or sequence of str, optional
+        What to choose: any of "change_times", "allocation", "tau" and "lowest_stress". By default,
+        whichever of the first two the model has. An empty list only assesses the study's own plan.
+    use_stress : float, optional
+        The quantile's stress; by default that of the study's first quantile, or its ``use_stress``.
+    probability : float, optional
+        Which quantile; by default the study's first, or 0.1.
+    min_stress : float, optional
+        The limit of "lowest_stress"; by default the use stress.
+    max_tau : float, optional
+        The limit of "tau"; by default the study's ``tau``.
+    min_estimable : float, optional
+        A floor on the probability that the test has failures at two stresses.
+    target_se : mapping of str to float, optional
+        Standard errors to reach, such as ``{"beta": 0.2}``. The plan then has the fewest units that
+        give them.
+    progress : bool, default True
+        Whether ten or more cells get a progress bar on stderr.
+
+    Returns
+    -------
+    list of OptimalPlan
+        One for each cell. Each has the plan, the standard errors that it is expected to give, and
+        the same for the study's ``own`` plan. Print one to see them side by side.
+
+    Raises
+    ------
+    InputError
+        If an option does not suit the model, or if no plan meets the floor or the targets.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     fixed={"distribution": "weibull", "alpha": 2.0, "beta": -1.0, "sigma": 0.8}
+    ...     | {"n": 20, "stresses": [0.1, 1.0], "tau": 40}
+    ... )
+    >>> (best,) = simstudy.plan(study, criterion="D")
+    >>> round(best.change_times[0], 2), round(best.efficiency, 2)
+    (7.11, 1.92)
     """
     goal = parse_goal(
         criterion,
@@ -56,44 +97,9 @@ def plan(
     with progress_bar(len(drafts), f"{len(drafts):,} plans", shown=shown) as advance:
         for draft in drafts:
             try:
-                plans.append(_plan_cell(draft, goal))
+                plans.append(optimal_plan(solve(draft, goal)))
             except InputError as error:
-                raise InputError(
-                    f"For {show_cell(draft.label)}: " * bool(draft.label) + str(error)
-                ) from None
+                place = f"For {show_cell(draft.label)}: " if draft.label else ""
+                raise InputError(f"{place}{error}") from None
             advance(1, 1)
     return plans
-
-
-def _plan_cell(draft: Draft, goal: Goal) -> OptimalPlan:
-    if not draft.complete and goal.vary is not None and "change_times" not in goal.vary:
-        raise InputError("A test with no end time needs change_times. Give them, or vary them.")
-    problem = Problem(draft.design, draft.cell, draft.spec["estimands"], goal)
-    optimum = (smallest if goal.target_se else optimise)(problem, draft.cell)
-    best = assess(problem, optimum.cell)
-    if not meets_floor(problem, optimum.cell):
-        raise InputError(
-            f"No plan of {best.n} units reaches min_estimable = {goal.min_estimable}: the most is"
-            f" {best.estimable:.6g}. Lower it, raise n, or vary more."
-        )
-    if math.isinf(loss := problem.loss(problem.plan(optimum.cell))):
-        raise InputError(
-            "No such plan can estimate every parameter: almost no unit fails at some stress."
-            " Check the planning values against the stresses and tau, or vary more."
-        )
-    own = efficiency = None
-    if draft.complete:
-        cell = in_units(problem, resized(problem, draft.cell, best.n))
-        own = assess(problem, cell)
-        efficiency = math.exp(problem.loss(problem.plan(cell)) - loss)
-    return OptimalPlan(
-        **vars(best),
-        cell=draft.label,
-        quantile={k: v for k, v in problem.quantile.items() if k != "function"} or None,
-        efficiency=efficiency,
-        at_bound=optimum.limits_reached,
-        own=own,
-        _problem=problem,
-        _optimum=optimum,
-        _spec=draft.spec,
-    )

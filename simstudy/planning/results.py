@@ -1,16 +1,12 @@
-"""Plans, and what they are expected to give."""
+"""What `plan` returns."""
 
-import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from simstudy.lifetest.censoring import is_type_ii
-from simstudy.lifetest.information import expected_failures
-from simstudy.planning import output
-from simstudy.planning.optimum import Optimum
-from simstudy.planning.problem import Problem
+from simstudy.choices import Varied
+from simstudy.planning.assessment import Assessment, side_by_side
+from simstudy.planning.solution import Solution
 from simstudy.study.grid import Cell
 from simstudy.study.spec import Study
 
@@ -21,90 +17,181 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False)
-class Assessment:
-    """A plan, and what it is expected to give. docs/planning.md describes the fields."""
-
-    n: int
-    stresses: tuple[float, ...]
-    change_times: tuple[float, ...]
-    tau: float | tuple[float, ...]
-    allocation: tuple[int, ...]
-    expected_failures: tuple[float, ...]
-    estimable: float
-    se: dict[str, float]
-    criterion: str
-    value: float
-
-    def __repr__(self) -> str:
-        return output.side_by_side({"": self})
-
-
-@dataclass(frozen=True, repr=False)
 class OptimalPlan(Assessment):
-    """The best plan for one cell, beside the cell's `own`."""
+    """The best plan that `simstudy.plan` found for one cell, and what it is expected to give.
+
+    Attributes
+    ----------
+    n : int
+        The units on test.
+    stresses : tuple of float
+        The levels of stress. Those of a partially accelerated test are 0 and 1.
+    change_times : tuple of float
+        When the stress changes; empty if it does not.
+    tau : float or tuple of float
+        When the test ends, or each group does. It is infinite under Type-II censoring.
+    allocation : tuple of int
+        The units in each group.
+    expected_failures : tuple of float
+        At each of the stresses.
+    estimable : float
+        The probability of failures at two stresses; in a single sample, of any failure.
+    se : dict of str to float
+        Asymptotic standard errors of the parameters, the estimands and the log quantile.
+    criterion : str
+        "D", "A" or "quantile".
+    value : float
+        The criterion's value.
+    cell : dict
+        The cell's values of the settings that vary.
+    quantile : dict or None
+        The ``probability`` and ``stress`` of the quantile in ``se``, if there is one.
+    efficiency : float or None
+        How many times as many units the cell's own plan would need to do as well.
+    at_bound : tuple of str
+        Each limit that the optimum has reached, in words.
+    own : Assessment or None
+        The cell's own plan with the same number of units; None if the spec left out its change
+        times.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     fixed={"distribution": "weibull", "alpha": 2.0, "beta": -1.0, "sigma": 0.8}
+    ...     | {"n": 20, "stresses": [0.1, 1.0], "tau": 40}
+    ... )
+    >>> (best,) = simstudy.plan(study, criterion="D")
+    >>> round(best.se["beta"], 2), round(best.own.se["beta"], 2)
+    (0.67, 1.78)
+    """
 
     cell: Cell
     quantile: dict[str, float] | None
     efficiency: float | None
     at_bound: tuple[str, ...]
     own: Assessment | None
-    _problem: Problem = field(compare=False)
-    _optimum: Optimum = field(compare=False)
-    _spec: dict[str, Any] = field(compare=False)
+    _solution: Solution = field(compare=False)
 
     def study(self, **changes: Any) -> Study:
-        """A study of this plan alone. Keyword arguments replace the spec's top-level keys."""
-        problem, cell = self._problem, self._optimum.cell
-        if shift := problem.shift(cell):
-            moved = problem.shifted(problem.parameters[None], shift)[0]
-            cell = cell | dict(zip(problem.law.parameters, moved.tolist(), strict=True))
-        spec: dict[str, Any] = self._spec | {"grid": {}, "fixed": cell} | changes
-        return Study(**spec)
+        """A simulation study of this plan alone, with the spec's intervals and estimands.
+
+        Parameters
+        ----------
+        **changes
+            Top-level keys that replace the spec's, such as ``replications=5000``.
+
+        Returns
+        -------
+        Study
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> study = simstudy.Study(
+        ...     fixed={"distribution": "weibull", "alpha": 2.0, "beta": -1.0, "sigma": 0.8}
+        ...     | {"n": 20, "stresses": [0.1, 1.0], "tau": 40}
+        ... )
+        >>> (best,) = simstudy.plan(study, criterion="D")
+        >>> best.study().fixed["change_times"] == best.change_times
+        True
+        """
+        return self._solution.study(changes)
 
     def confirm(
         self, replications: int = 1000, client: "distributed.Client | None" = None, **options: Any
     ) -> "pd.DataFrame":
-        """Simulate the plan, and set the estimable share and standard errors beside those planned.
+        """Simulate the plan, to see whether the asymptotic standard errors hold at its size.
 
-        `client` and the other options are those of `simstudy.run`.
+        Parameters
+        ----------
+        replications : int, default 1000
+            How many tests to simulate.
+        client : distributed.Client, optional
+            The Dask cluster to run on, as for `simstudy.run`.
+        **options
+            ``workers`` and ``progress``, as for `simstudy.run`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the estimable share and for each standard error. The columns are ``planned``,
+            ``simulated`` and the Monte Carlo standard error of that, ``mcse``.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> study = simstudy.Study(
+        ...     fixed={"distribution": "weibull", "alpha": 2.0, "beta": -1.0, "sigma": 0.8}
+        ...     | {"n": 20, "stresses": [0.1, 1.0], "tau": 40}
+        ... )
+        >>> (best,) = simstudy.plan(study, criterion="D")
+        >>> best.confirm(500, progress=False).loc["se of beta"].round(2).to_dict()
+        {'planned': 0.67, 'simulated': 0.73, 'mcse': 0.02}
         """
+        from simstudy.execution.running import run
         from simstudy.planning.confirmation import confirm
 
-        return confirm(self, replications, client, options)
+        return confirm(self._solution, replications, partial(run, client=client, **options))
 
-    def plot(self, ax: "Axes | None" = None, *, along: str | None = None, index: int = 0) -> "Axes":
-        """Draw efficiency and estimability as one varied value moves away from its optimum.
+    def plot(
+        self, ax: "Axes | None" = None, *, along: Varied | None = None, index: int = 0
+    ) -> "Axes":
+        """Plot efficiency and estimability as one value of the plan moves away from its optimum.
 
-        `along` names it as `vary` does, and `index` picks one of several change times or groups.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on; by default those of a new figure.
+        along : {"change_times", "allocation", "tau", "lowest_stress"}, optional
+            Which of the values that were varied; it may be left out if only one was.
+        index : int, default 0
+            Which of several change times or groups.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> study = simstudy.Study(
+        ...     fixed={"distribution": "weibull", "alpha": 2.0, "beta": -1.0, "sigma": 0.8}
+        ...     | {"n": 20, "stresses": [0.1, 1.0], "tau": 40}
+        ... )
+        >>> (best,) = simstudy.plan(study, criterion="D")
+        >>> best.plot().get_xlabel()
+        'change time 1'
         """
         from simstudy.planning.plotting import plot
 
-        return plot(self, ax, along, index)
+        return plot(self._solution, ax, along, index)
 
     def __repr__(self) -> str:
-        return output.text(self)
+        own = self.own if self._solution.optimum.variables else None
+        table = side_by_side({"optimal": self, "own": own} if own else {"": self})
+        lines = [self._solution.title, table]
+        if self.quantile:
+            stress = self.quantile.get("stress")
+            where = "in use" if stress is None else f"at stress {stress:g}"
+            lines.append(f"The quantile is the {self.quantile['probability']:g} quantile {where}.")
+        if own:
+            lines.append(f"Efficiency against your own plan: {self.efficiency:.4g}.")
+        if self.at_bound:
+            lines.append(f"The optimum is at a bound: {'; '.join(self.at_bound)}.")
+        return "\n".join(lines)
 
 
-def assess(problem: Problem, cell: Cell) -> Assessment:
-    plan = problem.plan(cell)
-    failures = expected_failures(problem.law, plan, problem.parameters[None])[0]
-    in_steps = problem.has("change_times")
-    errors = np.sqrt(problem.variances(problem.covariance(plan)))
-    with np.errstate(over="ignore"):
-        value = float(np.exp(problem.loss(plan) * problem.power))
-    return Assessment(
-        n=cell["n"],
-        stresses=tuple((plan.level if in_steps else plan.level[plan.fresh]).tolist()),
-        change_times=tuple(cell.get("change_times", plan.start[1:].tolist())) if in_steps else (),
-        tau=math.inf if is_type_ii(cell) else cell["tau"],
-        allocation=tuple(round(size) for size in plan.units[plan.fresh].tolist()),
-        expected_failures=tuple(
-            (failures if in_steps else np.bincount(plan.group, failures)).tolist()
-        ),
-        estimable=1 - problem.risk(plan),
-        se=dict(
-            zip(problem.names, np.where(np.isnan(errors), np.inf, errors).tolist(), strict=True)
-        ),
-        criterion=problem.goal.criterion,
-        value=value,
+def optimal_plan(solution: Solution) -> OptimalPlan:
+    quantile = None
+    if request := solution.problem.quantile:
+        quantile = {key: value for key, value in request.to_table().items() if key != "function"}
+    return OptimalPlan(
+        **vars(solution.best),
+        cell=solution.draft.label,
+        quantile=quantile,
+        efficiency=solution.efficiency,
+        at_bound=solution.optimum.limits_reached,
+        own=solution.own,
+        _solution=solution,
     )

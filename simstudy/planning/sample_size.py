@@ -6,43 +6,31 @@ import math
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.lifetest.designs import plan_for
-from simstudy.lifetest.settings import MOST_UNITS, value
-from simstudy.planning.optimum import Optimum, in_units, meets_floor, optimise
+from simstudy.lifetest.designs import Design
+from simstudy.lifetest.limits import MOST_UNITS
+from simstudy.planning.optimum import Optimum, meets_floor, optimise
 from simstudy.planning.problem import Problem
-from simstudy.study.grid import Cell
 
 
-def resized(problem: Problem, cell: Cell, units: int) -> Cell:
-    """Groups, and the failures of a Type-II test, keep their proportions."""
-    counted = in_units(problem, cell)
-    ratio = units / counted["n"]
-    cell = (counted if "n1" in cell else cell) | {"n": units}
-    for name in cell.keys() & {"m", "m1", "m2"}:
-        failures = np.maximum(np.floor(np.multiply(cell[name], ratio) + 1e-9), 1).astype(int)
-        cell[name] = tuple(failures.tolist()) if failures.ndim else int(failures)
-    return cell
-
-
-def smallest(problem: Problem, cell: Cell) -> Optimum:
-    if not isinstance(value(cell, "scheme"), str):
+def smallest(problem: Problem, design: Design) -> Optimum:
+    if any(rule.fixes_units for rule in design.censoring):
         raise InputError(
             "A listed scheme fixes the number of units. To find a sample size, give m and"
             ' scheme = "first", "middle" or "last".'
         )
-    best = functools.cache(lambda units: optimise(problem, resized(problem, cell, units)))
+    best = functools.cache(lambda units: optimise(problem, design.resized(units)))
 
     def enough(units: int) -> bool:
         try:
-            plan_for(problem.design, resized(problem, cell, units))
+            problem.schedule(design.resized(units))
         except InputError:  # too few to fill the groups
             return False
-        found = best(units).cell
+        found = best(units).design
         return _excess(problem, found) <= 1 and meets_floor(problem, found)
 
     # Variances fall nearly as 1 / n, so the answer is at or near this guess.
-    units = in_units(problem, cell)["n"]
-    guess = max(2, math.ceil(min(units * _excess(problem, best(units).cell), MOST_UNITS)))
+    units = design.units
+    guess = max(2, math.ceil(min(units * _excess(problem, best(units).design), MOST_UNITS)))
     low, high, stride = guess - 1, guess, 1
     while not enough(high):
         if high == MOST_UNITS:
@@ -58,9 +46,9 @@ def smallest(problem: Problem, cell: Cell) -> Optimum:
     return best(high)
 
 
-def _excess(problem: Problem, cell: Cell) -> float:
+def _excess(problem: Problem, design: Design) -> float:
     """The largest ratio of a variance to its target."""
-    variances = problem.variances(problem.covariance(problem.plan(cell)))
+    variances = problem.variances(problem.covariance(design))
     errors = dict(zip(problem.names, np.sqrt(variances).tolist(), strict=True))
     ratios = [errors[name] / target for name, target in problem.goal.target_se.items()]
     return max(math.inf if math.isnan(ratio) else ratio * ratio for ratio in ratios)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from simstudy.inference.fits import Array
+from simstudy.arrays import Array
 
-Function = Callable[[Array], float]
+Loss = Callable[[Array], float]
 
 _POINTS_PER_AXIS = 24
 _MOST_STARTS = 4
@@ -18,7 +18,7 @@ _TIE = 1e-11
 _SAFETY = 1e-8  # the solver meets a constraint only to its tolerance
 
 
-def minimise(loss: Function, size: int, slack: Function | None = None) -> Array:
+def minimise(loss: Loss, size: int, slack: Loss | None = None) -> Array:
     """The best point whose slack is not negative; if there is none, the one with most slack."""
     if size == 0:
         return np.empty(0)
@@ -30,13 +30,13 @@ def minimise(loss: Function, size: int, slack: Function | None = None) -> Array:
     return safest if slack(safest) < 0 else _Search(loss, slack).run(size, safest)
 
 
-def _remembered(function: Function) -> Function:
+def _remembered(function: Loss) -> Loss:
     cached = functools.cache(lambda key: min(function(np.array(key)), _USELESS))
     return lambda point: cached(tuple(np.clip(point, 0, 1)))
 
 
 class _Search:
-    def __init__(self, loss: Function, slack: Function | None) -> None:
+    def __init__(self, loss: Loss, slack: Loss | None) -> None:
         self._loss, self._slack = loss, slack
 
     def run(self, size: int, *starts: Array) -> Array:

@@ -3,24 +3,29 @@
 import math
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from simstudy.errors import InputError
-from simstudy.lifetest.censoring import is_type_ii
+from simstudy.lifetest.censoring import censoring_from
+from simstudy.lifetest.designs import DESIGNS, SteppedDesign
 from simstudy.lifetest.model import LifeTestModel
-from simstudy.study.grid import Cell
+from simstudy.lifetest.scenario import Scenario
+from simstudy.study.grid import Cell, Grid
 from simstudy.study.importing import looking_in
+from simstudy.study.parsed import Spec
 from simstudy.study.parsing import parse_grid, written_values
-from simstudy.study.spec import Study
+from simstudy.study.spec import TOP_LEVEL, Study
 from simstudy.textfiles import read_toml
 
 
 class Draft(NamedTuple):
-    design: str
-    spec: dict[str, Any]
+    """One cell, with the plan that its settings describe."""
+
+    spec: Spec
     cell: Cell
+    scenario: Scenario
     label: Cell  # the settings that tell it from the others
-    complete: bool = True  # if not, its change times only hold the place of real ones
+    is_complete: bool = True  # if not, its change times only hold the place of real ones
 
 
 def drafts_of(source: Study | str | os.PathLike[str]) -> list[Draft]:
@@ -30,45 +35,57 @@ def drafts_of(source: Study | str | os.PathLike[str]) -> list[Draft]:
         raise InputError("plan() needs a Study, or the path of a spec.")
     try:
         study = Study.from_toml(source)
-    except InputError as error:
-        return _without_change_times(Path(source), error)
-    return _drafts(study)
+    except InputError:
+        if (grid := _grid_lacking_change_times(Path(source))) is None:
+            raise
+    else:
+        return _drafts(study)
+    return [_with_any_change_times(Path(source), grid, cell) for cell in grid]
 
 
 def _drafts(study: Study) -> list[Draft]:
-    if not isinstance(model := study.parsed.model, LifeTestModel):
+    spec = study.parsed
+    if not isinstance(spec.model, LifeTestModel):
         raise InputError(
             "Planning needs expected information, which only the built-in life tests have."
             " Compare plans for this model by listing them under [grid] and running the study."
         )
-    spec, varying = study.to_dict(), study.parsed.grid.varying
     return [
-        Draft(model.design, spec, c, {name: c[name] for name in varying}) for c in study.parsed.grid
+        Draft(spec, cell, spec.model.scenario(cell, spec.options), _label(spec.grid, cell))
+        for cell in spec.grid
     ]
 
 
-def _without_change_times(path: Path, refusal: InputError) -> list[Draft]:
-    spec, drafts = read_toml(path), []
+def _label(grid: Grid, cell: Cell) -> Cell:
+    return {name: cell[name] for name in grid.varying}
+
+
+def _grid_lacking_change_times(path: Path) -> Grid | None:
+    """The spec's grid, if some step test in it has neither an end time nor change times."""
+    spec = read_toml(path)
+    tables = spec.get("grid", {}), spec.get("fixed", {})
     try:
-        tables = spec.get("grid", {}), spec.get("fixed", {})
+        kind = TOP_LEVEL["model"].parse("model", spec.get("model", "step-stress"))
+        if kind not in DESIGNS or DESIGNS[kind].design is not SteppedDesign:
+            return None
         with looking_in(path.parent):
-            model = LifeTestModel("step-stress").with_user_settings(written_values(*tables))
+            model = LifeTestModel(kind).with_user_settings(written_values(*tables))
             grid = parse_grid(*tables, model.settings, [])
-    except InputError:
-        raise refusal from None
-    if "change_times" in grid.settings or not any(map(_is_endless, grid)):
-        raise refusal
-    for cell in grid:
+        if "change_times" not in grid.settings and any(list(map(_is_endless, grid))):
+            return grid
+    except InputError:  # the spec has some other fault, of which the study has told
+        return None
+    return None
+
+
+def _with_any_change_times(path: Path, grid: Grid, cell: Cell) -> Draft:
+    is_complete, filled = not _is_endless(cell), dict(cell)
+    if not is_complete:
         steps = len(cell.get("stresses", ())) or cell.get("k", 2)
-        filled = cell | {"change_times": range(1, steps)} if _is_endless(cell) else cell
-        try:
-            (draft,) = _drafts(Study.from_toml(path, grid={}, fixed=filled))
-        except InputError as error:
-            raise (refusal if "change_times" in str(error) else error) from None
-        label = {name: cell[name] for name in grid.varying}
-        drafts.append(draft._replace(label=label, complete=filled is cell))
-    return drafts
+        filled["change_times"] = range(1, steps)
+    (draft,) = _drafts(Study.from_toml(path, grid={}, fixed=filled))
+    return draft._replace(label=_label(grid, cell), is_complete=is_complete)
 
 
 def _is_endless(cell: Cell) -> bool:
-    return is_type_ii(cell) or cell.get("tau") == math.inf
+    return math.isinf(censoring_from(cell, 1)[0].end_time)

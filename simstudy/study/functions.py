@@ -56,7 +56,7 @@ def _named(key: str, table: Mapping[Any, Any]) -> Mapping[str, Any]:
     return table
 
 
-def _function(key: str, value: Any) -> UserObject:
+def _function(key: str, value: object) -> UserObject:
     def label(target: Any) -> str:
         if not callable(target):
             raise InputError(
@@ -68,11 +68,11 @@ def _function(key: str, value: Any) -> UserObject:
     return UserObject.given(key, value, label)
 
 
-def _truth(key: str, value: Any) -> Any:
+def _truth(key: str, value: object) -> Any:
     if callable(value) or is_reference(value) or isinstance(value, UserObject):
         return UserObject.given(key, value, lambda f: "function" if callable(f) else "constant")
     return math.nan if _is_unknown(value) else _TRUE.parse(key, value)
 
 
-def _is_unknown(value: Any) -> bool:
-    return value is None or (isinstance(plain(value), float) and math.isnan(value))
+def _is_unknown(value: object) -> bool:
+    return value is None or (isinstance(given := plain(value), float) and math.isnan(given))

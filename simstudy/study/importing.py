@@ -20,7 +20,7 @@ _folders: ContextVar[tuple[Path, ...]] = ContextVar("folders", default=())
 _sources: dict[str, bytes | None] = {}  # of the modules imported here, as they were then
 
 
-def is_reference(value: Any) -> bool:
+def is_reference(value: object) -> bool:
     return isinstance(value, str) and bool(_REFERENCE.fullmatch(value))
 
 

@@ -20,7 +20,6 @@ TRACEBACK = "traceback"  # which a replay may add to its results
 _LIFE_TEST = "simstudy.lifetest.model:LifeTestModel"
 _OWN_STUDY = "simstudy.custom.model:OwnModel.of"
 OWN = "own"
-BUILT_IN = ("step-stress", "constant-stress", "partial-step", "partial-constant", "single-sample")
 
 
 class Options(NamedTuple):

@@ -4,10 +4,11 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Literal, Never, Self, get_args
 
 import tomli_w
 
+from simstudy.choices import IntervalName, ModelName
 from simstudy.errors import InputError
 from simstudy.settings import (
     Setting,
@@ -24,7 +25,7 @@ from simstudy.study.display import spec_html, spec_text
 from simstudy.study.functions import FUNCTION_KEYS, parse_functions, with_estimators
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.importing import is_reference, looking_in
-from simstudy.study.model import BUILT_IN, OWN, Model, Options, load_model
+from simstudy.study.model import OWN, Model, Options, load_model
 from simstudy.study.objects import with_references
 from simstudy.study.parsed import ParsedStudy
 from simstudy.study.parsing import parse_estimands, parse_grid, written_values
@@ -36,9 +37,11 @@ _MOST_IN_ALL = 10_000_000_000
 _MOST_RESAMPLES = 1_000_000
 _USUAL_COUNT, _USUAL_CAP = 1000, 100_000
 
+_Code = Callable[..., object] | str  # a function, or its name as "module:object"
+
 _LEVEL = number(gt=0, lt=1)
 TOP_LEVEL = {
-    "model": choice([*BUILT_IN, OWN]),
+    "model": choice(get_args(ModelName)),
     "seed": Setting(whole(0, 2**128), "a whole number, 0 or more"),
     "replications": Setting(
         whole(1, _MOST_REPLICATIONS),
@@ -56,32 +59,126 @@ _KEYS = [*TOP_LEVEL, "precision", "intervals", "estimands", "grid", "fixed", *FU
 
 
 class Study:
-    """A model and a grid of cells. The arguments are the keys of a spec; see docs/spec.md.
+    """A simulation study: a model, and a grid of cells in which to replicate it.
 
-    With `generate` and `analyse` the model is your own; see docs/own-studies.md. Otherwise it is
-    "step-stress" by default, with Wald intervals.
-    Each cell has 1000 `replications` by default. With a target as `precision` it stops when it
-    gets there, and `replications` is the cap, 100,000 by default; see docs/precision.md.
-    Raises InputError, naming the key and the remedy, if they do not make a study.
+    The arguments are the top-level keys of a TOML spec, and are checked at once. All but the last
+    three can be read back as attributes of the same names, and `cells` lists the cells. A study
+    cannot be changed once it is made.
+
+    Parameters
+    ----------
+    model : str, optional
+        The kind of life test: "step-stress" (the default), "constant-stress", "partial-step",
+        "partial-constant" or "single-sample". With `generate` and `analyse` it is "own".
+    seed : int, default 1
+        A replication's random stream depends only on this, on its cell's settings and on its index.
+    replications : int, optional
+        How many each cell has, by default 1000. With `precision` it is the cap, by default 100,000.
+    precision : mapping, optional
+        Monte Carlo standard errors at which a cell stops, by measure. For example
+        ``{"coverage": 0.003, "rmse": {"relative": 0.01}}``.
+    intervals : sequence of str, optional
+        For a life test, any of "wald" (the default), "wald-log", "wald-expected", "percentile",
+        "percentile-shortest", "bootstrap-t", "bootstrap-t-log", "bootstrap-t-shortest", "bca",
+        "profile" and "profile-calibrated". An own study gets "wald" if `analyse` returns standard
+        errors, and "own" if it returns bounds.
+    resamples : int, default 1000
+        The size of each replication's bootstrap, if an interval or the estimator needs one.
+    level : float or sequence of float, default 0.95
+        The confidence level of the intervals, or several levels.
+    estimands : mapping, optional
+        Functions of the parameters to estimate too, each under a name of your choice. An entry has
+        a ``function``: "quantile" (with a ``probability``), "reliability" (with a ``time``), "mean"
+        or "scale". It holds at its own ``stress``, or else at the setting ``use_stress``.
+    grid : mapping, optional
+        Settings with a list of values each. The cells are all their combinations. Settings that
+        vary together go in a list of dicts, under a name of your choice.
+    fixed : mapping, optional
+        Settings with one value.
+    generate : callable or str, optional
+        For an own study: ``generate(rng, **settings)`` returns one sample. Its arguments' names are
+        the study's settings. Text is read as "module:object".
+    analyse : callable, str, or a mapping or list of them, optional
+        ``analyse(data)`` returns an estimate, ``(estimate, se)``, ``(estimate, lower, upper)``, or
+        a dict of those by parameter. Several functions are compared on the same samples.
+    truth : float, mapping or callable, optional
+        The true values that `analyse` estimates, or a function of the settings that gives them.
+
+    Raises
+    ------
+    InputError
+        If the arguments do not make a study. The message names the key and the remedy.
+
+    Notes
+    -----
+    These are the settings of a life test. Each may stand in `grid` or in `fixed`.
+
+    ``distribution``, and its true parameters
+        "weibull", "lognormal" and "loglogistic" have ``alpha`` and ``sigma``, in
+        log T = alpha + beta x + sigma Z. "exponential" has ``alpha``, "generalized-exponential"
+        ``alpha`` and ``lambda``, "linear-exponential" ``a`` and ``b``, and "generalized-logistic"
+        ``C``, ``gamma`` and ``theta``. A `Distribution` has its own.
+    ``n``, ``allocation``, ``n1``, ``n2``
+        The units on test, and each group's share of them or its size.
+    ``stresses``, or ``stress_range`` and ``k``
+        The levels of stress, as a list or as k equally spaced ones.
+    ``relationship``, ``beta``, ``use_stress``
+        How stress s gives x: "linear", "power" (log s), "arrhenius" (s in Celsius) or
+        "inverse-power" (whose slope is ``P``). Then the slope, and the stress in use.
+    ``acceleration``
+        In a partial test, whether the factor is on "time" (``beta``) or on the "hazard" (``rho``).
+    ``change_times``
+        When the stress changes; by default in equal steps.
+    ``tau``, ``pi``, ``withdrawals``, ``withdrawal_times``, ``rounding``
+        Type-I censoring: the end time, which may be infinite, and the proportion or the number of
+        survivors that is withdrawn at each change of stress or withdrawal time.
+    ``m``, ``scheme``, ``m1``, ``m2``
+        Type-II censoring: the failures to wait for, and the units withdrawn at each.
+    ``estimator``, ``fit_distribution``, ``solver``
+        "mle" or "bias-corrected"; another distribution to fit; "newton" or "coordinate".
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="step-stress",
+    ...     intervals=["wald", "profile"],
+    ...     grid={"n": [20, 100], "pi": [0.0, 0.1, 0.2]},
+    ...     fixed={"distribution": "weibull", "alpha": 2.0, "beta": -1.0, "sigma": 0.8}
+    ...     | {"stresses": [0.1, 0.5, 1.0], "tau": 20},
+    ... )
+    >>> len(study.cells), study.replications, study.grid["n"]
+    (6, 1000, (20, 100))
+
+    A study of your own functions:
+
+    >>> study = simstudy.Study(
+    ...     generate=lambda rng, n: rng.normal(size=n),
+    ...     analyse=lambda x: (x.mean(), x.std(ddof=1) / len(x) ** 0.5),
+    ...     truth=0.0,
+    ...     grid={"n": [5, 50]},
+    ... )
+    >>> study.model, study.intervals
+    ('own', ('wald',))
     """
 
     def __init__(
         self,
         *,
-        model: str | None = None,
+        model: ModelName | None = None,
         seed: int = 1,
         replications: int | None = None,
         precision: Mapping[str, Any] | None = None,
-        intervals: Sequence[str] | None = None,
+        intervals: Sequence[IntervalName | Literal["own"]] | None = None,
         resamples: int = 1000,
         level: float | Sequence[float] = 0.95,
         estimands: Mapping[str, Mapping[str, Any]] | None = None,
         grid: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,
-        generate: Callable[..., Any] | str | None = None,
-        analyse: Any = None,
-        truth: Any = None,
-        **unknown: Any,
+        generate: _Code | None = None,
+        analyse: _Code | Mapping[str, _Code] | Sequence[_Code] | None = None,
+        truth: object = None,
+        **unknown: Never,  # so that a misspelt key of a spec gets an InputError
     ) -> None:
         if "analyze" in unknown:
             raise unknown_key("analyze", _KEYS, "at the top of the spec")
@@ -192,7 +289,38 @@ class Study:
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str], **changes: Any) -> Self:
-        """Read a spec file. Keyword arguments replace its top-level keys."""
+        """Read a study from a spec file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A TOML file, whose keys are the arguments of `Study`. Code that it names as
+            "module:object" is looked for beside it first.
+        **changes
+            Top-level keys that replace the file's.
+
+        Returns
+        -------
+        Study
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or does not make a study.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> study = simstudy.Study(
+        ...     model="single-sample",
+        ...     replications=200,
+        ...     grid={"n": [10, 40]},
+        ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+        ... )
+        >>> _ = study.to_toml("spec.toml")
+        >>> simstudy.Study.from_toml("spec.toml", seed=2).seed
+        2
+        """
         spec = read_toml(Path(path)) | changes
         try:
             if "self" in spec:
@@ -203,9 +331,34 @@ class Study:
             raise InputError(f"{path}: {error}") from None
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The spec as TOML, which is also written to `path` if one is given.
+        """The study as a TOML spec, with its defaults filled in.
 
-        Your own functions and objects are written as "module:object", so they must be importable.
+        Parameters
+        ----------
+        path : str or path-like, optional
+            A file to write it to as well.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        InputError
+            If the study has a function or object that cannot be imported, since a spec names those
+            as "module:object"; or if the file cannot be written.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> study = simstudy.Study(
+        ...     model="single-sample",
+        ...     replications=200,
+        ...     grid={"n": [10, 40]},
+        ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+        ... )
+        >>> study.to_toml().splitlines()[:3]
+        ['model = "single-sample"', 'seed = 1', 'replications = 200']
         """
         spec = {key: value for key, value in self.to_dict().items() if value != {}}
         if self.model == OWN:
@@ -219,7 +372,25 @@ class Study:
         return text
 
     def to_dict(self) -> dict[str, Any]:
-        """The spec, with defaults filled in and names spelled one way: `Study(**it)` is a copy."""
+        """The arguments that make this study, with defaults filled in and names spelled one way.
+
+        Returns
+        -------
+        dict
+            A new one at each call. Change it and pass it to `Study` for a variant of the study.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> study = simstudy.Study(
+        ...     model="single-sample",
+        ...     replications=200,
+        ...     grid={"n": [10, 40]},
+        ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+        ... )
+        >>> simstudy.Study(**study.to_dict()) == study
+        True
+        """
         return self._parsed.to_dict()
 
     def __eq__(self, other: object) -> bool:
@@ -260,11 +431,11 @@ def _read_only(table: Mapping[str, Any]) -> Mapping[str, Any]:
     return MappingProxyType({key: frozen(value) for key, value in table.items()})
 
 
-def _parse(key: str, value: Any) -> Any:
+def _parse(key: str, value: object) -> Any:
     return TOP_LEVEL[key].parse(key, value)
 
 
-def _parse_model(model: Any, functions: Mapping[str, Any]) -> str:
+def _parse_model(model: object, functions: Mapping[str, Any]) -> str:
     given = [key for key, value in functions.items() if value is not None]
     if is_reference(model):
         raise InputError(
@@ -277,13 +448,13 @@ def _parse_model(model: Any, functions: Mapping[str, Any]) -> str:
     return name
 
 
-def _parse_level(level: Any) -> float | tuple[float, ...]:
+def _parse_level(level: object) -> float | tuple[float, ...]:
     parsed = _parse("level", level)
     levels = tuple(sorted(parsed)) if isinstance(parsed, tuple) else (parsed,)
     return levels if len(levels) > 1 else levels[0]
 
 
-def _parse_intervals(intervals: Any, model: Model) -> tuple[str, ...]:
+def _parse_intervals(intervals: object, model: Model) -> tuple[str, ...]:
     method = choice(model.intervals)
     names = [method.parse("intervals", name) for name in listed(intervals)]
     if len(set(names)) < len(names):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from simstudy.settings import Setting
 from simstudy.study.grid import Cell
 
-_SEED_WORDS = 3  # as many as the kernels' generator takes
+_SEED_WORDS = 3  # as many as the kernels' generator is seeded with
 
 
 def replication_seeds(

@@ -10,7 +10,7 @@ from audit_designs import CENSORING, Design, draw_design
 from audit_families import FAMILIES
 from audit_spec import ESTIMANDS, MODELS, RELATIONSHIPS, Reading
 
-from simstudy.lifetest import designs, distributions, estimands, relationships
+from simstudy.lifetest import designs, distributions, estimands, stresses
 
 B10 = {"B10": {"function": "quantile", "probability": 0.1}}
 WEIBULL = {"distribution": "weibull", "relationship": "arrhenius"}
@@ -54,7 +54,7 @@ def test_every_part_of_a_life_test_is_audited():
     built_in = {name for name, family in FAMILIES.items() if not family.functions}
     assert built_in == set(distributions.DISTRIBUTIONS)
     assert set(MODELS) == set(designs.DESIGNS)
-    assert set(RELATIONSHIPS) == set(relationships.RELATIONSHIPS)
+    assert set(RELATIONSHIPS) == set(stresses.RELATIONSHIPS)
     assert set(ESTIMANDS) == set(estimands.FUNCTIONS)
     assert {draw_design(i).censoring for i in range(100)} == set(CENSORING)
 

@@ -1,10 +1,12 @@
 """The examples of a Markdown page, as one Python script. Output that it shows must match."""
 
 import re
+import shutil
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+_SOURCE_FILE = re.compile(r"# (simstudy/[\w/]+\.py)\n")
 _PREAMBLE = """
 import subprocess, tomllib
 from pathlib import Path
@@ -15,9 +17,15 @@ def run_command(command, shown):
 """
 
 
+def blocks_of(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.M | re.S)
+
+
 def script_of(page):
     parts = []
-    for language, text in re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.M | re.S):
+    for language, text in blocks_of(page):
+        if _SOURCE_FILE.match(text):
+            continue
         if named := re.match(r"# ([\w-]+\.\w+)\n", text):
             parts.append(f"Path({named[1]!r}).write_text({text!r})")
         elif language == "python":
@@ -28,3 +36,28 @@ def script_of(page):
             for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
                 parts.append(f"run_command({command!r}, {shown!r})")
     return parts and [_PREAMBLE, *parts]
+
+
+def extend_package(page, folder):
+    """If the page changes the source, make a copy with its changes. Returns the files changed."""
+    changed = []
+    if any(language == "diff" for language, _ in blocks_of(page)):
+        ignored = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / "simstudy", folder / "simstudy", ignore=ignored)
+        (folder / "experiments").symlink_to(ROOT / "experiments")
+    for language, text in blocks_of(page):
+        if named := _SOURCE_FILE.match(text):
+            changed.append(folder / named[1])
+            changed[-1].write_text(text[named.end() :])
+        elif language == "diff":
+            header, _, hunks = text.partition("\n")
+            changed.append(folder / header.removeprefix("--- "))
+            for hunk in hunks.split("@@\n"):
+                _apply(hunk.splitlines(keepends=True), changed[-1])
+    return changed
+
+
+def _apply(lines, path):
+    old, new = ("".join(line[1:] for line in lines if line[0] != other) for other in "+-")
+    assert path.read_text().count(old) == 1, f"{path.name} no longer has:\n{old}"
+    path.write_text(path.read_text().replace(old, new))

@@ -8,7 +8,7 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
-from pages import PAGES, ROOT, script_of
+from pages import PAGES, ROOT, extend_package, script_of
 
 pytestmark = pytest.mark.examples
 
@@ -17,12 +17,15 @@ pytestmark = pytest.mark.examples
     "page", [page for page in PAGES if script_of(page)], ids=lambda page: page.name
 )
 def test_a_pages_examples_run(page, tmp_path):
+    if changed := extend_package(page, tmp_path):
+        lint = [sys.executable, "-m", "ruff", "check", "--config", ROOT / "pyproject.toml"]
+        subprocess.run([*lint, *changed], cwd=tmp_path, check=True)
     (tmp_path / "page.py").write_text("\n".join(script_of(page)))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     outcome = subprocess.run(
         [sys.executable, "page.py"],
         cwd=tmp_path,
-        env=os.environ | {"PATH": path, "MPLBACKEND": "agg"},
+        env=os.environ | {"PATH": path, "MPLBACKEND": "agg", "PYTHONPATH": str(tmp_path)},
         capture_output=True,
         text=True,
     )

@@ -6,9 +6,9 @@ from scipy import stats
 from small_tests import CONSTANT, STEPS, quick
 
 import simstudy
-from simstudy.inference.fits import Status
 from simstudy.lifetest.distributions.weibull import Weibull
-from simstudy.lifetest.experiment import LifeTest
+from simstudy.lifetest.life_test import LifeTest
+from simstudy.variables import Status
 
 TIGHT = np.array([25.95, 25.98, 26.02, 26.05, 26.05, 26.07])
 MIDDLE = {
@@ -80,7 +80,7 @@ def test_a_failed_search_is_not_called_a_missing_maximum(monkeypatch, caplog):
 
     def failing(test, *arguments):
         fits = fit(test, *arguments)
-        if isinstance(test.law.distribution, Weibull):
+        if isinstance(test.model.distribution, Weibull):
             fits.status[:], fits.loglik[:] = Status.NOT_CONVERGED, np.nan
         return fits
 

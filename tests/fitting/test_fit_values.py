@@ -8,7 +8,7 @@ from scipy import special, stats
 from small_tests import CONSTANT, STEPPED, STEPS, quick
 
 import simstudy
-from simstudy.inference.methods import METHODS
+from simstudy.inference.intervals import METHODS
 
 DATASETS = ["class_b_insulation", "device_a", "han_kundu_solar", "mylar_polyurethane"]
 
@@ -115,7 +115,7 @@ def test_every_interval_is_given_and_seeded():
     assert (first.intervals["lower"] < first.intervals["upper"]).all()
     assert first.intervals.equals(again.intervals)
     changed = (first.intervals != other.intervals).loc["beta"].any(axis=1)
-    assert changed.to_dict() == {name: bool(method.needs) for name, method in METHODS.items()}
+    assert changed.to_dict() == {name: bool(method.resampled) for name, method in METHODS.items()}
 
 
 def test_the_bootstrap_reruns_the_inferred_test():

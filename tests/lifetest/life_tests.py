@@ -4,23 +4,27 @@ import numpy as np
 import studies
 
 import simstudy
-from simstudy.inference.replication import Analysis
+from simstudy.inference.replication import Inference
 
 NAMES = ["weibull", "lognormal", "loglogistic", "exponential"]
 
 
 def make(**settings):
     """The test and its true parameters."""
-    return scenario(studies.study(fixed=settings))[:2]
+    return with_truth(scenario(studies.study(fixed=settings)))
 
 
 def scenario(study):
     return study.parsed.model.scenario(study.parsed.grid[0], study.parsed.options)
 
 
+def with_truth(scenario):
+    return scenario.test, scenario.parameters
+
+
 def composed(model, estimands=None, **settings):
     """From these settings alone."""
-    return scenario(simstudy.Study(model=model, estimands=estimands, fixed=settings))[:2]
+    return with_truth(scenario(simstudy.Study(model=model, estimands=estimands, fixed=settings)))
 
 
 def seeds(count, seed=1):
@@ -32,7 +36,7 @@ def draw(test, truth, count, seed=1):
 
 
 def replicate(test, truth, seeds, methods, resamples, level=0.95):
-    analysis = Analysis(methods, [level], resamples)
+    inference = Inference(methods, [level], resamples)
     samples = test.generate(np.tile(truth, (len(seeds), 1)), seeds)
-    results = analysis.results(analysis.evidence(test, samples, seeds))
+    results = inference.results(inference.fitted(test, samples, seeds))
     return results | {name: results[name][:, 0] for name in ("lower", "upper")}

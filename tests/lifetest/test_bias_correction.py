@@ -6,8 +6,8 @@ from life_tests import composed, draw, seeds
 from scipy import stats
 
 import simstudy
-from simstudy.inference.bootstrap import bias_corrected
-from simstudy.inference.replication import Analysis
+from simstudy.inference.estimators.bias_corrected import BiasCorrected, bias_corrected
+from simstudy.inference.replication import Inference
 
 OWN_WEIBULL = simstudy.Distribution(
     "own-weibull",
@@ -25,7 +25,7 @@ LIVES = [
 ]
 
 
-def evidence_at(centre, distribution, parameters):
+def fitted_at(centre, distribution, parameters):
     at_zero = {name: x * np.exp(0.6 * centre * power) for name, (x, power) in parameters.items()}
     test, truth = composed(
         "step-stress",
@@ -38,14 +38,14 @@ def evidence_at(centre, distribution, parameters):
         tau=np.inf,
         **at_zero,
     )
-    return Analysis([], [], 30, True).evidence(test, draw(test, truth, 8), seeds(8))
+    return Inference([], [], 30, BiasCorrected()).fitted(test, draw(test, truth, 8), seeds(8))
 
 
 @pytest.mark.parametrize(("distribution", "parameters"), LIVES)
 def test_far_from_zero_it_is_the_textbook_correction_at_the_centre(distribution, parameters):
-    centred, far = (evidence_at(centre, distribution, parameters) for centre in (0.0, 30.0))
-    estimate, mean = centred.parameters, np.nanmean(centred.resampled_parameters, axis=-1)
-    names = centred.experiment.law.parameters
+    centred, far = (fitted_at(centre, distribution, parameters) for centre in (0.0, 30.0))
+    estimate, mean = centred.mle.parameters, np.nanmean(centred.bootstrap.parameters, axis=-1)
+    names = centred.experiment.model.names
     slope = 2 * estimate[:, names.index("beta")] - mean[:, names.index("beta")]
     corrected = bias_corrected(far)
     np.testing.assert_allclose(corrected[:, names.index("beta")], slope, rtol=1e-6)
@@ -61,6 +61,6 @@ def test_far_from_zero_it_is_the_textbook_correction_at_the_centre(distribution,
 def test_a_partial_test_is_corrected_in_normal_use():
     life = {"distribution": OWN_WEIBULL, "scale": 2.0, "shape": 1.5, "beta": 3.0}
     test, truth = composed("partial-constant", n=30, tau=np.inf, **life)
-    evidence = Analysis([], [], 30, True).evidence(test, draw(test, truth, 2), seeds(2))
-    expected = evidence.parameters**2 / evidence.resampled_parameters.mean(axis=-1)
-    np.testing.assert_allclose(bias_corrected(evidence), expected, rtol=1e-12)
+    fitted = Inference([], [], 30, BiasCorrected()).fitted(test, draw(test, truth, 2), seeds(2))
+    expected = fitted.mle.parameters**2 / fitted.bootstrap.parameters.mean(axis=-1)
+    np.testing.assert_allclose(bias_corrected(fitted), expected, rtol=1e-12)

@@ -11,7 +11,7 @@ from scipy import stats
 
 from simstudy.compiled.jet import variables
 from simstudy.lifetest.distributions import DISTRIBUTIONS as REGISTERED
-from simstudy.lifetest.likelihood import Likelihood
+from simstudy.lifetest.kernels.likelihood import Likelihood
 
 DISTRIBUTIONS = {
     "weibull": {"alpha": 0.3, "sigma": 0.7},
@@ -78,16 +78,16 @@ def test_every_built_in_distribution_is_covered():
 
 @np.errstate(all="ignore")
 def loglik_jet(test, samples, point):
-    law = test.law
-    frame = law.frame(0.3, 2.0, 0.5)
-    working = law.to_working(frame, variables(point))
-    return Likelihood(law, law.region, samples, 0, frame).evaluate(working)
+    model, count = test.model, test.model.slope_count
+    scaling = model.scaling((0.3,) * count, (2.0,) * count, 0.5)
+    working = model.life(variables(point), scaling).working
+    return Likelihood(model, model.region, samples, 0, scaling).evaluate(working)
 
 
 def transformed_spacings(distribution, effect, steps, truth, records):
     """The cumulative hazard spent by all units at risk between failures: standard exponentials."""
     spacings = []
-    hazard = -np.log1p(-oracle.cdf(distribution, truth, steps, *records[:2], effect))
+    hazard = -np.log1p(-oracle.cdf(distribution, truth, steps, records.step, records.time, effect))
     for group in range(steps.group[-1] + 1):
         mine = steps.group[records.step] == group
         at_failures = np.sort(hazard[mine & records.failed])

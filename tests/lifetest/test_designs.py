@@ -62,8 +62,8 @@ def test_a_scheme_withdraws_at_its_failures_across_steps(scheme, removed):
 )
 def test_units_are_allocated_by_largest_remainder(settings, sizes):
     test, _ = composed("constant-stress", **LIFE, stresses=[1, 2, 3], tau=[3, 2, 1], **settings)
-    assert test.plan.units.tolist() == sizes
-    assert test.plan.duration.tolist() == [3, 2, 1]
+    assert test.schedule.sizes.tolist() == sizes
+    assert oracle.plan_of(test).duration.tolist() == [3, 2, 1]
 
 
 @pytest.mark.parametrize(
@@ -108,9 +108,9 @@ def test_estimands_and_their_gradients_against_the_survival_function(name):
     test, truth = composed("step-stress", estimands, distribution=name, n=9, tau=9, **settings)
 
     def cdf(time):
-        return oracle.cdf(name, truth, test.plan, 0, time)
+        return oracle.cdf(name, truth, oracle.plan_of(test), 0, time)
 
-    start = -40 if test.law.distribution.whole_line else 1e-12
+    start = -40 if test.model.distribution.whole_line else 1e-12
     mean = integrate.quad(lambda t: 1 - cdf(t), 0, np.inf)[0] - integrate.quad(cdf, start, 0)[0]
     expected = [optimize.brentq(lambda t: cdf(t) - 0.3, start, 40), mean, 1 - cdf(0.7)]
     size = len(truth)
@@ -139,7 +139,9 @@ def test_estimates_at_a_bound_are_maxima_and_are_flagged_and_counted():
     for i in np.flatnonzero((estimates == 0).any(axis=1)):
         records = samples.records(i)
         found = optimize.minimize(
-            lambda x, r=records: -oracle.loglik(fixed["distribution"], x, test.plan, r, "hazard"),
+            lambda x, r=records: (
+                -oracle.loglik(fixed["distribution"], x, oracle.plan_of(test), r, "hazard")
+            ),
             truth,
             bounds=[(1e-12, None)] * 3,
             options={"ftol": 1e-14, "gtol": 1e-9},

@@ -1,7 +1,6 @@
 import dataclasses
 import json
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import oracle
@@ -11,14 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from life_tests import NAMES, draw, make
 
-from simstudy.inference.fits import Status
+from simstudy.inference.solvers.coordinate import Coordinate
 from simstudy.lifetest.samples import Records, Samples
+from simstudy.lifetest.schedule import Steps
+from simstudy.variables import Status
 
 
 def _steps(stress, fresh, duration):
-    return SimpleNamespace(
-        stress=np.array(stress), fresh=np.array(fresh), duration=np.array(duration, float)
-    )
+    return Steps((np.array(stress),), np.array(duration, float), np.array(fresh))
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -27,7 +26,7 @@ def test_the_fit_is_scipys_maximum_with_its_observed_information(name):
     samples = draw(test, truth, 4)
     fits = test.fit(samples, 4)
     for i in range(4):
-        loglik = partial(oracle.loglik, name, plan=test.plan, records=samples.records(i))
+        loglik = partial(oracle.loglik, name, plan=oracle.plan_of(test), records=samples.records(i))
         np.testing.assert_allclose(fits.estimate[i], oracle.maximise(loglik, truth), atol=2e-6)
         assert fits.loglik[i] == pytest.approx(loglik(fits.estimate[i]), rel=1e-12)
         information = -oracle.hessian(loglik, fits.estimate[i])
@@ -42,7 +41,7 @@ def test_both_solvers_and_any_start_reach_one_maximum(name, n, k, tau):
     newton = test.fit(samples, 400)
     assert set(newton.status) <= {Status.OK, Status.NOT_IDENTIFIABLE}
     assert Status.OK in newton.status
-    coordinate = dataclasses.replace(test, solver="coordinate").fit(samples, 400)
+    coordinate = dataclasses.replace(test, solver=Coordinate()).fit(samples, 400)
     for other in (coordinate, test.fit(samples, 400, np.tile(truth, (400, 1)))):
         np.testing.assert_array_equal(other.status, newton.status)
         np.testing.assert_allclose(other.estimate, newton.estimate, rtol=0, atol=1e-6)
@@ -57,10 +56,11 @@ def test_units_of_time_and_stress_do_not_matter(name, log_time, log_stress, orig
         alpha, beta, *sigma = np.transpose(theta)
         return np.transpose([alpha + log_time - beta * origin, beta / stress, *sigma])
 
-    plan = test.plan._replace(
-        stress=(test.plan.stress + origin) * stress, duration=test.plan.duration * time
+    steps = test.schedule.steps
+    steps = steps._replace(
+        stress=((steps.stress[0] + origin) * stress,), duration=steps.duration * time
     )
-    other = dataclasses.replace(test, plan=plan)
+    other = dataclasses.replace(test, schedule=test.schedule._replace(steps=steps))
     fits = test.fit(draw(test, truth, 16), 16)
     refits = other.fit(draw(other, converted(truth), 16), 16)
     np.testing.assert_array_equal(refits.status, fits.status)
@@ -74,7 +74,9 @@ def test_beta_needs_failures_at_two_stresses():
     test, truth = make(n=6, k=None, stress_range=None, stresses=[0.2, 0.2, 1.0], tau=18)
     samples = draw(test, truth, 300)
     fits = test.fit(samples, 300)
-    levels = [set(test.plan.stress[r.step[r.failed]]) for r in map(samples.records, range(300))]
+    levels = [
+        set(oracle.plan_of(test).stress[r.step[r.failed]]) for r in map(samples.records, range(300))
+    ]
     too_few = np.array([len(each) < 2 for each in levels])
     assert 0 < too_few.sum() < 300
     np.testing.assert_array_equal(fits.status == Status.NOT_IDENTIFIABLE, too_few)
@@ -85,7 +87,9 @@ def test_beta_needs_failures_at_two_stresses():
 def test_an_unbounded_likelihood_has_no_maximum(solver):
     test, _ = make(solver=solver)
     # A line passes through two points, so sigma falls to 0.
-    records = Records(np.array([0, 1]), np.array([5.0, 2.0]), np.array([True, True]), np.ones(2))
+    records = Records.right_censored(
+        np.array([0, 1]), np.array([5.0, 2.0]), np.array([True, True]), np.ones(2)
+    )
     samples = Samples.from_records(_steps([0.0, 1.0], [True, True], [9.0, 9.0]), records)
     assert test.fit(samples, 1).status[0] == Status.NO_MAXIMUM
 
@@ -98,7 +102,7 @@ def test_the_published_solar_fit(datasets, name):
     assert expected["relationship"] == "arrhenius"
     step = np.searchsorted(steps["end"], data["time"])
     time = data["time"].values - steps["start"].values[step]
-    records = Records(step, time, data["event"].values == 1, data["count"].values)
+    records = Records.right_censored(step, time, data["event"].values == 1, data["count"].values)
     stress = 11604.518 / (steps["stress"].values + 273.15)
     duration = (steps["end"] - steps["start"]).values
     test, _ = make(distribution=name)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from life_tests import NAMES, composed, draw, make, seeds
 from scipy import stats
 
-from simstudy.lifetest import generation
+from simstudy.lifetest.kernels import generation
 
 SIGNIFICANCE = 1e-4
 
@@ -19,7 +19,9 @@ def test_lifetimes_follow_the_exact_distribution_function(name):
     samples = draw(test, truth, 500)
     every = [samples.records(i) for i in range(500)]
     assert all(records.failed.all() for records in every)
-    uniform = np.concatenate([oracle.cdf(name, truth, test.plan, r.step, r.time) for r in every])
+    uniform = np.concatenate(
+        [oracle.cdf(name, truth, oracle.plan_of(test), r.step, r.time) for r in every]
+    )
     assert len(uniform) == 100_000
     assert stats.kstest(uniform, "uniform").pvalue > SIGNIFICANCE
 
@@ -28,16 +30,18 @@ def test_lifetimes_follow_the_exact_distribution_function(name):
 def test_withdrawals_leave_the_survivors_law_alone(name):
     test, truth = make(distribution=name, n=50, pi=0.3, tau=12)
     samples = draw(test, truth, 1000)
-    step, time, failed, units = map(
-        np.concatenate, zip(*map(samples.records, range(1000)), strict=True)
-    )
-    ends = np.r_[0, oracle.cdf(name, truth, test.plan, np.arange(3), test.plan.duration)]
+    every = [(r.step, r.time, r.failed, r.units) for r in map(samples.records, range(1000))]
+    step, time, failed, units = map(np.concatenate, zip(*every, strict=True))
+    ends = np.r_[
+        0,
+        oracle.cdf(name, truth, oracle.plan_of(test), np.arange(3), oracle.plan_of(test).duration),
+    ]
     for i in range(3):
         mine = failed & (step == i)
         chance = (ends[i + 1] - ends[i]) / (1 - ends[i])
         at_risk = int(units[step >= i].sum())
         assert stats.binomtest(int(mine.sum()), at_risk, chance).pvalue > SIGNIFICANCE
-        within = oracle.cdf(name, truth, test.plan, i, time[mine]) - ends[i]
+        within = oracle.cdf(name, truth, oracle.plan_of(test), i, time[mine]) - ends[i]
         assert stats.kstest(within / (ends[i + 1] - ends[i]), "uniform").pvalue > SIGNIFICANCE
 
 
@@ -46,7 +50,9 @@ def test_every_unit_is_accounted_for(n, k, percent, name):
     test, truth = make(distribution=name, n=n, k=k, pi=percent / 100)
     samples = draw(test, truth, 11)
     for records in map(samples.records, range(11)):
-        assert ((records.time > 0) & (records.time <= test.plan.duration[records.step])).all()
+        assert (
+            (records.time > 0) & (records.time <= oracle.plan_of(test).duration[records.step])
+        ).all()
         left = n
         for i in range(k):
             left -= int(records.units[records.failed & (records.step == i)].sum())
@@ -114,6 +120,6 @@ def test_resample_seeds_that_differ_by_one_give_independent_samples():
     neighbours[:, 2] += np.arange(count, dtype=np.uint64)
     samples = test.generate(np.tile(truth, (count, 1)), neighbours)
     first = samples.time[samples.edges[:, 0, 0]].ravel()
-    uniform = (1 - oracle.cdf("weibull", truth, test.plan, 0, first)) ** 2
+    uniform = (1 - oracle.cdf("weibull", truth, oracle.plan_of(test), 0, first)) ** 2
     pairs = np.histogram2d(uniform[::2], uniform[1::2], bins=10, range=[[0, 1]] * 2)[0]
     assert stats.chisquare(pairs.ravel()).pvalue > SIGNIFICANCE

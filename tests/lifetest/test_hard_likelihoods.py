@@ -11,10 +11,10 @@ from life_tests import composed, draw, replicate, seeds
 from scipy import signal, special
 
 import simstudy
-from simstudy.inference.fits import Status
-from simstudy.inference.newton import Newton
-from simstudy.inference.replication import Analysis
-from simstudy.lifetest import fitting
+from simstudy.inference.replication import Inference
+from simstudy.inference.solvers.newton import Newton
+from simstudy.lifetest.kernels import local_fit
+from simstudy.variables import Status
 
 RIDGE = {"distribution": "weibull", "relationship": "arrhenius", "stresses": [80.0, 115.0, 150.0]}
 RIDGE |= {"alpha": 5.308939680471035, "beta": 0.07650769549903572, "sigma": 0.2, "n": 40, "m": 32}
@@ -65,23 +65,23 @@ def test_a_maximum_at_the_end_of_a_ridge():
     np.testing.assert_allclose(results["estimate"][1:], [beta, np.exp(log_sigma)], rtol=1e-4)
 
 
-def test_resamples_and_leave_one_out_fits_are_patient_too():
+def test_resamples_and_leave_one_out_fits_get_the_global_search_too():
     test, truth = composed("step-stress", **RIDGE)
-    analysis = Analysis(["bca"], [0.9], 200)
-    evidence = analysis.evidence(test, draw(test, truth, 16), seeds(16))
-    parent = evidence.estimate[:, 2].argmin()
-    streams = np.tile(evidence.seeds[evidence.usable[parent]], (200, 1))
+    inference = Inference(["bca"], [0.9], 200)
+    fitted = inference.fitted(test, draw(test, truth, 16), seeds(16))
+    parent = fitted.mle.values[:, 2].argmin()
+    streams = np.tile(fitted.seeds[fitted.usable[parent]], (200, 1))
     streams[:, -1] += np.arange(1, 201, dtype=np.uint64)
-    drawn = test.generate(np.tile(evidence.parameters[parent], (200, 1)), streams)
+    drawn = test.generate(np.tile(fitted.mle.parameters[parent], (200, 1)), streams)
     fits = test.fit(drawn, 200)
-    quick = fitting.fit(test.law, Newton(), drawn, 200, None, covariance=False)
+    quick = local_fit.fit(test.model, Newton(), drawn, 200, None, covariance=False)
     assert ((quick.status != Status.OK) & (fits.status == Status.OK)).any()
-    is_missing = np.isnan(evidence.resampled_parameters[parent, 0])
+    is_missing = np.isnan(fitted.bootstrap.parameters[parent, 0])
     np.testing.assert_array_equal(is_missing, fits.status != Status.OK)
 
-    sample, label, _ = evidence.samples.groups()
-    reduced = evidence.samples.without_units(sample, label)
-    refits = test.refit(reduced, evidence.fits.estimate[sample])
+    sample, label, _ = fitted.samples.identical_units()
+    reduced = fitted.samples.without_units(sample, label)
+    refits = test.refit(reduced, fitted.fits.estimate[sample])
     np.testing.assert_array_equal(refits.status, test.fit(reduced, len(sample)).status)
     assert np.isfinite(replicate(test, truth, seeds(16), ["bca"], 200)["lower"]).any()
 
@@ -142,7 +142,9 @@ def test_a_users_weibull_is_fitted_from_a_start_where_its_density_is_zero():
     fits = test.fit(samples, 20)
     assert not fits.status.any()
     for i, (shape, scale, beta) in enumerate(fits.estimate[:3]):
-        loglik = partial(oracle.loglik, "weibull", plan=test.plan, records=samples.records(i))
+        loglik = partial(
+            oracle.loglik, "weibull", plan=oracle.plan_of(test), records=samples.records(i)
+        )
         expected = oracle.maximise(loglik, [7, -5, 2])
         np.testing.assert_allclose([np.log(scale), beta, 1 / shape], expected, rtol=1e-5)
 
@@ -157,7 +159,7 @@ def test_a_users_threshold_is_estimated_at_its_regular_maximum():
     assert not fits.status.any()
 
     def loglik(point):
-        speed = np.exp(-point[3] * test.plan.stress[records.step])
+        speed = np.exp(-point[3] * oracle.plan_of(test).stress[records.step])
         return np.log(functions["density"](records.time * speed, *point[:3]) * speed).sum()
 
     np.testing.assert_allclose(fits.estimate[0], oracle.maximise(loglik, parameters), rtol=1e-4)

@@ -1,4 +1,5 @@
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 import studies
@@ -17,8 +18,8 @@ def test_the_reference_matrices():
 @pytest.mark.parametrize("tau", [9.0, np.inf])
 def test_the_exponential_closed_form(tau):
     test, truth = make(distribution="exponential", sigma=1, change_times=[2, 7], tau=tau, pi=0.25)
-    x = test.plan.stress
-    passing = np.exp(-test.plan.duration * np.exp(-2 + x))
+    x = oracle.plan_of(test).stress
+    passing = np.exp(-oracle.plan_of(test).duration * np.exp(-2 + x))
     failures = 30 * np.r_[1, np.cumprod(passing * 0.75)[:-1]] * (1 - passing)
     expected = [[failures.sum(), failures @ x], [failures @ x, failures @ x**2]]
     np.testing.assert_allclose(test.expected_information(truth[None])[0], expected, rtol=1e-10)

@@ -60,7 +60,10 @@ def test_every_plan_gives_the_built_in_samples_fits_and_information(model, setti
     (own, own_truth), (built_in, truth) = both_weibulls(model, settings)
     mine, theirs = draw(own, own_truth, 5), draw(built_in, truth, 5)
     for i in range(5):
-        np.testing.assert_allclose(mine.records(i), theirs.records(i), rtol=1e-9)
+        found, expected = (
+            (r.step, r.kind, r.time, r.units) for r in (mine.records(i), theirs.records(i))
+        )
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
     places = order(own, built_in)
     fits, expected = own.fit(mine, 5), built_in.fit(theirs, 5)
     assert not expected.status.any()

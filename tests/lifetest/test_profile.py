@@ -5,21 +5,21 @@ from functools import partial
 import numpy as np
 import oracle
 import pytest
-from life_tests import composed, draw, make, scenario, seeds
+from life_tests import composed, draw, make, scenario, seeds, with_truth
 from scipy import optimize, stats
 from studies import study
 
-from simstudy.inference.evidence import Statistic
-from simstudy.inference.replication import Analysis
+from simstudy.inference.replication import Inference
+from simstudy.inference.resamples import Statistic
 
 CUTOFF = stats.chi2.ppf(0.95, 1)
 
 
 def analysed(test, truth, count, method="profile", resamples=2):
-    analysis = Analysis([method], [0.95], resamples)
-    evidence = analysis.evidence(test, draw(test, truth, count), seeds(count))
-    results = analysis.results(evidence)
-    return evidence, *(results[side][evidence.usable, 0, 0] for side in ("lower", "upper"))
+    inference = Inference([method], [0.95], resamples)
+    fitted = inference.fitted(test, draw(test, truth, count), seeds(count))
+    results = inference.results(fitted)
+    return fitted, *(results[side][fitted.usable, 0, 0] for side in ("lower", "upper"))
 
 
 def deviance(loglik, estimate, place, value, bounds=None):
@@ -39,11 +39,13 @@ def assert_is_root(function, bound, tolerance=1e-5):
 
 @pytest.mark.parametrize(("name", "tau"), [("weibull", 40), ("lognormal", 20)])
 def test_bounds_are_within_1e_5_of_the_roots(name, tau):
-    evidence, lower, upper = analysed(*make(distribution=name, n=20, k=2, tau=tau), 8)
+    fitted, lower, upper = analysed(*make(distribution=name, n=20, k=2, tau=tau), 8)
     for row in range(2):
-        records = evidence.samples.records(evidence.usable[row])
-        loglik = partial(oracle.loglik, name, plan=evidence.experiment.plan, records=records)
-        estimate = evidence.estimate[row]
+        records = fitted.samples.records(fitted.usable[row])
+        loglik = partial(
+            oracle.loglik, name, plan=oracle.plan_of(fitted.experiment), records=records
+        )
+        estimate = fitted.mle.values[row]
         assert (lower[row] < estimate).all() and (estimate < upper[row]).all()
         for place in range(3):
             for bound in (lower[row, place], upper[row, place]):
@@ -52,17 +54,19 @@ def test_bounds_are_within_1e_5_of_the_roots(name, tau):
 
 def test_a_quantile_at_use_stress():
     estimands = {"B10": {"function": "quantile", "probability": 0.1}}
-    test, truth, _ = scenario(study(fixed={"n": 20, "use_stress": -0.2}, estimands=estimands))
-    evidence, lower, upper = analysed(test, truth, 1)
+    test, truth = with_truth(
+        scenario(study(fixed={"n": 20, "use_stress": -0.2}, estimands=estimands))
+    )
+    fitted, lower, upper = analysed(test, truth, 1)
 
     def loglik(theta):
         log_quantile, beta, sigma = theta
         alpha = log_quantile + 0.2 * beta - sigma * stats.gumbel_l.ppf(0.1)
         return oracle.loglik(
-            "weibull", [alpha, beta, sigma], test.plan, evidence.samples.records(0)
+            "weibull", [alpha, beta, sigma], oracle.plan_of(test), fitted.samples.records(0)
         )
 
-    _, beta, sigma, quantile = evidence.estimate[0]
+    _, beta, sigma, quantile = fitted.mle.values[0]
     for bound in np.log([lower[0, 3], upper[0, 3]]):
         assert_is_root(partial(deviance, loglik, [np.log(quantile), beta, sigma], 0), bound)
 
@@ -70,15 +74,19 @@ def test_a_quantile_at_use_stress():
 def test_an_interval_stops_at_a_parameters_bound():
     settings = {"a": 0.1, "b": 1.0, "rho": 2.0, "acceleration": "hazard", "n": 30, "m": 10}
     test, truth = composed("partial-constant", distribution="linear-exponential", **settings)
-    evidence, lower, upper = analysed(test, truth, 200)
+    fitted, lower, upper = analysed(test, truth, 200)
     assert np.isfinite(upper).all() and (lower >= 0).all()
-    at_bound = evidence.estimate[:, 0] == 0
+    at_bound = fitted.mle.values[:, 0] == 0
     for row in (at_bound.argmax(), (~at_bound & (lower[:, 0] == 0)).argmax()):
-        records = evidence.samples.records(evidence.usable[row])
+        records = fitted.samples.records(fitted.usable[row])
         loglik = partial(
-            oracle.loglik, "linear-exponential", plan=test.plan, records=records, effect="hazard"
+            oracle.loglik,
+            "linear-exponential",
+            plan=oracle.plan_of(test),
+            records=records,
+            effect="hazard",
         )
-        function = partial(deviance, loglik, evidence.estimate[row], bounds=[(0, None)] * 2)
+        function = partial(deviance, loglik, fitted.mle.values[row], bounds=[(0, None)] * 2)
         assert lower[row, 0] == 0 and function(0, 0.0) < CUTOFF
         for place in range(3):
             assert_is_root(partial(function, place), upper[row, place])
@@ -88,30 +96,33 @@ def test_an_open_end_is_infinite():
     """As theta grows the generalized logistic tends to an extreme value law, which may fit too."""
     settings = {"C": 2.5, "gamma": 0.15, "theta": 2.0, "n": 40, "tau": np.inf}
     test, truth = composed("single-sample", distribution="generalized-logistic", **settings)
-    evidence, _, upper = analysed(test, truth, 24)
+    fitted, _, upper = analysed(test, truth, 24)
     is_open = np.isinf(upper[:, 2])
     assert 0 < is_open.sum() < len(is_open)
-    for row, sample in enumerate(evidence.usable):
-        times = evidence.samples.records(sample).time
+    for row, sample in enumerate(fitted.usable):
+        times = fitted.samples.records(sample).time
         limit = stats.gumbel_l.logpdf(times, *stats.gumbel_l.fit(times)).sum()
-        assert is_open[row] == (2 * (evidence.fits.loglik[sample] - limit) < CUTOFF)
+        assert is_open[row] == (2 * (fitted.fits.loglik[sample] - limit) < CUTOFF)
 
 
 def test_the_calibrated_cutoff_is_the_resamples_deviance_of_rank_95_in_99():
     test, truth = make(n=20)
-    evidence, lower, upper = analysed(test, truth, 1, "profile-calibrated", 99)
-    deviances = evidence.bootstrap[Statistic.DEVIANCE].ordered[0]
+    fitted, lower, upper = analysed(test, truth, 1, "profile-calibrated", 99)
+    deviances = fitted.bootstrap.distribution(Statistic.DEVIANCE).ordered[0]
     assert not np.isnan(deviances).any()
-    loglik, estimate = partial(oracle.loglik, "weibull", plan=test.plan), evidence.estimate[0]
+    loglik, estimate = (
+        partial(oracle.loglik, "weibull", plan=oracle.plan_of(test)),
+        fitted.mle.values[0],
+    )
 
-    first = test.generate(estimate[None], evidence.seeds + np.array([0, 0, 1], np.uint64))
+    first = test.generate(estimate[None], fitted.seeds + np.array([0, 0, 1], np.uint64))
     refit = test.fit(first, 1).estimate[0]
     for place in range(3):
         expected = deviance(
             partial(loglik, records=first.records(0)), refit, place, estimate[place]
         )
         assert abs(deviances[place] - expected).min() < 1e-4
-        observed = partial(loglik, records=evidence.samples.records(0))
+        observed = partial(loglik, records=fitted.samples.records(0))
         for bound in (lower[0, place], upper[0, place]):
             at_bound = deviance(observed, estimate, place, bound)
             assert at_bound == pytest.approx(deviances[place, 94], abs=1e-5)

@@ -7,9 +7,9 @@ import pytest
 from life_tests import composed, draw, seeds
 
 import simstudy
-from simstudy.inference.evidence import Statistic
-from simstudy.inference.fits import Status
-from simstudy.inference.replication import Analysis
+from simstudy.inference.replication import Inference
+from simstudy.inference.resamples import Statistic
+from simstudy.variables import Status
 
 MAIN_SPEC = Path(__file__).parents[2] / "experiments" / "jayathilaka-han" / "spec.toml"
 STEPS = {"k": 3, "n": 30, "tau": 20, "pi": 0.1, "stress_range": [0.1, 1.0], "beta": -1.0}
@@ -19,24 +19,24 @@ GROUPS = {"n1": 20, "n2": 20, "m1": 12, "m2": 12, "scheme": "first", "alpha": 1.
 def assert_as_tight_fits(test, truth, parents, resamples):
     """Returns the share of the resamples that the shortcut settled."""
     own_seeds = seeds(parents)
-    analysis = Analysis(["percentile"], [0.95], resamples)
-    evidence = analysis.evidence(test, draw(test, truth, parents), own_seeds)
-    own_seeds = own_seeds[evidence.usable]
+    inference = Inference(["percentile"], [0.95], resamples)
+    fitted = inference.fitted(test, draw(test, truth, parents), own_seeds)
+    own_seeds = own_seeds[fitted.usable]
     each_seed = own_seeds.repeat(resamples, axis=0)
     each_seed[:, 2] += np.tile(np.arange(1, resamples + 1, dtype=np.uint64), len(own_seeds))
-    start = evidence.parameters.repeat(resamples, axis=0)
+    start = fitted.mle.parameters.repeat(resamples, axis=0)
     drawn = test.generate(start, each_seed)
     # From the parent, since a rare sample has two maxima. Each refit squares the error.
     tight = test.fit(drawn, len(start), start)
     polished = test.fit(drawn, len(start), test.fit(drawn, len(start), tight.estimate).estimate)
     expected = polished.estimate.reshape(-1, resamples, len(truth)).swapaxes(1, 2)
 
-    quick = test.resample(evidence.parameters, own_seeds, resamples)
-    settled = ~np.isinf(quick)
+    quick, is_unfinished = test.resample(fitted.mle.parameters, own_seeds, resamples)
+    settled = np.broadcast_to(~is_unfinished[:, None], quick.shape)
     np.testing.assert_allclose(quick[settled], expected[settled], rtol=0, atol=1e-6)
-    unidentified = np.isnan(quick[:, 0]).ravel()
+    unidentified = (np.isnan(quick[:, 0]) & ~is_unfinished).ravel()
     np.testing.assert_array_equal(unidentified, tight.status == Status.NOT_IDENTIFIABLE)
-    kept = evidence.bootstrap[Statistic.ESTIMATE].ordered
+    kept = fitted.bootstrap.distribution(Statistic.ESTIMATE).ordered
     np.testing.assert_allclose(kept, np.sort(expected), rtol=0, atol=1e-6)
     return settled.mean()
 
@@ -46,7 +46,7 @@ def test_resamples_in_every_published_cell():
     scenarios = [
         study.parsed.model.scenario(cell, study.parsed.options) for cell in study.parsed.grid
     ]
-    settled = [assert_as_tight_fits(*each[:2], 20, 250) for each in scenarios]
+    settled = [assert_as_tight_fits(each.test, each.parameters, 20, 250) for each in scenarios]
     assert len(settled) == 108
     assert min(settled) > 0.5
 

@@ -46,15 +46,15 @@ def test_each_design_has_its_own_store_and_table(cli, out, tmp_path):
 def test_the_equation_and_the_general_solver_agree(folder):
     study = simstudy.Study.from_toml(folder / "spec.toml")
     seeds = np.random.default_rng(1).integers(0, 2**64, (40, 3), np.uint64)
-    for cell in study.parsed.grid:
+    model, options = study.parsed.model, study.parsed.options
+    for cell in study.cells:
         # The second has so few failures that some samples have no estimate.
         for each in (cell, cell | {"alpha": 5.5}):
-            test, truth, _ = study.parsed.model.scenario(each, study.parsed.options)
+            scenario = model.scenario(each, options)
+            test, truth = scenario.test, scenario.parameters
             samples = test.generate(np.tile(truth, (len(seeds), 1)), seeds)
-            roots = [TimeOnTest.of(samples, samples.records(i)).estimate() for i in range(40)]
-            general = study.parsed.model.replicate(each, study.parsed.options, seeds)["estimate"][
-                :, :2
-            ]
+            roots = [TimeOnTest.of(samples.steps, samples.records(i)).estimate() for i in range(40)]
+            general = model.replicate(each, options, seeds)["estimate"][:, :2]
             np.testing.assert_allclose(roots, general, atol=1e-6)
 
 

@@ -6,7 +6,7 @@ import studies
 from planning_cells import EXPONENTIAL, PAPER, assessed, best
 from scipy import special, stats
 
-from simstudy.planning import estimability
+from simstudy.lifetest.at_risk import scheme, timed
 
 DRAWS = 20_000
 SMALL = {"n": 7, "tau": 6, "pi": None}
@@ -31,15 +31,14 @@ CASES = {
 @pytest.mark.parametrize(("model", "cell"), CASES.values(), ids=CASES)
 def test_the_chance_of_being_estimable_is_that_of_simulated_tests(model, cell):
     study = studies.study(fixed=cell, model=model)
-    test, truth, _ = study.parsed.model.scenario(study.parsed.grid[0], study.parsed.options)
+    scenario = study.parsed.model.scenario(study.cells[0], study.parsed.options)
+    test, truth = scenario.test, scenario.parameters
     seeds = np.random.default_rng(1).integers(0, 2**64, (DRAWS, 3), np.uint64)
     samples = test.generate(np.tile(truth, (DRAWS, 1)), seeds)
-    sample, row, _ = samples.groups()
-    edges = samples.edges[sample // samples.width]
-    hit, step = np.nonzero((edges[..., 0] <= row[:, None]) & (row[:, None] < edges[..., 1]))
-    pairs = np.unique(np.column_stack([sample[hit], test.plan.level[step]]), axis=0)
+    sample, step, _ = samples.failures()
+    pairs = np.unique(np.column_stack([sample, scenario.design.plan.levels[step]]), axis=0)
     stresses = np.bincount(pairs[:, 0].astype(int), minlength=DRAWS)[:DRAWS]
-    count = int((stresses >= (2 if test.law.effect else 1)).sum())
+    count = int((stresses >= (2 if test.model.slope_count else 1)).sum())
     assert stats.binomtest(count, DRAWS, assessed(cell, model).estimable).pvalue > 1e-4
 
 
@@ -65,8 +64,8 @@ def test_a_large_type_ii_test_has_the_binomial_tail():
 @pytest.mark.parametrize("name", ["repeated stress", "type II"])
 def test_the_simulated_chain_agrees_with_the_exact_one(name, monkeypatch):
     exact = assessed(CASES[name][1]).estimable
-    monkeypatch.setattr(estimability, "_MOST_TERMS", 0)
-    monkeypatch.setattr(estimability, "_MOST_FAILURES", 0)
+    monkeypatch.setattr(timed, "_MOST_TERMS", 0)
+    monkeypatch.setattr(scheme, "_MOST_UNSIMULATED", 0)
     assert 0 < abs(assessed(CASES[name][1]).estimable - exact) < 4 * 0.0016
 
 

@@ -126,3 +126,24 @@ def test_every_ignored_parameter_gets_a_warning(caplog):
     studies.study({"distribution": ["exponential"]}, {"sigma": 0.8, "lambda": 2, "theta": 1})
     assert [name in caplog.text for name in ("sigma", "lambda", "theta")] == [True] * 3
     assert len(caplog.records) == 3
+
+
+def test_a_study_shows_its_spec_through_attributes_that_cannot_be_changed():
+    study = studies.study(
+        {"n": [10, 20], "pi": [0.0, 0.1, 0.2]}, seed=7, precision={"bias": {"relative": 0.1}}
+    )
+    spec = study.to_dict()
+    for key in ("model", "seed", "replications", "intervals", "level", "resamples", "fixed"):
+        assert getattr(study, key) == spec[key]
+    assert study.grid == {"n": (10, 20), "pi": (0.0, 0.1, 0.2)}
+    assert study.precision["bias"] == {"relative": 0.1}
+    assert [(cell["n"], cell["pi"]) for cell in study.cells[2:4]] == [(10, 0.2), (20, 0.0)]
+    assert (len(list(study.cells)), study.cells[-1]["pi"]) == (6, 0.2)
+
+    with pytest.raises(AttributeError):
+        study.seed = 8
+    for table in (study.grid, study.fixed, study.precision["bias"], study.estimands):
+        with pytest.raises(TypeError):
+            table["n"] = 5
+    study.cells[0]["alpha"] = study.to_dict()["fixed"]["alpha"] = 99.0
+    assert study.to_dict() == spec

@@ -34,7 +34,49 @@ def heat_map(
     labels: Labels = None,
     ax: Target = None,
 ) -> Drawn:
-    """A statistic over `x` and `y`. Colours diverge from the nominal level or from no bias."""
+    """Plot a measure in colour over two factors.
+
+    Colours diverge from the nominal level, or from no bias.
+
+    Parameters
+    ----------
+    summary : pandas.DataFrame or xarray.Dataset
+        From `simstudy.summarize`, or the results themselves.
+    statistic : str
+        A measure of the summary, such as "bias", "rmse", "coverage" or "width".
+    x, y : str or list of str
+        The settings along the two axes.
+    row, column : str or list of str, optional
+        The settings whose values each get a row, or a column, of panels.
+    where : mapping, optional
+        The values to keep, such as ``{"n": [20, 40], "parameter": "beta"}``. Nothing is averaged,
+        so each setting that varies must have one value here or else a role in the plot.
+        "parameter", "method", "level" and "estimator" take a free role by themselves.
+    scale : {"linear", "log"}, default "linear"
+        That of the statistic.
+    labels : mapping of str to str, optional
+        Text to show in place of a name or value, such as ``{"bca": "BCa"}``.
+    ax : Axes, array of Axes or Figure, optional
+        Axes for each panel, or an empty figure; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; with rows or columns of panels, an array of them.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> results = simstudy.run(study, progress=False)
+    >>> ax = simstudy.plots.heat_map(results, "bias", x="n", y="parameter")
+    >>> ax.figure.savefig("bias.png")
+    """
     roles = {"x": x, "y": y, "row": row, "column": column}
     points = points_of(Lookup(summary_of(summary)), "heat_map", statistic, where, roles)
     return draw_heat_map(points, scale, Wording(labels), ax)

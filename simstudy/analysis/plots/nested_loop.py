@@ -34,9 +34,49 @@ def nested_loop(
     labels: Labels = None,
     ax: Target = None,
 ) -> Drawn:
-    """A statistic in every cell, in the order of `loops`, with the outermost setting first.
+    """Plot a measure in every cell, side by side, as Rücker & Schwarzer (2014) do.
 
-    By default the loops are all the settings that vary and have no other role.
+    Parameters
+    ----------
+    summary : pandas.DataFrame or xarray.Dataset
+        From `simstudy.summarize`, or the results themselves.
+    statistic : str
+        A measure of the summary, such as "bias", "rmse", "coverage" or "width".
+    loops : str or list of str, optional
+        The settings by which the cells are ordered, outermost first. By default, all that vary and
+        have no other role.
+    by : str or list of str, optional
+        The settings whose values each get a line.
+    row, column : str or list of str, optional
+        The settings whose values each get a row, or a column, of panels.
+    where : mapping, optional
+        The values to keep, such as ``{"n": [20, 40], "parameter": "beta"}``. Nothing is averaged,
+        so each setting that varies must have one value here or else a role in the plot.
+        "parameter", "method", "level" and "estimator" take a free role by themselves.
+    scale : {"linear", "log"}, default "linear"
+        That of the statistic.
+    labels : mapping of str to str, optional
+        Text to show in place of a name or value, such as ``{"bca": "BCa"}``.
+    ax : Axes, array of Axes or Figure, optional
+        Axes for each panel, or an empty figure; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; with rows or columns of panels, an array of them.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> results = simstudy.run(study, progress=False)
+    >>> ax = simstudy.plots.nested_loop(results, "rmse", where={"parameter": "sigma"})
+    >>> ax.figure.savefig("rmse.png")
     """
     roles = {"loops": loops, "by": by, "row": row, "column": column}
     points = points_of(Lookup(summary_of(summary)), "nested_loop", statistic, where, roles)

@@ -30,10 +30,44 @@ def sampling_distribution(
     labels: Labels = None,
     ax: Target = None,
 ) -> Drawn:
-    """A histogram of one cell's estimates to a panel, under their asymptotic normal density.
+    """Plot a histogram of a cell's estimates, under their asymptotic normal density.
 
     Without an asymptotic variance the normal has the median standard error; without that, or
     without a true value, it has the estimates' own mean and variance. The legend says which.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        From `simstudy.run` or `simstudy.open_results`.
+    row, column : str or list of str, optional
+        The settings whose values each get a row, or a column, of panels.
+    where : mapping, optional
+        The values to keep, such as ``{"n": [20, 40], "parameter": "beta"}``. Nothing is averaged,
+        so each setting that varies must have one value here or else a role in the plot.
+        "parameter", "method", "level" and "estimator" take a free role by themselves.
+    labels : mapping of str to str, optional
+        Text to show in place of a name or value, such as ``{"bca": "BCa"}``.
+    ax : Axes, array of Axes or Figure, optional
+        Axes for each panel, or an empty figure; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; with rows or columns of panels, an array of them.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> results = simstudy.run(study, progress=False)
+    >>> axes = simstudy.plots.sampling_distribution(results, where={"n": 10})
+    >>> len(axes)  # a panel for each parameter
+    2
     """
     cells = Replications(results, where, {"row": row, "column": column}, _DEFAULTS, intervals=False)
     panels = Panels(cells.selection, ax, Wording(labels), (2.6, 2.3), grid=None)

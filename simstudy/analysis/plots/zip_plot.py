@@ -35,10 +35,43 @@ def zip_plot(
     labels: Labels = None,
     ax: Target = None,
 ) -> Drawn:
-    """One cell's intervals to a panel, stacked so that those which miss are on top.
+    """Plot every interval of a cell, stacked so that those which miss the true value are on top.
 
     They are ranked by the estimate's error over the interval's reach on that side. For a Wald
     interval this is the order of |z|, and for any other it needs no standard error.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        From `simstudy.run` or `simstudy.open_results`.
+    row, column : str or list of str, optional
+        The settings whose values each get a row, or a column, of panels.
+    where : mapping, optional
+        The values to keep, such as ``{"n": [20, 40], "parameter": "beta"}``. Nothing is averaged,
+        so each setting that varies must have one value here or else a role in the plot.
+        "parameter", "method", "level" and "estimator" take a free role by themselves.
+    labels : mapping of str to str, optional
+        Text to show in place of a name or value, such as ``{"bca": "BCa"}``.
+    ax : Axes, array of Axes or Figure, optional
+        Axes for each panel, or an empty figure; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; with rows or columns of panels, an array of them.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> results = simstudy.run(study, progress=False)
+    >>> ax = simstudy.plots.zip_plot(results, where={"n": 10, "parameter": "sigma"})
+    >>> ax.figure.savefig("zip.png")
     """
     cells = Replications(results, where, {"row": row, "column": column}, _DEFAULTS, intervals=True)
     panels = Panels(cells.selection, ax, Wording(labels), (2.5, 2.6), grid=None)

@@ -22,13 +22,56 @@ from simstudy.variables import PENDING, SUMMARY_COLUMNS, UNDECIDED, UNMET
 
 
 def summarize(results: xr.Dataset) -> pd.DataFrame:
-    """One row per cell and measure, with its Monte Carlo standard error and the count behind it.
+    """Reduce a study's results to performance measures, each with its Monte Carlo standard error.
 
-    The columns are the settings that vary, `level` if there are several, then `parameter, method,
-    statistic, value, mcse, count`. `attrs` describes the run, and counts its `finished` and
-    `planned` replications. With a target, `attrs["capped"]` has a line for each cell short of it.
-    Where a few replications carry most of an MSE, `attrs["mse_note"]` says so and names the worst
-    cells, and `attrs["dominated_cells"]` has a line for each.
+    A replication that has no estimate is left out of the measures, and is counted in ``estimable``.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        From `run` or `open_results`, or a selection from those.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell and measure. The columns are the settings that vary, ``level`` if there
+        are several, and then these:
+
+        ``parameter``, ``method``
+            What was estimated, and by which interval; empty where they do not apply.
+        ``statistic``
+            Such as "estimable", "mean", "median", "bias", "relative_bias", "variance", "mse" and
+            "rmse"; "cov_A_B" for two parameters; and "coverage", "width", "lower" and "upper" for
+            an interval.
+        ``value``, ``mcse``, ``count``
+            The measure, its Monte Carlo standard error, and the replications behind it.
+
+        Its ``attrs`` describe the run, and count the ``finished`` and ``planned`` replications.
+        With a target, ``capped`` has a line for each cell that is short of it. Where a few
+        replications carry most of an MSE, ``mse_note`` says so, and ``dominated_cells`` has a line
+        for each cell.
+
+    References
+    ----------
+    Morris, T. P., White, I. R. and Crowther, M. J. (2019). Using simulation studies to evaluate
+    statistical methods. Statistics in Medicine 38, 2074-2102.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> results = simstudy.run(study, progress=False)
+    >>> summary = simstudy.summarize(results)
+    >>> bias = summary.query("parameter == 'sigma' and statistic == 'bias'")
+    >>> print(bias[["n", "value", "mcse", "count"]].round(3).to_string(index=False))
+     n  value  mcse  count
+    10 -0.027 0.009    200
+    40 -0.013 0.005    200
     """
     if not isinstance(results, xr.Dataset) or "status" not in results:
         raise InputError(

@@ -24,10 +24,39 @@ _log = logging.getLogger(__name__)
 
 
 def open_results(store: StorePath) -> xr.Dataset:
-    """The results in a store. Large ones stay on disk, and are read as they are indexed.
+    """Open the results in a store, whether or not its run has finished.
 
-    A replication that has not been computed has status -1, as has one after the point where a
-    target stopped its cell. Reading a damaged chunk raises IncompleteError.
+    Parameters
+    ----------
+    store : str or path-like
+        The folder that `run`, or ``simstudy run --out``, wrote.
+
+    Returns
+    -------
+    xarray.Dataset
+        As `run` returns it. A replication that has not been computed has status -1, as has one
+        after the point where a target stopped its cell. Large results stay on disk, and are read as
+        they are indexed.
+
+    Raises
+    ------
+    InputError
+        If there is no store there.
+    IncompleteError
+        When a damaged part of the store is read.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> study = simstudy.Study(
+    ...     model="single-sample",
+    ...     replications=200,
+    ...     grid={"n": [10, 40]},
+    ...     fixed={"distribution": "weibull", "alpha": 0.0, "sigma": 0.5, "tau": 1.5},
+    ... )
+    >>> _ = simstudy.run(study, "study.zarr", progress=False)
+    >>> simstudy.open_results("study.zarr")["truth"].sel(n=10).values
+    array([0. , 0.5])
     """
     opened = Store.open(store)
     results = results_of(opened, opened.manifest.spec)

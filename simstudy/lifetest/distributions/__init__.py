@@ -9,12 +9,13 @@ from simstudy.lifetest.distributions.loglogistic import LogLogistic
 from simstudy.lifetest.distributions.lognormal import Lognormal
 from simstudy.lifetest.distributions.weibull import Weibull
 
+# Results list parameters in the order in which they first appear here, and stores rely on that.
 DISTRIBUTIONS: dict[str, Family] = {
     "weibull": Weibull(),
     "lognormal": Lognormal(),
     "loglogistic": LogLogistic(),
     "exponential": Exponential(),
     "generalized-exponential": GeneralizedExponential(),
-    "linear-exponential": LinearExponential(),
     "generalized-logistic": GeneralizedLogistic(),
+    "linear-exponential": LinearExponential(),
 }

@@ -2,18 +2,19 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from simstudy.compiled import Real, Static
 from simstudy.compiled.jet import through
 from simstudy.compiled.maths import exp, log
-from simstudy.inference.newton import Region
+from simstudy.inference.parameters import Parameter, positive
+from simstudy.inference.solvers.objective import Region
 
-Parameters = tuple[Real, ...]
+Values = tuple[Real, ...]  # one for each parameter, as reported or in working form
 
 
 class Age(NamedTuple):
-    """Time at the reference stress that wears a unit as much. An unused form costs nothing."""
+    """A unit's age on the distribution's own clock. Compiled, an unused form costs nothing."""
 
     time: Real
     log_time: Real
@@ -21,70 +22,109 @@ class Age(NamedTuple):
 
 @dataclass(frozen=True)
 class Family(Static, ABC):
-    """The law of the age at failure.
+    """The distribution of the age at failure.
 
     The solver moves `working` parameters, which describe age measured in a unit exp(log_unit)
-    near the mean life. Its path is then the same in any units.
+    near the mean life. Its path is then the same in any units. Unless a family says otherwise,
+
+        working parameter = link(parameter) - time_power x log_unit.
     """
 
-    parameters: ClassVar[tuple[str, ...]]
-    positive: ClassVar[tuple[str, ...]] = ()
-    scales: ClassVar[int] = 1  # how many of the first parameters depend on the unit of time
-    region: ClassVar[Region] = Region()  # of the working parameters
-    whole_line: ClassVar[bool] = False  # lifetimes can be negative
-    compiled: ClassVar[bool] = True  # its formulas can be traced
-    start: ClassVar[tuple[float, ...]]  # working parameters for a mean life of about 1
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def start(self) -> Values:
+        """Working parameters that give a mean life of about 1."""
+        return (0.0,) * len(self.parameters)
+
+    @property
+    def region(self) -> Region:
+        """Where the working parameters may lie."""
+        return Region(tuple(i for i, each in enumerate(self.parameters) if each.may_be_zero))
+
+    @property
+    def whole_line(self) -> bool:
+        """Whether lifetimes can be negative."""
+        return False
+
+    @property
+    def compiled(self) -> bool:
+        """Whether its formulas can be traced into kernels."""
+        return True
 
     @property
     def rescales(self) -> bool:
         """Whether its parameters can absorb a change in the unit of time."""
-        return True
+        return any(parameter.time_power for parameter in self.parameters)
+
+    @property
+    def place_of_slopes(self) -> int:
+        """Results list the effect of stress after the parameters that have a unit of time."""
+        return sum(1 for parameter in self.parameters if parameter.time_power)
+
+    def to_working(self, parameters: Values, log_unit: Real) -> Values:
+        pairs = zip(self.parameters, parameters, strict=True)
+        return self._in_unit(tuple(each.link.apply(value) for each, value in pairs), -log_unit)
+
+    def from_working(self, working: Values, log_unit: Real) -> Values:
+        pairs = zip(self.parameters, self.unconstrained(working, log_unit), strict=True)
+        return tuple(each.link.invert(value) for each, value in pairs)
+
+    def unconstrained(self, working: Values, log_unit: Real) -> Values:
+        """The parameters, with logarithms for those that cannot be negative.
+
+        These are found without passing through the parameters, which may overflow.
+        """
+        return self._in_unit(working, log_unit)
+
+    def _in_unit(self, linked: Values, log_ratio: Real) -> Values:
+        return tuple(
+            value + log_ratio * each.time_power if each.time_power else value
+            for each, value in zip(self.parameters, linked, strict=True)
+        )
 
     @abstractmethod
-    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters: ...
+    def log_density(self, working: Values, age: Age) -> Real: ...
 
     @abstractmethod
-    def from_working(self, working: Parameters, log_unit: Real) -> Parameters: ...
+    def log_survival(self, working: Values, age: Age) -> Real: ...
 
     @abstractmethod
-    def log_density(self, working: Parameters, age: Age) -> Real: ...
-
-    @abstractmethod
-    def log_survival(self, working: Parameters, age: Age) -> Real: ...
-
-    @abstractmethod
-    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+    def age_at(self, working: Values, cumulative_hazard: Real) -> Age:
         """The inverse of -log_survival."""
 
     @abstractmethod
-    def mean(self, working: Parameters) -> Real: ...
+    def mean(self, working: Values) -> Real: ...
 
-    def log_hazard(self, working: Parameters, age: Age) -> Real:
+    def log_hazard(self, working: Values, age: Age) -> Real:
         """Override it if the difference loses digits, because log S can be huge."""
         return self.log_density(working, age) - self.log_survival(working, age)
 
-    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
-        """The parameters, with logarithms for those that cannot be negative.
+    def log_cumulative_hazard(self, working: Values, age: Age) -> Real:
+        """log(-log S). Override it to keep it early in life, where log S underflows to 0."""
+        return log(-self.log_survival(working, age))
 
-        Override it if the parameters themselves can overflow.
-        """
-        values = self.from_working(working, log_unit)
-        return tuple(
-            log(values[i]) if name in self.positive or i in self.region.nonnegative else values[i]
-            for i, name in enumerate(self.parameters)
-        )
+    def log_mean(self, working: Values) -> Real:
+        """Override it if the mean itself may overflow."""
+        return log(self.mean(working))
 
 
 @dataclass(frozen=True)
 class LogLocationScale(Family):
     """log(age) = alpha + sigma Z, for a standard Z.
 
-    The working parameters are alpha / sigma and 1 / sigma. Z is linear in them, so that Newton's
-    method needs fewer steps than with alpha and log sigma.
+    The working parameters are a = (alpha - log_unit) / sigma and s = 1 / sigma. Then
+    z = s log(age) - a is linear in them, so Newton's method needs fewer steps than with alpha
+    and log sigma.
     """
 
-    parameters = ("alpha", "sigma")
-    positive = ("sigma",)
+    parameters = (Parameter("alpha", time_power=1), positive("sigma"))
     start = (0.0, 1.0)
 
     @abstractmethod
@@ -101,32 +141,44 @@ class LogLocationScale(Family):
     def standard_log_moment(self, sigma: Real) -> Real:
         """log E exp(sigma Z)."""
 
-    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
+    @abstractmethod
+    def standard_log_cumulative_hazard(self, z: Real) -> Real:
+        """log(-standard_log_survival), far into both tails."""
+
+    def to_working(self, parameters: Values, log_unit: Real) -> Values:
         alpha, sigma = parameters
         return (alpha - log_unit) / sigma, 1.0 / sigma
 
-    def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
+    def from_working(self, working: Values, log_unit: Real) -> Values:
         a, s = working
         return a / s + log_unit, 1.0 / s
 
-    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
+    def unconstrained(self, working: Values, log_unit: Real) -> Values:
         a, s = working
         return a * exp(-log(s)) + log_unit, -log(s)
 
-    def log_density(self, working: Parameters, age: Age) -> Real:
+    def log_density(self, working: Values, age: Age) -> Real:
         a, s = working
         z = age.log_time * s - a
         return through(self.standard_log_density, z) + log(s) - age.log_time
 
-    def log_survival(self, working: Parameters, age: Age) -> Real:
+    def log_survival(self, working: Values, age: Age) -> Real:
         a, s = working
         return through(self.standard_log_survival, age.log_time * s - a)
 
-    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+    def age_at(self, working: Values, cumulative_hazard: Real) -> Age:
         a, s = working
         log_time = (a + self.standard_at(cumulative_hazard)) * (1.0 / s)
         return Age(exp(log_time), log_time)
 
-    def mean(self, working: Parameters) -> Real:
+    def mean(self, working: Values) -> Real:
         a, s = working
         return exp(a / s + self.standard_log_moment(1.0 / s))
+
+    def log_cumulative_hazard(self, working: Values, age: Age) -> Real:
+        alpha, sigma = self.from_working(working, 0.0)
+        return through(self.standard_log_cumulative_hazard, (age.log_time - alpha) / sigma)
+
+    def log_mean(self, working: Values) -> Real:
+        alpha, sigma = self.from_working(working, 0.0)
+        return alpha + self.standard_log_moment(sigma)

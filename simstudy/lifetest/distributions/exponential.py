@@ -4,28 +4,28 @@ from dataclasses import dataclass
 
 from simstudy.compiled import Real
 from simstudy.compiled.maths import exp, log
-from simstudy.lifetest.distributions.base import Age, Family, Parameters
+from simstudy.inference.parameters import Parameter
+from simstudy.lifetest.distributions.base import Age, Family, Values
 
 
 @dataclass(frozen=True)
 class Exponential(Family):
-    parameters = ("alpha",)
-    start = (0.0,)
+    parameters = (Parameter("alpha", time_power=1),)
 
-    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
-        return (parameters[0] - log_unit,)
-
-    def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
-        return (working[0] + log_unit,)
-
-    def log_density(self, working: Parameters, age: Age) -> Real:
+    def log_density(self, working: Values, age: Age) -> Real:
         return self.log_survival(working, age) - working[0]
 
-    def log_survival(self, working: Parameters, age: Age) -> Real:
+    def log_survival(self, working: Values, age: Age) -> Real:
         return -age.time * exp(-working[0])
 
-    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+    def age_at(self, working: Values, cumulative_hazard: Real) -> Age:
         return Age(cumulative_hazard * exp(working[0]), log(cumulative_hazard) + working[0])
 
-    def mean(self, working: Parameters) -> Real:
+    def mean(self, working: Values) -> Real:
         return exp(working[0])
+
+    def log_cumulative_hazard(self, working: Values, age: Age) -> Real:
+        return age.log_time - working[0]
+
+    def log_mean(self, working: Values) -> Real:
+        return working[0]

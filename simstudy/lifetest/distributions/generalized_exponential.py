@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 from simstudy.compiled import Real
 from simstudy.compiled.gamma import digamma
-from simstudy.compiled.jet import value_of
+from simstudy.compiled.jet import through, value_of
 from simstudy.compiled.maths import exp, log, log1mexp, where
-from simstudy.lifetest.distributions.base import Age, Family, Parameters
+from simstudy.inference.parameters import positive
+from simstudy.lifetest.distributions.base import Age, Family, Values
+from simstudy.lifetest.distributions.tails import log_cumulative_hazard_from
 
 _FAR = 36.0  # beyond it, exp(-x) is lost in rounding beside 1
 _VERY_FAR = 200.0  # beyond it, the derivatives of functions of exp(-x) may overflow
@@ -16,28 +18,24 @@ _VERY_FAR = 200.0  # beyond it, the derivatives of functions of exp(-x) may over
 class GeneralizedExponential(Family):
     """The working parameters are the logarithms."""
 
-    parameters = positive = ("alpha", "lambda")
-    start = (0.0, 0.0)
+    parameters = (positive("alpha", time_power=-1), positive("lambda"))
 
-    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
-        return log(parameters[0]) + log_unit, log(parameters[1])
+    def log_density(self, working: Values, age: Age) -> Real:
+        log_rate, log_shape = working
+        x, shape = exp(log_rate) * age.time, exp(log_shape)
+        return log_rate + log_shape - x + (shape - 1.0) * log1mexp(-x)
 
-    def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
-        return exp(working[0] - log_unit), exp(working[1])
-
-    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
-        return working[0] - log_unit, working[1]
-
-    def log_density(self, working: Parameters, age: Age) -> Real:
-        rate, shape = map(exp, working)
-        x = rate * age.time
-        return sum(working) - x + (shape - 1.0) * log1mexp(-x)
-
-    def log_survival(self, working: Parameters, age: Age) -> Real:
+    def log_survival(self, working: Values, age: Age) -> Real:
         rate, shape = map(exp, working)
         return log1mexp(shape * log1mexp(-rate * age.time))
 
-    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+    def log_cumulative_hazard(self, working: Values, age: Age) -> Real:
+        log_rate, log_shape = working
+        log_x = log_rate + age.log_time
+        depth = log_shape - exp(log_x) + through(beyond_gumbel, log_x)  # log(-log F)
+        return through(lambda y: log_cumulative_hazard_from(-exp(y), log_exponential_cdf(y)), depth)
+
+    def age_at(self, working: Values, cumulative_hazard: Real) -> Age:
         log_cdf, log_rate, log_shape = log1mexp(-cumulative_hazard), *working
         time = -log1mexp(log_cdf * exp(-log_shape)) * exp(-log_rate)
         # Those formulas overflow if the shape is huge or tiny, where these limits are exact.
@@ -46,7 +44,7 @@ class GeneralizedExponential(Family):
         log_x = log_cdf * exp(-log_shape)
         return Age(time, where(value_of(log_x) < -_VERY_FAR, log_x - log_rate, log(time)))
 
-    def mean(self, working: Parameters) -> Real:
+    def mean(self, working: Values) -> Real:
         log_rate, log_shape = working
         top = where(value_of(log_shape) > _FAR, log_shape, digamma(exp(log_shape) + 1.0))
         return (top - digamma(1.0)) * exp(-log_rate)

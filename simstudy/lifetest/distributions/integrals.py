@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simstudy.inference.fits import Array
+from simstudy.arrays import Array
 from simstudy.inference.quadrature import gauss_legendre, tanh_sinh
 
 Curve = Callable[[Array], Array]

@@ -7,6 +7,7 @@ from simstudy.compiled import Jet, Real
 from simstudy.compiled.jet import value_of
 from simstudy.compiled.maths import erfcx, exp, log, log1p, ndtri_exp, where
 from simstudy.lifetest.distributions.base import LogLocationScale
+from simstudy.lifetest.distributions.tails import log_cumulative_hazard_from
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class Lognormal(LogLocationScale):
             return value
         hazard = where(x > 0.0, 1.0, density) / where(x > 0.0, mills, 1.0 - density * mills)
         return z.chain(value, -hazard, hazard * (x - hazard))
+
+    def standard_log_cumulative_hazard(self, z: Real) -> Real:
+        """Z is symmetric, so F(z) = S(-z)."""
+        return log_cumulative_hazard_from(
+            self.standard_log_survival(-z), self.standard_log_survival(z)
+        )
 
     def standard_at(self, cumulative_hazard: Real) -> Real:
         return -ndtri_exp(-cumulative_hazard)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from simstudy.compiled import Real
-from simstudy.inference.newton import Region
-from simstudy.lifetest.distributions.base import Age, Parameters
+from simstudy.lifetest.distributions.base import Age, Values
 from simstudy.lifetest.distributions.reparametrised import Reparametrised
 
 
@@ -13,30 +12,29 @@ class InNaturalParameters(Reparametrised):
     """For the coordinate-wise solver, which is defined by the parameters that it holds fixed."""
 
     @property
-    def region(self) -> Region:  # type: ignore[override]
-        return Region(self.inner.region.nonnegative)
-
-    @property
-    def start(self) -> Parameters:  # type: ignore[override]
+    def start(self) -> Values:
         return self.inner.from_working(self.inner.start, 0.0)
 
-    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
+    def to_working(self, parameters: Values, log_unit: Real) -> Values:
         return self.inner.from_working(self.inner.to_working(parameters, log_unit), 0.0)
 
-    def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
+    def from_working(self, working: Values, log_unit: Real) -> Values:
         return self.inner.from_working(self._inner(working), log_unit)
 
-    def log_density(self, working: Parameters, age: Age) -> Real:
+    def unconstrained(self, working: Values, log_unit: Real) -> Values:
+        return self.inner.unconstrained(self._inner(working), log_unit)
+
+    def log_density(self, working: Values, age: Age) -> Real:
         return self.inner.log_density(self._inner(working), age)
 
-    def log_survival(self, working: Parameters, age: Age) -> Real:
+    def log_survival(self, working: Values, age: Age) -> Real:
         return self.inner.log_survival(self._inner(working), age)
 
-    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+    def age_at(self, working: Values, cumulative_hazard: Real) -> Age:
         return self.inner.age_at(self._inner(working), cumulative_hazard)
 
-    def mean(self, working: Parameters) -> Real:
+    def mean(self, working: Values) -> Real:
         return self.inner.mean(self._inner(working))
 
-    def _inner(self, working: Parameters) -> Parameters:
+    def _inner(self, working: Values) -> Values:
         return self.inner.to_working(working, 0.0)

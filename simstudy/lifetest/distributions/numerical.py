@@ -1,5 +1,6 @@
 """A distribution known only by its density, survival and quantile functions."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,14 +10,14 @@ import numpy as np
 from simstudy.compiled import Jet, Real
 from simstudy.compiled.differences import differenced
 from simstudy.compiled.maths import exp, log
-from simstudy.inference.newton import Region
+from simstudy.inference.parameters import Parameter
+from simstudy.inference.solvers.objective import Region
 from simstudy.lifetest.distributions import integrals
-from simstudy.lifetest.distributions.base import Age, Family, Parameters
+from simstudy.lifetest.distributions.base import Age, Family, Values
 
 _PROBABILITIES = np.linspace(0.05, 0.95, 19)
-_FAR_TAIL = (
-    1e-3  # a smaller probability, if found by subtraction from 1, is too rough to difference
-)
+# A smaller probability, if found by subtraction from 1, is too rough to difference.
+_FAR_TAIL = 1e-3
 _ROUNDING = 2.0**-53  # the spacing of the numbers just below 1
 
 
@@ -27,48 +28,40 @@ class Numerical(Family):
     density: Callable[..., Real]
     survival: Callable[..., Real]
     quantile: Callable[..., Real]
-    parameters: tuple[str, ...]  # type: ignore[misc]
-    positive: tuple[str, ...]  # type: ignore[misc]
+    declared: tuple[Parameter, ...]  # as the user gave them, with no powers of time
     typical: tuple[float, ...]
 
     compiled = False
 
-    @property
-    def scales(self) -> int:  # type: ignore[override]
-        return len(self.parameters)
+    @functools.cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        pairs = zip(self.declared, self._time_powers(), strict=True)
+        return tuple(dataclasses.replace(each, time_power=power) for each, power in pairs)
 
     @property
-    def region(self) -> Region:  # type: ignore[override]
+    def place_of_slopes(self) -> int:
+        return len(self.declared)
+
+    @property
+    def region(self) -> Region:
         """Only a shape is sure to be of moderate size, whatever the unit of time."""
-        shapes = [i for i, power in enumerate(self._powers) if self.rescales and not power]
-        return Region(escaping=tuple(i for i in shapes if self.parameters[i] in self.positive))
-
-    @property
-    def rescales(self) -> bool:
-        return any(self._powers)
+        if not self.rescales:
+            return Region()
+        is_shape = [each.is_positive and not each.time_power for each in self.parameters]
+        return Region(escaping=tuple(np.flatnonzero(is_shape).tolist()))
 
     @functools.cached_property
-    def start(self) -> Parameters:  # type: ignore[override]
-        median = self._log_quantile(0.5, *self._logged(self.typical))
+    def start(self) -> Values:
+        median = self._log_quantile(0.5, *self._linked_typical())
         return self.to_working(self.typical, float(median))
 
-    def to_working(self, parameters: Parameters, log_unit: Real) -> Parameters:
-        pairs = zip(self._logged(parameters), self._powers, strict=True)
-        return tuple(x - log_unit * power for x, power in pairs)
-
-    def from_working(self, working: Parameters, log_unit: Real) -> Parameters:
-        return tuple(self._named(*self.unconstrained(working, log_unit)).values())
-
-    def unconstrained(self, working: Parameters, log_unit: Real) -> Parameters:
-        return tuple(x + log_unit * power for x, power in zip(working, self._powers, strict=True))
-
-    def log_density(self, working: Parameters, age: Age) -> Real:
+    def log_density(self, working: Values, age: Age) -> Real:
         return differenced(functools.partial(self._log_of, self.density), age.log_time, *working)
 
-    def log_survival(self, working: Parameters, age: Age) -> Real:
+    def log_survival(self, working: Values, age: Age) -> Real:
         return differenced(functools.partial(self._log_of, self.survival), age.log_time, *working)
 
-    def age_at(self, working: Parameters, cumulative_hazard: Real) -> Age:
+    def age_at(self, working: Values, cumulative_hazard: Real) -> Age:
         if isinstance(cumulative_hazard, Jet):
             # A step in the probability itself could leave (0, 1).
             log_time = differenced(self._log_life_at, log(cumulative_hazard), *working)
@@ -76,22 +69,22 @@ class Numerical(Family):
             log_time = differenced(self._log_quantile, -np.expm1(-cumulative_hazard), *working)
         return Age(exp(log_time), log_time)
 
-    def mean(self, working: Parameters) -> Real:
+    def mean(self, working: Values) -> Real:
         return exp(self.log_mean(working))
 
-    def log_mean(self, working: Parameters) -> Real:
+    def log_mean(self, working: Values) -> Real:
         return differenced(self._log_mean, *working)
 
-    def log_cumulative_hazard(self, working: Parameters, age: Age) -> Real:
+    def log_cumulative_hazard(self, working: Values, age: Age) -> Real:
         return differenced(self._log_cumulative_hazard, age.log_time, *working)
 
-    def _logged(self, parameters: Parameters) -> Parameters:
-        pairs = zip(self.parameters, parameters, strict=True)
-        return tuple(log(x) if name in self.positive else x for name, x in pairs)
+    def _linked_typical(self) -> Values:
+        pairs = zip(self.declared, self.typical, strict=True)
+        return tuple(each.link.apply(value) for each, value in pairs)
 
     def _named(self, *working: Real) -> dict[str, Real]:
-        pairs = zip(self.parameters, working, strict=True)
-        return {name: exp(x) if name in self.positive else x for name, x in pairs}
+        pairs = zip(self.declared, working, strict=True)
+        return {each.name: each.link.invert(value) for each, value in pairs}
 
     def _log_of(self, function: Callable[..., Real], log_time: Real, *working: Real) -> Real:
         return np.log(function(np.exp(log_time), **self._named(*working)))
@@ -132,15 +125,14 @@ class Numerical(Family):
         result[far] = np.where(agrees, np.where(early, log_early, np.log(-log_tail)), result[far])
         return result
 
-    @functools.cached_property
     @np.errstate(all="ignore")
-    def _powers(self) -> tuple[float, ...]:
+    def _time_powers(self) -> tuple[float, ...]:
         """How far each working parameter moves per unit of log time; all 0 if none can follow.
 
         A scale has 1, a rate -1 and a shape 0. They are found from the quantiles' slopes, and
         kept if they also hold for a large change of unit, away from the typical values.
         """
-        point, none = np.array(self._logged(self.typical)), (0.0,) * len(self.parameters)
+        point, none = np.array(self._linked_typical()), (0.0,) * len(self.declared)
 
         def quantiles(working: Real) -> Real:
             return self._log_quantile(_PROBABILITIES, *working)

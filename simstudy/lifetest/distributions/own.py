@@ -3,11 +3,13 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from simstudy.arrays import Array
 from simstudy.errors import InputError
+from simstudy.inference.parameters import Parameter, positive
 from simstudy.lifetest.distributions.numerical import Numerical
 from simstudy.study.objects import UserObject
 
@@ -15,20 +17,55 @@ _PROBABILITIES = np.array([[0.05, 0.3], [0.6, 0.95]])
 
 
 class Distribution:
-    """A distribution of positive lifetimes, for the `distribution` of a study or a fit.
+    """A distribution of positive lifetimes, for the ``distribution`` of a study, a fit or a plan.
 
-    `density(t, **parameters)`, `survival(t, **parameters)` and `quantile(p, **parameters)` work
-    on NumPy arrays, in every argument. `parameters` gives each one's name and a typical value,
-    from which fits start. They are positive, unless listed in `signed`.
+    It needs no derivatives. It is not compiled, so a fit is far slower than a built-in one's.
+
+    Parameters
+    ----------
+    name : str
+        What tables call it. It cannot be a built-in distribution's name.
+    density : callable
+        ``density(t, **parameters)``. Like the next two, it must take NumPy arrays in every
+        argument.
+    survival : callable
+        ``survival(t, **parameters)``, the probability of outliving t.
+    quantile : callable
+        ``quantile(p, **parameters)``, the time by which a share p has failed.
+    parameters : mapping of str to float
+        Each parameter's name, with a typical value from which fits start. The names become settings
+        of the study.
+    signed : iterable of str, optional
+        The parameters that may be negative. All others are positive.
+
+    Raises
+    ------
+    InputError
+        If the three functions do not describe one distribution.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import simstudy
+    >>> rayleigh = simstudy.Distribution(
+    ...     "rayleigh",
+    ...     density=lambda t, scale: t / scale**2 * np.exp(-0.5 * (t / scale) ** 2),
+    ...     survival=lambda t, scale: np.exp(-0.5 * (t / scale) ** 2),
+    ...     quantile=lambda p, scale: scale * np.sqrt(-2 * np.log1p(-p)),
+    ...     parameters={"scale": 1.0},
+    ... )
+    >>> fit = simstudy.fit({"time": [1.0, 2.0, 2.0, 3.0]}, distribution=rayleigh, intervals=[])
+    >>> round(float(fit.estimate["scale"]), 4)  # the root of sum(t**2) / (2 n)
+    1.5
     """
 
     def __init__(
         self,
         name: str,
         *,
-        density: Callable[..., Any],
-        survival: Callable[..., Any],
-        quantile: Callable[..., Any],
+        density: Callable[..., ArrayLike],
+        survival: Callable[..., ArrayLike],
+        quantile: Callable[..., ArrayLike],
         parameters: Mapping[str, float],
         signed: Iterable[str] = (),
     ) -> None:
@@ -40,6 +77,7 @@ class Distribution:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of its parameters."""
         return tuple(self._typical)
 
     def __str__(self) -> str:
@@ -52,15 +90,13 @@ class Distribution:
 @functools.lru_cache(maxsize=64)
 def numerical(named: UserObject) -> Numerical:
     own: Distribution = named.target
-    return Numerical(
-        **own._functions,
-        parameters=own.parameters,
-        positive=tuple(name for name in own._typical if name not in own._signed),
-        typical=tuple(own._typical.values()),
+    declared = tuple(
+        Parameter(name) if name in own._signed else positive(name) for name in own._typical
     )
+    return Numerical(**own._functions, declared=declared, typical=tuple(own._typical.values()))
 
 
-def _typical_values(parameters: Any, signed: tuple[str, ...]) -> dict[str, float]:
+def _typical_values(parameters: Mapping[str, float], signed: tuple[str, ...]) -> dict[str, float]:
     try:
         typical = {str(name): float(value) for name, value in parameters.items()}
     except (AttributeError, TypeError, ValueError):
@@ -79,12 +115,14 @@ def _typical_values(parameters: Any, signed: tuple[str, ...]) -> dict[str, float
 
 
 @np.errstate(all="ignore")
-def _check_agreement(functions: Mapping[str, Any], typical: Mapping[str, float]) -> None:
+def _check_agreement(
+    functions: Mapping[str, Callable[..., ArrayLike]], typical: Mapping[str, float]
+) -> None:
     """Away from the typical values too, since at 1 a rate passes for a scale."""
     factors = np.array([[1.0, 1.0], [1.01, 0.99]])
     parameters = {name: x * factors**i for i, (name, x) in enumerate(typical.items(), 1)}
 
-    def evaluate(name: str, at: Any) -> Any:
+    def evaluate(name: str, at: Array) -> Array:
         try:
             return np.broadcast_to(np.asarray(functions[name](at, **parameters), float), at.shape)
         except Exception as error:

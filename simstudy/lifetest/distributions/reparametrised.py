@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from simstudy.inference.parameters import Parameter
 from simstudy.lifetest.distributions.base import Family
 
 
@@ -12,25 +13,17 @@ class Reparametrised(Family):
     inner: Family
 
     @property
-    def parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+    def parameters(self) -> tuple[Parameter, ...]:
         return self.inner.parameters
 
     @property
-    def positive(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self.inner.positive
+    def place_of_slopes(self) -> int:
+        return self.inner.place_of_slopes
 
     @property
-    def scales(self) -> int:  # type: ignore[override]
-        return self.inner.scales
-
-    @property
-    def whole_line(self) -> bool:  # type: ignore[override]
+    def whole_line(self) -> bool:
         return self.inner.whole_line
 
     @property
-    def compiled(self) -> bool:  # type: ignore[override]
+    def compiled(self) -> bool:
         return self.inner.compiled
-
-    @property
-    def rescales(self) -> bool:
-        return self.inner.rescales

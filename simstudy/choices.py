@@ -1,0 +1,33 @@
+"""The names that public arguments take, for type checkers. Case and hyphens do not matter."""
+
+from typing import Literal
+
+ModelName = Literal[
+    "step-stress", "constant-stress", "partial-step", "partial-constant", "single-sample", "own"
+]
+DistributionName = Literal[
+    "weibull",
+    "lognormal",
+    "loglogistic",
+    "exponential",
+    "generalized-exponential",
+    "generalized-logistic",
+    "linear-exponential",
+]
+RelationshipName = Literal["linear", "power", "arrhenius", "inverse-power", "none"]
+Acceleration = Literal["time", "hazard"]
+IntervalName = Literal[
+    "wald",
+    "wald-log",
+    "wald-expected",
+    "percentile",
+    "percentile-shortest",
+    "bootstrap-t",
+    "bootstrap-t-log",
+    "bootstrap-t-shortest",
+    "bca",
+    "profile",
+    "profile-calibrated",
+]
+Criterion = Literal["D", "A", "quantile"]
+Varied = Literal["lowest_stress", "tau", "change_times", "allocation"]

@@ -1,0 +1,100 @@
+"""Type-II censoring: the test ends at a failure, and units may be withdrawn at earlier ones."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from simstudy.errors import InputError
+from simstudy.lifetest.censoring.rule import AtFailures, CensoringRule, shared
+from simstudy.lifetest.limits import MOST_UNITS, UNITS, count_from, list_of
+from simstudy.settings import Setting, choice, read_setting, show, whole
+from simstudy.study.grid import Cell
+
+_FAILURES, _SCHEME = whole(1, MOST_UNITS), list_of(UNITS, MOST_UNITS)
+_SETTINGS = {
+    "m": Setting(
+        _FAILURES | list_of(_FAILURES),
+        "a whole number of failures, 1 or more, or one for each stress",
+    ),
+    "m1": count_from(1),
+    "m2": count_from(1),
+    "scheme": Setting(
+        choice(["first", "middle", "last"]).kind | _SCHEME | list_of(_SCHEME),
+        '"first", "middle", "last", or a list of the units withdrawn at each failure',
+        default="last",
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TypeII(CensoringRule):
+    description = "at failures (Type-II)"
+    settings = _SETTINGS
+
+    failures: int
+    # The units withdrawn at each failure, or the name of the one failure at which they all go.
+    scheme: tuple[int, ...] | str = "last"
+
+    @classmethod
+    def from_cell(cls, cell: Cell, groups: int) -> list[Self]:
+        schemes = cls.for_each_group(cell, "scheme", groups, depth=2)
+        if "m1" in cell or "m2" in cell:
+            if "m" in cell:
+                raise InputError("Give m, or m1 and m2, not both.")
+            failures = [read_setting(cell, cls.settings, name) for name in ("m1", "m2")]
+        elif "m" in cell or isinstance(schemes[0], str):
+            failures = cls.for_each_group(cell, "m", groups)
+        else:
+            failures = [len(scheme) for scheme in schemes]
+        return [cls(failures=m, scheme=scheme) for m, scheme in zip(failures, schemes, strict=True)]
+
+    @classmethod
+    def to_cell(cls, rules: Sequence[Self], written: Cell) -> Cell:
+        failures, scheme = [rule.failures for rule in rules], shared([r.scheme for r in rules])
+        if rules[0].fixes_units:
+            return {"scheme": scheme}
+        cell: Cell = {} if scheme == cls.settings["scheme"].default else {"scheme": scheme}
+        if "m1" in written:
+            return cell | dict(zip(("m1", "m2"), failures, strict=True))
+        is_listed = isinstance(written.get("m"), tuple)
+        return cell | {"m": tuple(failures) if is_listed else shared(failures)}
+
+    def withdrawals(self, units: int, change_times: tuple[float, ...]) -> AtFailures:
+        if not isinstance(self.scheme, str):
+            self._check_listed(self.scheme, units)
+            return AtFailures(self.scheme)
+        if self.failures > units:
+            raise InputError(
+                f"m = {self.failures} failures cannot come from {units} units. Lower m, which"
+                " counts the failures in each group."
+            )
+        scheme = [0] * self.failures
+        place = {"first": 0, "middle": self.failures // 2, "last": -1}[self.scheme]
+        scheme[place] = units - self.failures
+        return AtFailures(tuple(scheme))
+
+    @property
+    def fewest_units(self) -> int:
+        return self.failures
+
+    @property
+    def fixes_units(self) -> bool:
+        return not isinstance(self.scheme, str)
+
+    def resized(self, ratio: float) -> Self:
+        """With the same share of failures, rounded down."""
+        return dataclasses.replace(self, failures=max(math.floor(self.failures * ratio + 1e-9), 1))
+
+    def _check_listed(self, scheme: tuple[int, ...], units: int) -> None:
+        if self.failures != len(scheme):
+            raise InputError(
+                f"scheme = {show(scheme)} lists {len(scheme)} failures, but m = {self.failures}."
+                " Change one of them."
+            )
+        if (total := len(scheme) + sum(scheme)) != units:
+            raise InputError(
+                f"scheme = {show(scheme)} accounts for {total} units, failed or withdrawn, but its"
+                f" group has {units}. Change one of them."
+            )

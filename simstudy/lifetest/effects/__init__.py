@@ -1,0 +1,1 @@
+"""The ways in which stress can act on a lifetime distribution, one to a file."""

@@ -1,0 +1,1 @@
+"""The compiled loops: generate samples, evaluate their likelihood, and fit them."""

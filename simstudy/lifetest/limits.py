@@ -1,0 +1,27 @@
+"""The largest test that a spec may describe, and the kinds of value that several settings share."""
+
+import itertools
+from typing import Any
+
+from simstudy.settings import Setting, number, several, whole
+
+MOST_UNITS = 1_000_000
+MOST_STEPS = 1000
+
+
+def list_of(kind: object, most: int = MOST_STEPS) -> Any:
+    return several(kind, least=1, most=most)
+
+
+def count_from(least: int) -> Setting:
+    """The setting for a number of units."""
+    expected = f"a whole number from {least} to the limit of {MOST_UNITS:,}"
+    return Setting(whole(least, MOST_UNITS), expected)
+
+
+def _increase(values: tuple[float, ...]) -> bool:
+    return all(a < b for a, b in itertools.pairwise(values))
+
+
+TIMES = several(number(gt=0), least=1, most=MOST_STEPS - 1, such_that=_increase)
+UNITS = whole(0, MOST_UNITS)
