@@ -46,8 +46,12 @@ def read_setting(cell: Mapping[str, Any], settings: Mapping[str, Setting], name:
     """The cell's value of that setting, or else its default."""
     setting = settings[name]
     if (found := cell.get(name, setting.default)) is None:
-        raise InputError(f"{name} is missing. Add it under [grid] or [fixed]: {setting.expected}.")
+        raise missing(name, setting)
     return found
+
+
+def missing(name: str, setting: Setting) -> InputError:
+    return InputError(f"{name} is missing. Add it under [grid] or [fixed]: {setting.expected}.")
 
 
 def number(*, infinite: bool = False, **limits: float) -> Any:

@@ -22,7 +22,7 @@ from simstudy.lifetest.life_test import LifeTest
 from simstudy.lifetest.scenario import Scenario
 from simstudy.lifetest.settings import OF_DESIGN, PARAMETERS, SETTINGS, SOLVERS
 from simstudy.lifetest.stresses import StressModel
-from simstudy.settings import read_setting
+from simstudy.settings import missing, read_setting
 from simstudy.study.grid import Cell
 from simstudy.study.objects import UserObject
 
@@ -75,6 +75,7 @@ def family_of(distribution: str) -> Family:
     return DISTRIBUTIONS[distribution]
 
 
+@functools.lru_cache(maxsize=256, typed=True)
 def life_model(distribution: str, stress: StressModel) -> LifeModel:
     model = LifeModel(family_of(distribution), stress.effect)
     for slope in model.effect.slopes:
@@ -105,8 +106,10 @@ def _true_parameters(model: LifeModel, cell: Cell) -> Array:
     for slope in model.effect.slopes:
         if "beta" in cell and slope not in cell:
             raise InputError(f"{slope} is missing. In this test it takes the place of beta.")
-    settings = {name: PARAMETERS.get(name, Constraint.REAL.setting) for name in model.names}
-    values = {name: read_setting(cell, settings, name) for name in model.names}
+    for name in model.names:
+        if name not in cell:
+            raise missing(name, PARAMETERS.get(name, Constraint.REAL.setting))
+    values = {name: cell[name] for name in model.names}
     distribution = cell["distribution"]
     for parameter in model.parameters:
         name, value = parameter.name, values[parameter.name]

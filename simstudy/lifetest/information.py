@@ -45,7 +45,7 @@ def expected_information(model: LifeModel, schedule: Schedule, parameters: Array
     for step, (time, failures) in zip(
         history(life, schedule.steps), _failures_at_nodes(plain, schedule, rows), strict=True
     ):
-        log_hazard: Jet = step.log_density(time) - step.log_survival(time)
+        log_hazard: Jet = step.log_hazard(time)
         score = np.stack(
             [np.broadcast_to(log_hazard.derivative(i), failures.shape) for i in range(size)], axis=1
         )

@@ -1,6 +1,7 @@
 """A distribution together with the way that stress acts on it. The methods are formulas."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,12 +26,12 @@ class LifeModel(Static):
     distribution: Family
     effect: StressEffect[Any]
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """In the order in which they are reported."""
         return self.in_order(self.effect.parameters, self.distribution.parameters)
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
 

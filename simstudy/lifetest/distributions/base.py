@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from simstudy.compiled import Real, Static
@@ -58,12 +59,12 @@ class Family(Static, ABC):
         """Whether its formulas can be traced into kernels."""
         return True
 
-    @property
+    @cached_property
     def rescales(self) -> bool:
         """Whether its parameters can absorb a change in the unit of time."""
         return any(parameter.time_power for parameter in self.parameters)
 
-    @property
+    @cached_property
     def place_of_slopes(self) -> int:
         """Results list the effect of stress after the parameters that have a unit of time."""
         return sum(1 for parameter in self.parameters if parameter.time_power)

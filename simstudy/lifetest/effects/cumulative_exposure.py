@@ -27,6 +27,10 @@ class ExposureStep(NamedTuple):
         age = self.clock.age_after(time, log_time)
         return self.distribution.log_density(self.baseline, age) + self.clock.log_rate
 
+    def log_hazard(self, time: Real) -> Real:
+        age = self.clock.age_after(time)
+        return self.distribution.log_hazard(self.baseline, age) + self.clock.log_rate
+
     def log_survival(self, time: Real) -> Real:
         return self.distribution.log_survival(self.baseline, self.clock.age_after(time))
 

@@ -36,6 +36,10 @@ class HazardStep(NamedTuple):
         log_hazard = self.distribution.log_hazard(self.baseline, age) + self.clock.log_rate
         return log_hazard + self.log_factor + self._log_survival_at(age)
 
+    def log_hazard(self, time: Real) -> Real:
+        log_hazard = self.distribution.log_hazard(self.baseline, self.clock.age_after(time))
+        return log_hazard + self.clock.log_rate + self.log_factor
+
     def log_survival(self, time: Real) -> Real:
         return self._log_survival_at(self.clock.age_after(time))
 
