@@ -73,7 +73,8 @@ def run(
         With a dimension for each factor of the grid, then ``replication`` and ``parameter``. It has
         ``estimate``, ``se`` and ``truth``; ``lower`` and ``upper`` by ``method``, and by ``level``
         if there are several; and ``status``, which is 0 where there is an estimate. The attributes
-        of ``status`` name its other values.
+        of ``status`` name its other values. A life test also has ``asymptotic_covariance``, by
+        ``parameter`` and ``other_parameter``.
 
     Raises
     ------

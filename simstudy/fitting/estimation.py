@@ -116,8 +116,9 @@ def fit(
     Returns
     -------
     Fit
-        With ``estimate``, ``se``, ``intervals``, ``predictions`` and ``notes``. Print it to see
-        all.
+        With ``estimate``, ``se``, ``covariance``, ``loglik``, ``aic``, ``predictions``, ``ranking``
+        and ``notes``. ``intervals`` has a row for each parameter or prediction and each method.
+        Print it to see all. Its methods draw plots, and ``to_study`` simulates the same test.
 
     Raises
     ------

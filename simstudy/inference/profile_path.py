@@ -10,9 +10,11 @@ Newton's method in d, from the Wald bound at d = sqrt(cutoff). Each iteration ha
 
 1. Predict the constrained maximum at the next d, along the tangent of the path theta(psi).
 2. Correct it by Newton's method in theta, with g held at psi.
-3. Choose the next d. Since dr/dd = -l_p' / r, that is d + (r - sqrt(cutoff)) r / l_p'.
+3. Choose the next d. With l_p' = dl_p/dd, dr/dd = -l_p' / r, so it is
+   d + (r - sqrt(cutoff)) r / l_p'.
 
-Where r is far from d the answer is NaN, and the sample is left to the global search.
+The search gives up after a dozen points, or at ten times the Wald bound's distance. Its answer is
+then NaN, and the sample is left to the global search.
 """
 
 import math
@@ -103,7 +105,11 @@ def _toward_constraint(problem: Constrained[Estimand], point: Point) -> tuple[Po
 def _augmented_lagrangian(
     problem: Constrained[Estimand], point: tuple[Jet, ...], loglik: Jet
 ) -> Jet:
-    """l - multiplier (g - psi) - penalty (g - psi)^2 where g = psi, and NaN elsewhere."""
+    """l - multiplier (g - psi) - weight (g - psi)^2 where g = psi, and NaN elsewhere.
+
+    The multiplier cancels the score across the surface g = psi. The weight makes any step off that
+    surface far more costly than one along it.
+    """
     theta, psi = point[:-1], point[-1]
     g = problem.g(theta)
     normal = _normal(problem.region, tuple(map(value_of, theta)), g)
@@ -111,7 +117,8 @@ def _augmented_lagrangian(
     curvature = sum(abs(loglik.derivative(i, i)) for i in range(len(theta)))
     # Where the gap is 0, only its first derivatives enter those of its square.
     linear_gap = Jet({key: term for key, term in gap.terms.items() if len(key) == 1})
-    penalty = linear_gap * linear_gap * (0.5 * _STIFFNESS * curvature * dot(normal, normal))
+    weight = 0.5 * _STIFFNESS * curvature * dot(normal, normal)
+    penalty = linear_gap * linear_gap * weight
     is_on_surface = abs(gap.value) * largest(normal) <= 2 * _ON_SURFACE
     return as_jet(loglik - gap * multiplier - penalty + where(is_on_surface, 0.0, math.nan))
 
@@ -167,7 +174,7 @@ class _Bracket(NamedTuple):
 
 @formula
 def peak_of(problem: Constrained[Estimand], estimate: Point, loglik: Jet) -> Peak:
-    """With information J, the path leaves along J^-1 g', and se^2 = g' J^-1 g'."""
+    """With information J and the gradient v of g, the path leaves along J^-1 v; se^2 = v J^-1 v."""
     g = problem.g(variables(estimate, order=1))
     slopes = gradient(g, len(estimate))
     free = _free_coordinates(problem.region, estimate, slopes)
@@ -290,16 +297,16 @@ def _deviance(peak: Peak, search: Search) -> Real:
 def _at_new_maximum(path: _Path, search: Search, region: Region) -> tuple[_Path, Real]:
     """The path at the constrained maximum that the search found, and l_p' there, by d.
 
-    With L the Lagrangian, l_p' is dL/dpsi. Differentiating dL/dtheta = 0 along the path gives its
-    tangent, dtheta/dpsi = (-d2L/dtheta2)^-1 d2L/dtheta dpsi.
+    The search has maximised the Lagrangian L, and dl_p/dpsi is dL/dpsi. Differentiating
+    dL/dtheta = 0 along the path gives its tangent, dtheta/dpsi = (-d2L/dtheta2)^-1 d2L/dtheta dpsi.
     """
-    lagrangian, psi, dpsi_dd = search.loglik, len(path.point) - 1, path.tangent[-1]
-    movable = region.movable(search.point, gradient(lagrangian, psi + 1))
+    lagrangian, last, dpsi_dd = search.loglik, len(path.point) - 1, path.tangent[-1]
+    movable = region.movable(search.point, gradient(lagrangian, last + 1))
     free = tuple(map(operator.and_, movable, _all_but_psi(path)))
-    mixed = only(free, [lagrangian.derivative(i, psi) for i in range(psi + 1)])
-    dtheta_dpsi = information(lagrangian, free).solve(mixed)[:psi]
+    mixed = only(free, [lagrangian.derivative(i, last) for i in range(last + 1)])
+    dtheta_dpsi = information(lagrangian, free).solve(mixed)[:last]
     # The derivatives are from before the search's last step, so that step is allowed for.
-    slope = lagrangian.derivative(psi) + dot(mixed, search.step)
+    slope = lagrangian.derivative(last) + dot(mixed, search.step)
     reached = path._replace(
         point=search.point,
         tangent=(*(each * dpsi_dd for each in dtheta_dpsi), dpsi_dd),

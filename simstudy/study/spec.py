@@ -111,11 +111,13 @@ class Study:
 
     Notes
     -----
-    These are the settings of a life test. Each may stand in `grid` or in `fixed`.
+    These are the settings of a life test. Each may stand in `grid` or in `fixed`. Every test needs
+    a distribution with its true parameters, its units, and an end: ``tau = inf`` if it has none.
 
     ``distribution``, and its true parameters
         "weibull", "lognormal" and "loglogistic" have ``alpha`` and ``sigma``, in
-        log T = alpha + beta x + sigma Z. "exponential" has ``alpha``, "generalized-exponential"
+        log T = alpha + beta x + sigma Z, where Z is smallest extreme value, normal or logistic.
+        "exponential" has ``alpha``, the logarithm of its mean. "generalized-exponential" has
         ``alpha`` and ``lambda``, "linear-exponential" ``a`` and ``b``, and "generalized-logistic"
         ``C``, ``gamma`` and ``theta``. A `Distribution` has its own.
     ``n``, ``allocation``, ``n1``, ``n2``
@@ -131,9 +133,11 @@ class Study:
         When the stress changes; by default in equal steps.
     ``tau``, ``pi``, ``withdrawals``, ``withdrawal_times``, ``rounding``
         Type-I censoring: the end time, which may be infinite, and the proportion or the number of
-        survivors that is withdrawn at each change of stress or withdrawal time.
+        survivors that is withdrawn at each change of stress or withdrawal time. A proportion is
+        rounded by "round", "floor" or "ceil".
     ``m``, ``scheme``, ``m1``, ``m2``
-        Type-II censoring: the failures to wait for, and the units withdrawn at each.
+        Type-II censoring: the failures to wait for, and a list of the units withdrawn at each; or
+        "first", "middle" or "last" for the one failure at which they all go.
     ``estimator``, ``fit_distribution``, ``solver``
         "mle" or "bias-corrected"; another distribution to fit; "newton" or "coordinate".
 

@@ -24,7 +24,8 @@ from simstudy.variables import PENDING, SUMMARY_COLUMNS, UNDECIDED, UNMET
 def summarize(results: xr.Dataset) -> pd.DataFrame:
     """Reduce a study's results to performance measures, each with its Monte Carlo standard error.
 
-    A replication that has no estimate is left out of the measures, and is counted in ``estimable``.
+    A replication that has no estimate is left out of the measures of estimates and intervals.
+    ``estimable`` is the share of replications that do have one.
 
     Parameters
     ----------

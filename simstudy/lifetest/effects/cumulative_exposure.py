@@ -6,6 +6,7 @@ In step i a unit ages at the rate r_i = exp(-beta x_i). Its exposure is the age 
 
 at time t into that step, where the d are the earlier steps' durations. With S_0 and f_0 those of
 the distribution, S(t) = S_0(e(t)) and f(t) = r_i f_0(e(t)): Jayathilaka & Han (2.3).
+Age is counted in the working unit of `lifetest.scaling`, so the rate is also divided by that unit.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,9 @@
 
 Stress enters through one number, the log acceleration -(beta_1 x_1 + beta_2 x_2 + ...). An effect
 says what that accelerates, and what a survivor carries from one step of stress into the next.
+
+The code measures stress and time in each sample's own units, as `lifetest.scaling` explains. That
+changes what the parameters are called, and not the model.
 """
 
 from abc import ABC, abstractmethod
