@@ -32,14 +32,15 @@ test-slow: $(READY)
 	$(BIN)/pytest --numprocesses 3 --dist worksteal -m slow tests/cluster tests/faults
 
 test-generic: $(READY)
-	NUMBA_CPU_NAME=generic $(BIN)/pytest tests/compiled $(addprefix tests/lifetest/test_,\
+	NUMBA_CPU_NAME=generic $(BIN)/pytest --numprocesses 2 --dist loadfile \
+		tests/compiled $(addprefix tests/lifetest/test_,\
 		fitting.py generation.py intervals.py resampling.py)
 
 audit: $(READY)
-	$(BIN)/python tests/audit/audit.py
+	PYTHONPATH=tests $(BIN)/python tests/audit/audit.py
 
 examples: $(READY)
-	$(BIN)/pytest -m examples tests/examples
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m examples tests/examples
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -49,7 +50,7 @@ lint: $(READY)
 
 benchmark: $(READY) $(RIVALS)/.ready
 	$(RIVALS)/bin/python benchmarks/peers.py
-	set -e; for each in instructions resample floor startup; do $(BIN)/python benchmarks/$$each.py; done
+	set -e; for each in instructions resample distributions floor startup; do $(BIN)/python benchmarks/$$each.py; done
 
 benchmark-all: benchmark
 	set -e; for each in profile_bounds fit precision studies sweep many_workers; do $(BIN)/python benchmarks/$$each.py; done

@@ -63,11 +63,12 @@ def work(test, parents, seeds):
     own_seeds = seeds.repeat(TRACED, axis=0)
     own_seeds[:, 2] += np.arange(len(start), dtype=np.uint64) % TRACED + 1
     samples = test.generate(start, own_seeds).with_width(len(start), len(start))
-    model, tally = test.model, tally_of(samples, 0)
+    model = test.model
+    tally = tally_of(model, samples, 0)
     scaling = scaling_for(model, tally)
     likelihood = Likelihood(model, model.region, samples, 0, scaling)
     working = model.life(tuple(start.T), scaling).working
-    approach, steps = shortcut._begin(working, is_identifiable(tally)), 0.0
+    approach, steps = shortcut._begin(working, is_identifiable(model, tally)), 0.0
     for _ in range(shortcut._MOST_STEPS):
         steps += approach.running.mean()
         approach = shortcut._step(approach, likelihood.evaluate(variables(approach.point)))

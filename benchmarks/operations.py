@@ -7,7 +7,6 @@ from simstudy.compiled.jet import variables
 from simstudy.compiled.maths import log, to_single
 from simstudy.compiled.vector import Vector
 from simstudy.lifetest.history import history
-from simstudy.lifetest.life_model import Life
 from simstudy.lifetest.schedule import Steps
 
 ARITHMETIC = {"fadd", "fsub", "fmul", "fdiv", "call"}  # the calls are fused multiply-adds
@@ -44,7 +43,7 @@ def to_evaluate(model, *, single):
     """For an early failure, a later one and a censored group: in singles with the Hessian."""
     time, log_time, units, stress, before, *point = inputs(5 + len(model.parameters))
     theta = variables(map(to_single, point)) if single else variables(point, order=1)
-    life = Life(model, model.scaling((before,), (stress,), before), theta)
+    life = model.life_at(theta, model.scaling((before,), (stress,), before))
     steps = Steps(([before, stress],), [before, before], np.array([True, False]))
     first, later = history(life, steps)
     terms = [
@@ -63,7 +62,6 @@ def to_evaluate(model, *, single):
 def to_generate(model):
     """From a uniform number to a failure time."""
     uniform, hazard, at_risk, stress, *working = inputs(4 + len(model.parameters))
-    life = Life(model, model.scaling((hazard,), (stress,), hazard), working)
+    life = model.life_at(working, model.scaling((hazard,), (stress,), hazard))
     step = life.begin_step(Steps(([stress],), None, None), 0, exposure=at_risk)
-    age = step.age_at(hazard - log(uniform) / at_risk)
-    return operations([step.clock.time_at(age)], uniform)
+    return operations([step.time_at(hazard - log(uniform) / at_risk).time], uniform)

@@ -3,7 +3,14 @@
 from typing import Literal
 
 ModelName = Literal[
-    "step-stress", "constant-stress", "partial-step", "partial-constant", "single-sample", "own"
+    "step-stress",
+    "constant-stress",
+    "ramp-stress",
+    "partial-step",
+    "partial-constant",
+    "single-sample",
+    "two-sample",
+    "own",
 ]
 DistributionName = Literal[
     "weibull",
@@ -13,6 +20,23 @@ DistributionName = Literal[
     "generalized-exponential",
     "generalized-logistic",
     "linear-exponential",
+    "gamma",
+    "generalized-gamma",
+    "gompertz",
+    "burr-xii",
+    "lomax",
+    "chen",
+    "rayleigh",
+    "lindley",
+    "kumaraswamy",
+    "inverse-weibull",
+    "exponentiated-weibull",
+    "inverse-gaussian",
+    "birnbaum-saunders",
+    "nadarajah-haghighi",
+    "half-logistic",
+    "normal",
+    "weibull-shape-scale",
 ]
 RelationshipName = Literal["linear", "power", "arrhenius", "inverse-power", "none"]
 Acceleration = Literal["time", "hazard"]

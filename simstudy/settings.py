@@ -21,6 +21,8 @@ class Setting:
     expected: str  # completes "it must be ..."
     default: Any = None  # never changes, since streams and stores leave defaults out
     affects_data: bool = True  # if not, cells that differ only in it see the same samples
+    # For a setting with several spellings of one value: the one from which streams are hashed.
+    in_stream: Callable[[Any], Any] | None = None
 
     def parse(self, key: str, value: Any, *, hint: str = "") -> Any:
         """The value in its one canonical form."""
@@ -40,6 +42,21 @@ class Setting:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_adapter"}
+
+
+class Table(dict[str, Any]):
+    """A setting's value that has named entries. It is never changed, and its order counts."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Table):
+            return list(self.items()) == list(other.items())
+        return super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
 
 def read_setting(cell: Mapping[str, Any], settings: Mapping[str, Setting], name: str) -> Any:
@@ -74,6 +91,14 @@ def several(
 
     length = pydantic.Field(min_length=least, max_length=most)
     return Annotated[tuple[kind, ...], length, pydantic.AfterValidator(check)]
+
+
+def table_of(kind: Any, *, most: int) -> Any:
+    """The names may become parts of parameters' names."""
+    name = Annotated[str, pydantic.StringConstraints(pattern=r"^\w+$", max_length=40)]
+    length = pydantic.Field(min_length=1, max_length=most)
+    as_plain = pydantic.BeforeValidator(_with_plain_entries)
+    return Annotated[dict[name, kind], length, as_plain, pydantic.AfterValidator(Table)]
 
 
 def choice(
@@ -151,6 +176,12 @@ def show(value: Any, longest: int = 200) -> str:
 
 def _admits_tuple(kind: object) -> bool:
     return kind is Any or get_origin(kind) is tuple or any(map(_admits_tuple, get_args(kind)))
+
+
+def _with_plain_entries(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: plain(item) for name, item in value.items()}
+    return value
 
 
 def _spelling(name: str) -> str:

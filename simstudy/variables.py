@@ -84,6 +84,14 @@ VARIABLES = {
     UNMET: Variable((), "|O"),
 }
 
+# How many units failed in a life test, and when its last unit left it. A store of release 0.1.0
+# lacks them. They are not reserved, since a study of that release may use the names.
+FAILURES_SEEN, TEST_DURATION = "failures_seen", "test_duration"
+EXTENT_OF_TEST = {
+    FAILURES_SEEN: Variable(("replication",), "<i4"),
+    TEST_DURATION: Variable(("replication",)),
+}
+
 SUMMARY_COLUMNS = ("level", "parameter", "method", "statistic", "value", "mcse", "count")
 _PARTS_OF_A_STORE = ("block", "cell", "ledger")
 

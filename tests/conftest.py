@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from simstudy.cli import main
 from simstudy.execution.launchers import local_processes
+from simstudy.lifetest.models.model import LifeModel
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -51,6 +52,12 @@ def cli(capsys, monkeypatch):
         return subprocess.CompletedProcess(arguments, stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def uncompiled(monkeypatch):
+    """The same kernels run on NumPy. For a small test that is quicker than compiling its model."""
+    monkeypatch.setattr(LifeModel, "compiled", False)
 
 
 @pytest.fixture(autouse=True)

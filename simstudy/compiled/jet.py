@@ -90,7 +90,7 @@ def as_jet(number: Real) -> Jet:
 
 
 def value_of(number: Real) -> Real:
-    return as_jet(number).value
+    return number.value if isinstance(number, Jet) else number
 
 
 def variables(point: Iterable[Real], order: int = 2) -> tuple[Jet, ...]:
@@ -119,6 +119,29 @@ def through(function: Callable[[Real], Real], number: Real) -> Real:
         return function(number)
     inner = function(*variables([number.value], number.order))
     return number.chain(inner.value, inner.derivative(0), inner.derivative(0, 0))
+
+
+def through_all(function: Callable[..., Real], *numbers: Real) -> Real:
+    """`through`, for a function of several numbers."""
+    jets = {i: number for i, number in enumerate(numbers) if isinstance(number, Jet)}
+    if not jets:
+        return function(*numbers)
+    order = min(jet.order for jet in jets.values())
+    local = [
+        Jet({(): number.value, (i,): 1.0}, order) if i in jets else number
+        for i, number in enumerate(numbers)
+    ]
+    inner = as_jet(function(*local))
+    change = {
+        i: Jet({key: term for key, term in jet.terms.items() if key}, order)
+        for i, jet in jets.items()
+    }
+    total = Jet({(): inner.value}, order)
+    for i in jets:
+        total += change[i] * inner.derivative(i)
+    for i, j in combinations_with_replacement(jets, 2) if order == 2 else ():
+        total += change[i] * change[j] * (inner.derivative(i, j) * (0.5 if i == j else 1.0))
+    return total
 
 
 def _accumulate(terms: dict[Key, Real], key: Key, term: Real) -> None:

@@ -11,10 +11,11 @@ from numba import extending, types
 
 from simstudy.compiled.bridge import Decorated, Static, StaticType
 from simstudy.compiled.cache import DiskCache
+from simstudy.compiled.inlining import ForInlining
 
 # Without Numba's runtime a kernel can neither allocate nor spend time counting references.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INLINED = {**_OPTIONS, "forceinline": True}
+_INLINED = {**_OPTIONS, "forceinline": True, "pipeline_class": ForInlining}
 _method_names: set[str] = set()
 _entry_points: dict[Hashable, Any] = {}
 

@@ -1,6 +1,7 @@
 """The functions that formulas are written with. They take floats, arrays, vectors and jets."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeVar, cast, overload
 
 import numpy as np
@@ -109,6 +110,13 @@ def minimum(x: Real, y: Real) -> Real:
     return where(value_of(y) < value_of(x), y, x)
 
 
+def log_add_exp(x: Real, y: Real) -> Real:
+    """log(exp(x) + exp(y)), of which one term may be 0."""
+    is_larger = value_of(x) > value_of(y)
+    larger, smaller = where(is_larger, (x, y), (y, x))
+    return where(value_of(smaller) <= -math.inf, larger, larger + softplus(smaller - larger))
+
+
 @overload
 def where(condition: Flags, chosen: Compound, other: Compound) -> Compound: ...
 @overload
@@ -169,6 +177,14 @@ def to_double(x: Real) -> Real:
 def take(table: Array | Memory, index: Real) -> Real:
     """Each lane's own entry of a table. The index must be a whole number within it."""
     return table.gather(index) if isinstance(table, Memory) else table[np.int64(index)]
+
+
+def item_at(place: Real, items: Sequence[Real]) -> Real:
+    """items[place], where the place is a number in each lane."""
+    chosen = 0.0
+    for i, item in enumerate(items):
+        chosen = where(abs(place - i) < 0.5, item, chosen)
+    return chosen
 
 
 def _evaluate(name: str, x: Real) -> Real:

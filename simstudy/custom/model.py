@@ -48,6 +48,7 @@ class OwnModel:
     procedure: Procedure
     settings: Mapping[str, Setting] = field(default_factory=dict)
     estimand_keys: Mapping[str, Setting] = field(default_factory=dict)
+    distributions: Mapping[str, Any] = field(default_factory=dict)
     # What `prepare` learns.
     intervals: tuple[str, ...] = tuple(_NEEDS)
     parameters: Mapping[str, int] = field(default_factory=dict)  # the place of each
@@ -57,7 +58,11 @@ class OwnModel:
     def of(cls, **functions: Any) -> Self:
         return cls(Procedure(**functions))
 
-    def with_user_settings(self, written: Mapping[str, Sequence[Any]]) -> Self:
+    def with_user_settings(
+        self, written: Mapping[str, Sequence[Any]], distributions: object
+    ) -> Self:
+        if distributions:
+            raise InputError("distributions is for a life test. An own study draws its own data.")
         own = self.procedure
         settings = settings_of(own.generator, own.analyses, own.truth_calls, written)
         return dataclasses.replace(self, settings=settings)

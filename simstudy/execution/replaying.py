@@ -136,6 +136,7 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
             schema.variables[name].dims, decoded(values), dict(schema.variables[name].attrs)
         )[0]
         for name, values in results.items()
+        if name in schema.variables
     }
     found = xr.Dataset(variables, {name: labels(axis) for name, axis in schema.axes.items()}, attrs)
     return Replay(cell, data, found.drop_sel({a: list(v) for a, v in schema.spare.items() if v}))

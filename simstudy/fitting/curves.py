@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from simstudy.compiled.maths import exp, log
 from simstudy.fitting.observed_test import ObservedTest
 from simstudy.inference import delta
 from simstudy.lifetest.distributions.base import Age, Values
-from simstudy.lifetest.effects.effect import Step
+from simstudy.lifetest.effects.effect import ClockedStep
 from simstudy.lifetest.estimands import FUNCTIONS, Estimand
 from simstudy.lifetest.history import last_step
-from simstudy.lifetest.life_model import Life, LifeModel
+from simstudy.lifetest.models.model import Life
+from simstudy.lifetest.models.simple import SimpleLife, SimpleModel
 from simstudy.lifetest.scaling import Stress
 from simstudy.lifetest.schedule import Steps
 from simstudy.normal import critical_value
@@ -36,8 +37,8 @@ class Curves:
     level: float
 
     @cached_property
-    def model(self) -> LifeModel:
-        return self.observed.test(self.distribution).model
+    def model(self) -> SimpleModel:
+        return self.observed.model(self.distribution)
 
     @np.errstate(all="ignore")
     def failed_by(self, step: Array, time: Array) -> Band:
@@ -67,7 +68,7 @@ class Curves:
             return estimand.linked(self._life(parameters))
 
         value, margin = self._with_margin(linked, len(levels))
-        invert = estimand.function.link(self.model.distribution).invert
+        invert = estimand.function.link(self.model).invert
         return invert(value), invert(value - margin), invert(value + margin)
 
     @np.errstate(all="ignore")
@@ -113,17 +114,20 @@ class Curves:
             age = Age(exp(linked_age), linked_age)
         return distribution.log_cumulative_hazard(self._fitted_life.baseline, age)
 
-    def _life(self, parameters: Values) -> Life:
-        return self.model.life_near(self.observed.steps.stress_in(0), parameters)
+    def _life(self, parameters: Values) -> SimpleLife:
+        model, stress = self.model, self.observed.steps.stress_in(0)
+        return model.life(parameters, model.scaling(stress, (1.0,) * len(stress), 0.0))
 
     @property
-    def _fitted_life(self) -> Life:
+    def _fitted_life(self) -> SimpleLife:
         return self._life(tuple(self.estimate[:, None]))
 
-    def _reached(self, life: Life, step: Array, time: Array) -> tuple[Step[Any], Array]:
+    def _reached(self, life: Life, step: Array, time: Array) -> tuple[ClockedStep[Any], Array]:
         """The last step of each row's history, and the time to go into it."""
         paths = _PathsOfRows(self.observed.steps, step, time)
-        return last_step(life, paths), paths.duration_of(len(paths.starts_group) - 1)
+        return cast(ClockedStep[Any], last_step(life, paths)), paths.duration_of(
+            len(paths.starts_group) - 1
+        )
 
     def _with_margin(self, linked: Callable[[Values], Real], points: int) -> tuple[Array, Array]:
         """A function's value at each point, and half the width of its Wald interval."""
@@ -137,6 +141,8 @@ class Curves:
 
 class _PathsOfRows:
     """The steps up to each row's time, side by side. A row that has arrived waits."""
+
+    ramps = None
 
     def __init__(self, steps: Steps, step: Array, time: Array) -> None:
         self._steps, self._last, self._time = steps, step, time

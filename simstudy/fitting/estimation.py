@@ -18,13 +18,14 @@ from simstudy.fitting.result import Fit
 from simstudy.inference.intervals import METHODS
 from simstudy.inference.intervals.method import resample_warnings
 from simstudy.inference.replication import Inference
-from simstudy.lifetest.cells import family_of
 from simstudy.lifetest.distributions.own import Distribution
 from simstudy.lifetest.estimand_requests import KEYS, EstimandRequest
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.families import family_of
+from simstudy.lifetest.models.simple import SimpleModel
+from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.lifetest.settings import SETTINGS
-from simstudy.lifetest.stresses import RELATIONSHIPS, StressModel
-from simstudy.settings import Setting, choice, listed, number
+from simstudy.lifetest.stresses import StressModel
+from simstudy.settings import Setting, Table, choice, listed, number
 from simstudy.study.spec import TOP_LEVEL
 from simstudy.study.streams import replication_seeds
 
@@ -34,6 +35,7 @@ RANKED = ("weibull", "lognormal", "loglogistic", "exponential")
 _ROUNDING = 1e-8  # a smaller change in log life over the tested stresses is none
 _OPTIONS = SETTINGS | {
     "relationship": choice([*RELATIONSHIPS, "none"]),
+    "use_stress": Setting(number(), "a finite number"),
     "quantiles": KEYS["probability"],
     "times": KEYS["time"],
     "intervals": choice(METHODS),
@@ -79,8 +81,8 @@ def fit(
         its ``start`` and ``profile``. A DataFrame of data may carry them in ``attrs["steps"]``.
     distribution : str, Distribution, or a list of them, optional
         "weibull", "lognormal", "loglogistic", "exponential", "generalized-exponential",
-        "generalized-logistic", "linear-exponential" or your own. Of several, by default the first
-        four, the one with the lowest AIC is reported.
+        "generalized-logistic", "linear-exponential", one of the catalogue such as "gamma", or your
+        own. Of several, by default the first four, the one with the lowest AIC is reported.
     relationship : {"linear", "power", "arrhenius", "inverse-power", "none"}, optional
         How stress s gives x, in log T = alpha + beta x + sigma Z. By default x = s. "power" is log
         s, and "inverse-power" that less its mean over the tested stresses. "arrhenius" takes
@@ -150,7 +152,8 @@ def fit(
     if not candidates:
         raise InputError("distribution is an empty list. Name one, or leave it out.")
     given = {"relationship": relationship, "acceleration": acceleration, "use_stress": use_stress}
-    stress = StressModel(**{name: _parse(name, v) for name, v in given.items() if v is not None})
+    options = {name: _parse(name, value) for name, value in given.items() if value is not None}
+    stress = StressModel(**options)
     asked = None if intervals is None else _each("intervals", intervals)
     level, resamples = _parse("level", level), _parse("resamples", resamples)
     seeds = replication_seeds(_parse("seed", seed), {}, {}, 0, 1)
@@ -160,7 +163,7 @@ def fit(
         data,
         steps,
         columns or {},
-        relationship=stress.relationship,
+        relationship=options.get("relationship"),
         whole_line=all(family_of(c).whole_line for c in candidates),
         sheet=sheet,
         decimal=decimal,
@@ -171,7 +174,7 @@ def fit(
     samples = observed.samples()
     best, ranking, unranked = rank(observed, samples, candidates)
     test = observed.test(best)
-    methods, omissions = bounds.choose(observed, asked, test.model.distribution.compiled)
+    methods, omissions = bounds.choose(observed, asked, not test.model.is_numerical)
     inference = Inference(methods, [level], resamples)
     fitted = inference.fitted(test, samples, seeds)
     results = inference.results(fitted)
@@ -181,7 +184,7 @@ def fit(
     flags = test.at_bound(fitted.mle.parameters)[0]
     notes = [
         *unranked,
-        *_on_stress(observed, test.model, fitted.mle.parameters[0]),
+        *_on_stress(observed, observed.model(best), fitted.mle.parameters[0]),
         *reading.notes,
         *(
             f"{name} is at its bound, 0, where standard errors mislead."
@@ -210,7 +213,7 @@ def fit(
     )
 
 
-def _on_stress(observed: ObservedTest, model: LifeModel, estimate: Array) -> list[str]:
+def _on_stress(observed: ObservedTest, model: SimpleModel, estimate: Array) -> list[str]:
     """Notes on an effect of stress that has little behind it, or that has the unusual sign."""
     if not model.slope_count:
         return []
@@ -267,6 +270,7 @@ def _observed_test(
             raise InputError("Give a relationship or an acceleration, not both.")
         kind = "partial-step" if stepped else "partial-constant"
         stress = StressModel(acceleration=given.acceleration)
+        assert not isinstance(given.use_stress, Table)
         return ObservedTest(as_partial(data, given.use_stress), kind, stress, estimands)
     if given.use_stress is None:
         if quantiles is not None or _each("times", times):

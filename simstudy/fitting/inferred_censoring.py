@@ -9,9 +9,9 @@ from simstudy.arrays import Array
 from simstudy.fitting.observations import Observations
 from simstudy.lifetest.censoring.type_i import TypeI
 from simstudy.lifetest.censoring.type_ii import TypeII
+from simstudy.lifetest.groups import Group
 from simstudy.lifetest.limits import MOST_STEPS, MOST_UNITS
 from simstudy.lifetest.paths import ConstantStress, StepStress, StressPath
-from simstudy.lifetest.plan import Group
 
 _MOST_CENSORING_TIMES = 20  # in a planned test, besides the ends of its steps
 _MOST_LISTED = 8
@@ -44,7 +44,7 @@ class _Observed(NamedTuple):
     @property
     def path(self) -> StressPath:
         if len(self.levels) == 1:
-            return ConstantStress(float(self.levels[0]))
+            return ConstantStress((float(self.levels[0]),))
         return StepStress(tuple(self.levels.tolist()), tuple(self.ends[:-1].tolist()))
 
 

@@ -37,7 +37,7 @@ def choose(
         notes.append(reason)
         methods = [name for name in methods if name not in planned]
     if asked is None and (slow := [name for name in methods if _is_slow(name, observed, compiled)]):
-        cause = "so much data" if compiled else "a distribution of your own"
+        cause = "so much data" if compiled else "a distribution of your own that is not compiled"
         notes.append(
             f"The intervals {', '.join(slow)} are slow for {cause}, and were not computed."
             " Name them under intervals to get them."

@@ -88,6 +88,7 @@ def read_observations(
     pooled = relationship == "none"
     elsewhere = ("stress",) if steps is not None or pooled else ()
     table = read_table(data, _wanted(_DATA, ["time"], columns, elsewhere), sheet=sheet, **style)
+    _refuse_unread_essentials(data, table, columns)
     time, units, used = _times(table), _units(table), ["time", "event", "count"]
     failed, notes = _failures(table)
     if not whole_line:
@@ -121,6 +122,17 @@ def read_observations(
         notes.append(f"Rows {rows} have no units or no time on test, and add nothing to the fit.")
     observations = _merged(profiles, *(each[~empty] for each in (step, time, failed, units)))
     return Reading(_occupied(observations), steps is not None or "stress" in used, notes)
+
+
+def _refuse_unread_essentials(data: TableSource, table: Table, columns: Mapping[str, str]) -> None:
+    """`replay` shows tests that a fit cannot take yet, and marks the columns that say so."""
+    marked = data.attrs.get("essential_columns", ()) if isinstance(data, pd.DataFrame) else ()
+    for name in table.others(_DATA):
+        if (name == "last_inspected" or name in marked) and name not in columns.values():
+            raise InputError(
+                f"{table.source} has the column {name}, which a fit cannot use yet. Without it the"
+                " answer would be that of another test. If you mean that, drop the column."
+            )
 
 
 def _check_roles(columns: Mapping[str, str]) -> None:

@@ -9,9 +9,11 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.fitting.inferred_censoring import InferredCensoring, infer
 from simstudy.fitting.observations import Observations
-from simstudy.lifetest.cells import life_model
 from simstudy.lifetest.estimand_requests import EstimandRequest
+from simstudy.lifetest.families import family_of
 from simstudy.lifetest.life_test import LifeTest
+from simstudy.lifetest.model_settings import simple_model
+from simstudy.lifetest.models.simple import SimpleModel
 from simstudy.lifetest.plan import TestPlan
 from simstudy.lifetest.samples import Records, Samples
 from simstudy.lifetest.schedule import Schedule, Steps, WithdrawalTables
@@ -56,17 +58,20 @@ class ObservedTest:
     def records(self) -> Records:
         data = self.data
         time_in_step = data.time - data.profiles.start[data.step]
-        return Records.right_censored(data.step, time_in_step, data.failed, data.units)
+        return Records(data.step, time_in_step, data.failed, data.units)
 
     def samples(self) -> Samples:
         return Samples.from_records(self.steps, self.records)
 
+    def model(self, distribution: str) -> SimpleModel:
+        return simple_model(distribution, family_of(distribution), self.stress)
+
     def test(self, distribution: str) -> LifeTest:
+        model = self.model(distribution)
         estimands = {
-            name: request.estimand(name, self.stress, self.scale)
+            name: request.estimand(name, model, self.stress, self.scale)
             for name, request in self.estimands.items()
         }
-        model = life_model(distribution, self.stress)
         # Data that meet the papers' rule hold their resamples to it, as a study does.
         return LifeTest(
             model, self.schedule, estimands, needs_two_stresses=self.only_failing is None

@@ -1,6 +1,7 @@
 """The probability plot and the life-stress plot of a fit."""
 
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 from matplotlib import ticker
@@ -15,7 +16,7 @@ from simstudy.fitting.stress_profiles import steps_at
 from simstudy.lifetest.distributions import DISTRIBUTIONS
 from simstudy.lifetest.distributions.base import LogLocationScale
 from simstudy.lifetest.estimand_requests import KEYS
-from simstudy.lifetest.stresses import RELATIONSHIPS
+from simstudy.lifetest.relationships import RELATIONSHIPS
 
 _PROBABILITIES = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.9, 0.99, 0.9999)
 _MOST_POINTS = 2000
@@ -23,7 +24,7 @@ _MOST_POINTS = 2000
 
 def probability_plot(curves: Curves, ax: Axes | None) -> Axes:
     ax, data = ax or style.new_figure().subplots(), curves.observed.data
-    if not curves.model.distribution.whole_line:
+    if not curves.model.whole_line:
         _log_axis(ax, "x")
     ax.set_yscale("function", functions=_paper(curves))
     ax.set(xlabel="Time", ylabel="Share failed")
@@ -66,10 +67,10 @@ def life_stress_plot(curves: Curves, quantiles: Sequence[float], ax: Axes | None
                 label=label,
             )
     if use is not None:
-        ax.axvline(use, label="use stress", **style.REFERENCE)
-    if not curves.model.distribution.whole_line:
+        ax.axvline(cast(float, use), label="use stress", **style.REFERENCE)
+    if not curves.model.whole_line:
         _log_axis(ax, "y")
-    _stress_axis(ax, observed.stress.relationship)
+    _stress_axis(ax, str(observed.stress.relationship))
     stepped = observed.kind == "step-stress"
     ax.set_ylabel("Life (data as equivalent time at their last stress)" if stepped else "Life")
     return _finished(ax, curves)
@@ -113,7 +114,7 @@ def _draw(ax: Axes, i: int, label: str, points: tuple[Array, Array], fit: Sequen
 
 
 def _span(curves: Curves, first: float, last: float, end: float) -> Array:
-    if curves.model.distribution.whole_line:
+    if curves.model.whole_line:
         return np.linspace(first, last, 200)
     return np.geomspace(first / 1.3, min(last * 1.3, end), 200)
 

@@ -13,8 +13,12 @@ from simstudy.lifetest.cells import design_for
 from simstudy.lifetest.censoring.rule import CensoringRule
 from simstudy.lifetest.censoring.type_i import TypeI
 from simstudy.lifetest.censoring.type_ii import TypeII
-from simstudy.lifetest.designs import DESIGNS, ConstantDesign, Design, SteppedDesign, Stresses
-from simstudy.lifetest.plan import Group
+from simstudy.lifetest.designs import DESIGNS
+from simstudy.lifetest.designs.constant import ConstantDesign
+from simstudy.lifetest.designs.design import Design
+from simstudy.lifetest.designs.levels import Stresses
+from simstudy.lifetest.designs.stepped import SteppedDesign
+from simstudy.lifetest.groups import Group
 from simstudy.lifetest.settings import OF_DESIGN, SETTINGS
 from simstudy.settings import plain, show
 from simstudy.study.grid import Cell

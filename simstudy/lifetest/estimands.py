@@ -1,6 +1,5 @@
 """Functions of the parameters that describe life at some stress. All of it is formulas."""
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,37 +7,57 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from simstudy.arrays import Array
 from simstudy.compiled import Real, Static
-from simstudy.compiled.differences import differenced
-from simstudy.compiled.maths import log, log1p, where
+from simstudy.compiled.jet import value_of
+from simstudy.compiled.loops import without_derivatives, zero_like
+from simstudy.compiled.maths import exp, expm1, item_at, log, log1p, where
 from simstudy.compiled.vector import Vector
 from simstudy.inference.links import IDENTITY, LOG, LOGIT, Link
-from simstudy.lifetest.distributions import integrals
-from simstudy.lifetest.distributions.base import Family, Values
+from simstudy.inference.parameters import Parameter
+from simstudy.lifetest.distributions import expectations
+from simstudy.lifetest.distributions.base import Age, Values
 from simstudy.lifetest.distributions.exponential import Exponential
 from simstudy.lifetest.distributions.tails import logit_of_survival
 from simstudy.lifetest.distributions.weibull import Weibull
 from simstudy.lifetest.effects.effect import Step
-from simstudy.lifetest.life_model import Life, LifeModel
-from simstudy.lifetest.scaling import Scaling, Stress
+from simstudy.lifetest.effects.proportional_hazards import ProportionalHazards
+from simstudy.lifetest.models.composed import ComposedLife
+from simstudy.lifetest.models.model import Life, LifeModel, Part
+from simstudy.lifetest.models.simple import SimpleLife
+from simstudy.lifetest.scaling import Stress
 from simstudy.settings import Setting, number
 
+_TIME = ("time", Setting(number(gt=0), "a finite number above 0"))
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class EstimandFunction(Static, ABC):
     """Its numbers are arguments and not fields, so that one compiled kernel serves them all."""
+
+    part: int | None = None  # the cause or the sample that it describes; None for the whole unit
 
     @abstractmethod
     def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
         """Its value on the scale of its link."""
 
-    def link(self, distribution: Family) -> Link:
-        return IDENTITY if distribution.whole_line else LOG
+    def link(self, model: LifeModel) -> Link:
+        whole_line = (
+            model.whole_line if self.part is None else self.part_of(model).distribution.whole_line
+        )
+        return IDENTITY if whole_line else LOG
 
-    def may_be_zero(self, distribution: Family) -> bool:
+    def may_be_zero(self, model: LifeModel) -> bool:
         """Whether it is bounded by 0, and has no link that keeps it in range."""
         return False
+
+    def part_of(self, model: LifeModel) -> Part:
+        return model.parts[self.part or 0]
+
+    def subject(self, life: Life) -> Life:
+        """The life that it describes."""
+        if isinstance(life, ComposedLife) and (self.part is not None or len(life.parts) == 1):
+            return life.parts[self.part or 0]
+        return life
 
 
 @dataclass(frozen=True)
@@ -65,68 +84,123 @@ class Quantile(LifeFunction):
     )
 
     def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
-        return _linked_time_at(life, life.at_constant(stress), -log1p(-argument))
+        life = self.subject(life)
+        time = life.at_constant(stress).time_at(-log1p(-argument))
+        return time.time if life.model.whole_line else time.log_time
 
 
 @dataclass(frozen=True)
 class Mean(LifeFunction):
-    """A factor on the hazard leaves no closed form, and a kernel cannot integrate: it gets NaN."""
-
     def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
-        model, distribution = life.model, life.model.distribution
-        if not model.effect.rescales_time and not isinstance(stress[0], Vector) and np.any(stress):
-            centre, spread, log_unit = life.scaling
-            arguments = *stress, *centre, *spread, log_unit, *life.working
-            return differenced(functools.partial(_integrated_mean, model), *arguments)
-        clock = life.at_constant(stress).clock
-        if distribution.whole_line:
-            mean = distribution.mean(life.baseline) / clock.rate
-        else:
-            mean = distribution.log_mean(life.baseline) - clock.log_rate
-        return _unless_hazard_is_scaled(model, stress, mean)
+        life = self.subject(life)
+        if isinstance(life, SimpleLife) and _has_its_own_distribution(life, stress):
+            step, distribution = life.at_constant(stress), life.model.distribution
+            if distribution.whole_line:
+                return distribution.mean(step.baseline) / step.clock.rate
+            return distribution.log_mean(step.baseline) - step.clock.log_rate
+        mean = expectations.mean_life if life.model.whole_line else expectations.log_mean_life
+        return mean(_time_at, life.at_constant(stress))
 
 
 @dataclass(frozen=True)
 class Reliability(LifeFunction):
-    argument = ("time", Setting(number(gt=0), "a finite number above 0"))
+    argument = _TIME
 
-    def link(self, distribution: Family) -> Link:
+    def link(self, model: LifeModel) -> Link:
         return LOGIT
 
     def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
-        step = life.at_constant(stress)
+        step = self.subject(life).at_constant(stress)
         return logit_of_survival(step.log_cumulative_hazard(argument, log(argument)))
 
 
 @dataclass(frozen=True)
+class Hazard(LifeFunction):
+    argument = _TIME
+
+    def link(self, model: LifeModel) -> Link:
+        return LOG
+
+    def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
+        return self.subject(life).at_constant(stress).log_hazard(argument)
+
+
+@dataclass(frozen=True)
 class Scale(LifeFunction):
-    """The distribution's first parameter, or its exponential if it is a logarithm.
+    """The distribution's scale or rate, or the exponential of one that is a logarithm.
 
     Under a factor on the hazard it is defined for the Weibull and the exponential, and else NaN.
     """
 
-    def link(self, distribution: Family) -> Link:
-        return IDENTITY if self.may_be_zero(distribution) else LOG
+    def link(self, model: LifeModel) -> Link:
+        parameter = self._parameter(model)
+        is_plain = parameter.is_signed and parameter.time_power and not parameter.is_logarithm
+        return IDENTITY if parameter.may_be_zero or is_plain else LOG
 
-    def may_be_zero(self, distribution: Family) -> bool:
-        return distribution.parameters[0].may_be_zero
+    def may_be_zero(self, model: LifeModel) -> bool:
+        return self._parameter(model).may_be_zero
 
     def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
-        model, distribution, step = life.model, life.model.distribution, life.at_constant(stress)
-        if not model.effect.rescales_time and isinstance(distribution, Weibull | Exponential):
-            return _linked_time_at(life, step, 1.0)
-        if self.may_be_zero(distribution):
-            parameters = distribution.from_working(life.baseline, -step.clock.log_rate)
+        own = self.subject(life)
+        assert isinstance(own, SimpleLife)
+        distribution, step = own.model.distribution, own.at_constant(stress)
+        if not own.model.effect.rescales_time and isinstance(distribution, Weibull | Exponential):
+            return step.time_at(1.0).log_time
+        if self.may_be_zero(life.model):
+            parameters = distribution.from_working(step.baseline, -step.clock.log_rate)
         else:
-            parameters = distribution.unconstrained(life.baseline, -step.clock.log_rate)
-        return _unless_hazard_is_scaled(model, stress, parameters[0])
+            parameters = distribution.unconstrained(step.baseline, -step.clock.log_rate)
+        value = parameters[distribution.place_of_scale or 0]
+        return value if _has_its_own_distribution(own, stress) else value * math.nan
+
+    def _parameter(self, model: LifeModel) -> Parameter:
+        distribution = self.part_of(model).distribution
+        return distribution.parameters[distribution.place_of_scale or 0]
+
+
+@dataclass(frozen=True)
+class StressStrength(LifeFunction):
+    """P(X > Y), where X is a life from the first of two samples and Y one from the second.
+
+    That is E S_X(Y), and also E F_Y(X). The quadrature follows whichever life has less scatter,
+    since the other's distribution is then smooth beside it.
+    """
+
+    def link(self, model: LifeModel) -> Link:
+        return LOGIT
+
+    def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
+        assert isinstance(life, ComposedLife)
+        x, y = (part.at_constant(()) for part in life.parts)
+        zero = zero_like(life.working)
+
+        def scatter(step: Step[Any]) -> Real:
+            early, late = (without_derivatives(step).time_at(zero + h) for h in (0.3, 1.4))
+            return (
+                late.time - early.time if life.model.whole_line else late.log_time - early.log_time
+            )
+
+        follows_y = scatter(y) < scatter(x)
+
+        def term(hazard: Real, log_weight: Real) -> tuple[Real, Real]:
+            logs = (
+                _log_survival_at(part, step, other.time_at(hazard).time)
+                for part, step, other in zip(life.parts, (x, y), (y, x), strict=True)
+            )
+            log_survival = where(follows_y, *logs)
+            return exp(log_survival + log_weight), -expm1(log_survival) * exp(log_weight)
+
+        survives, fails = expectations.over_lives(term, life.working, spacing=0.1, farthest=90.0)
+        return (log(survives) - log(fails)) * where(follows_y, 1.0, -1.0)
 
 
 FUNCTIONS: dict[str, LifeFunction] = {
     "quantile": Quantile(),
     "mean": Mean(),
     "reliability": Reliability(),
+    "hazard": Hazard(),
     "scale": Scale(),
+    "stress-strength": StressStrength(),
 }
 
 
@@ -142,41 +216,24 @@ class Estimand(NamedTuple):
         return self.linked(model.life_near(self.stress, parameters))
 
     def value(self, model: LifeModel, parameters: Values) -> Real:
-        return self.function.link(model.distribution).invert(self.linked_value(model, parameters))
+        return self.function.link(model).invert(self.linked_value(model, parameters))
 
 
-def item_at(place: Real, items: Values) -> Real:
-    """items[place], where the place is a number in each lane."""
-    chosen = 0.0
-    for i, item in enumerate(items):
-        chosen = where(abs(place - i) < 0.5, item, chosen)
-    return chosen
+def _time_at(step: Step[Any], cumulative_hazard: Real) -> Age:
+    return step.time_at(cumulative_hazard)
 
 
-def _linked_time_at(life: Life, step: Step[Any], cumulative_hazard: Real) -> Real:
-    """The time at which a new unit reaches that hazard, or its logarithm if lives are positive."""
-    age = step.age_at(cumulative_hazard)
-    if life.model.distribution.whole_line:
-        return age.time / step.clock.rate
-    return age.log_time - step.clock.log_rate
+def _has_its_own_distribution(life: SimpleLife, stress: Stress) -> bool:
+    """Whether life at that stress is of the same family. A factor on the hazard may change it."""
+    effect = life.model.effect
+    if not isinstance(effect, ProportionalHazards):
+        return True
+    # The estimands of a partially accelerated test hold in normal use.
+    return effect.as_factors and (isinstance(stress[0], Vector) or not np.any(stress))
 
 
-def _unless_hazard_is_scaled(model: LifeModel, stress: Stress, value: Real) -> Real:
-    """NaN where `value`, which is the distribution's own, would ignore a factor on the hazard."""
-    if model.effect.rescales_time:
-        return value
-    return value * where(sum(map(abs, stress)) > 0.0, math.nan, 1.0)
-
-
-def _integrated_mean(model: LifeModel, *arguments: Array) -> Array:
-    """On the scale of its link. The arguments are the stress, the scaling and the parameters."""
-    count, columns = model.slope_count, tuple(np.asarray(each)[..., None] for each in arguments)
-    stress, centre, spread = (columns[i * count : (i + 1) * count] for i in range(3))
-    life = Life(model, Scaling(centre, spread, columns[3 * count]), columns[3 * count + 1 :])
-    step = life.at_constant(stress)
-    time_at = functools.partial(_linked_time_at, life, step)
-    if model.distribution.whole_line:
-        return integrals.light_tailed_mean(time_at)
-    return integrals.log_mean(
-        time_at, lambda log_time: step.log_density(np.exp(log_time), log_time)
-    )
+def _log_survival_at(life: SimpleLife, step: Step[Any], time: Real) -> Real:
+    """The other sample's lives may be negative."""
+    if life.model.whole_line:
+        return step.log_survival(time)
+    return where(value_of(time) > 0.0, step.log_survival(time), 0.0)

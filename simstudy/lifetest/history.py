@@ -4,7 +4,7 @@ from typing import Any, Protocol, TypeVar
 
 from simstudy.compiled import formula, kernel
 from simstudy.lifetest.effects.effect import Exposure, ObservedStep, Step
-from simstudy.lifetest.life_model import Life
+from simstudy.lifetest.models.model import Life
 from simstudy.lifetest.schedule import StressSteps
 
 State = TypeVar("State")

@@ -18,12 +18,13 @@ from simstudy.lifetest import information, maximum, profiling
 from simstudy.lifetest.estimands import Estimand
 from simstudy.lifetest.global_search import peaks
 from simstudy.lifetest.kernels import generation, resampling
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.scaling import Stress
 from simstudy.lifetest.schedule import Schedule
 from simstudy.variables import Status
 
+_UNITS_SIMULATED = 20_000  # for the information at each estimate, where there is no formula
 _ROWS_AT_ONCE = 60_000  # few enough to stay in the processor's cache
 
 
@@ -59,14 +60,16 @@ class LifeTest:
     def links(self) -> list[Link]:
         return [
             *(parameter.link for parameter in self.parameters),
-            *(each.function.link(self.model.distribution) for each in self.estimands.values()),
+            *(each.function.link(self.model) for each in self.estimands.values()),
         ]
 
     @functools.cached_property
     def batch_size(self) -> int:
-        if not self.model.distribution.compiled:
+        if not self.model.compiled:
             return max(1, _ROWS_AT_ONCE // int(self.schedule.most_failures.sum()))
-        return WIDTH * max(1, _ROWS_AT_ONCE // generation.most_rows(self.schedule, WIDTH))
+        return WIDTH * max(
+            1, _ROWS_AT_ONCE // generation.most_rows(self.model, self.schedule, WIDTH)
+        )
 
     def to_centre(self, parameters: Array) -> Array:
         return self.model.with_origin_at(self._centre, parameters)
@@ -76,8 +79,8 @@ class LifeTest:
 
     @property
     def _centre(self) -> Stress:
-        """The mean of the tested stresses. In a partial test x = 0 is normal use, and stays."""
-        if self.model.effect.as_factors:
+        """The mean of the tested stresses. In a partial test, or under ramps, x = 0 stays."""
+        if self.model.parts[0].effect.as_factors or self.schedule.steps.ramps:
             return self.model.origin
         return tuple(float(np.unique(x).mean()) for x in self.schedule.steps.stress)
 
@@ -134,9 +137,9 @@ class LifeTest:
         return (
             isinstance(self.solver, Newton)
             and self.needs_two_stresses
-            and self.model.distribution.compiled
+            and self.model.compiled
             and self.model.region == Region()
-            and generation.can_reserve_most_rows(self.schedule, WIDTH)
+            and generation.can_reserve_most_rows(self.model, self.schedule, WIDTH)
         )
 
     def at_bound(self, parameters: Array) -> Array:
@@ -147,7 +150,9 @@ class LifeTest:
         return flags
 
     def expected_information(self, parameters: Array) -> Array:
-        return information.expected_information(self.model, self.schedule, parameters)
+        return information.expected_information(
+            self.model, self.schedule, parameters, units=_UNITS_SIMULATED
+        )
 
     @np.errstate(all="ignore")
     def deviance(self, samples: Samples, estimate: Array, linked: Array) -> Array:
@@ -162,10 +167,7 @@ class LifeTest:
         # No link keeps these within their range.
         may_be_zero = [
             *(parameter.may_be_zero for parameter in self.parameters),
-            *(
-                each.function.may_be_zero(self.model.distribution)
-                for each in self.estimands.values()
-            ),
+            *(each.function.may_be_zero(self.model) for each in self.estimands.values()),
         ]
         bounds[:, may_be_zero] = np.maximum(bounds[:, may_be_zero], 0.0)
         return bounds[..., 0], bounds[..., 1]

@@ -1,12 +1,15 @@
 """The largest test that a spec may describe, and the kinds of value that several settings share."""
 
 import itertools
+import math
 from typing import Any
 
 from simstudy.settings import Setting, number, several, whole
 
 MOST_UNITS = 1_000_000
 MOST_STEPS = 1000
+MOST_STRESSES = 4  # that act at once
+MOST_CAUSES = 6
 
 
 def list_of(kind: object, most: int = MOST_STEPS) -> Any:
@@ -25,3 +28,9 @@ def _increase(values: tuple[float, ...]) -> bool:
 
 TIMES = several(number(gt=0), least=1, most=MOST_STEPS - 1, such_that=_increase)
 UNITS = whole(0, MOST_UNITS)
+FAILURE_NUMBERS = several(whole(1, MOST_UNITS), least=1, most=MOST_STEPS - 1, such_that=_increase)
+
+
+def scaled_count(failures: int, ratio: float) -> int:
+    """For a test with that many times as many units: the same share, rounded down."""
+    return max(math.floor(failures * ratio + 1e-9), 1)

@@ -1,6 +1,7 @@
 """The highest maximum: by a local solver where that is sure, or else by the global search."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from simstudy.lifetest.distributions.natural import InNaturalParameters
 from simstudy.lifetest.global_search import fits as global_fits
 from simstudy.lifetest.global_search import peaks
 from simstudy.lifetest.kernels import local_fit
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.models.model import LifeModel
+from simstudy.lifetest.models.simple import SimpleModel
 from simstudy.lifetest.samples import Samples
 from simstudy.variables import Status
+
+_SAME_HEIGHT = 1e-6
 
 
 def local_maxima(
@@ -26,7 +30,8 @@ def local_maxima(
 ) -> Fits:
     """The status is NOT_CONVERGED wherever the solver found no maximum that can be written down."""
     searched = model
-    if solver.needs_natural_parameters:
+    # The working parameters of a composed model are already one for each parameter.
+    if solver.needs_natural_parameters and isinstance(model, SimpleModel):
         searched = dataclasses.replace(model, distribution=InNaturalParameters(model.distribution))
     fits = local_fit.fit(searched, solver, samples, size, start, covariance)
     is_lost = (fits.status == Status.OK) & ~global_fits.fits_in_doubles(model, fits.estimate)
@@ -38,16 +43,38 @@ def search_globally(
     model: LifeModel, samples: Samples, fits: Fits, doubtful: Array, start: Array | None = None
 ) -> None:
     """Fit the `doubtful` samples again, in place. With a `start`, only near its slopes."""
-    chosen = np.flatnonzero(doubtful)
+    for rows, found, _ in _searched(model, samples, doubtful, start):
+        _replace(fits, rows, found, np.ones(len(rows), bool))
+
+
+def _searched(
+    model: LifeModel, samples: Samples, wanted: Array, start: Array | None
+) -> Iterator[tuple[Array, Fits, Array]]:
+    """In batches: the rows, their fits, and the highest log-likelihood that each search met."""
+    chosen = np.flatnonzero(wanted)
     for part in batches(len(chosen), global_fits.SAMPLES_AT_ONCE):
         rows, slopes = chosen[part], None
         if start is not None and model.slope_count:
-            life = model.life_near(model.origin, tuple(start[rows].T))
-            slopes = np.column_stack(life.scaling.slopes(life.working))
-        found = global_fits.fit(model, samples, rows, slopes)
-        for field, values in zip(fits, found, strict=True):
-            if len(field):
-                field[rows] = values
+            working = model.life_near(model.origin, tuple(start[rows].T)).working
+            slopes = np.column_stack(working[: model.slope_count])
+        yield rows, *global_fits.fit(model, samples, rows, slopes)
+
+
+def _replace(fits: Fits, rows: Array, found: Fits, taken: Array) -> None:
+    for field, values in zip(fits, found, strict=True):
+        if len(field):
+            field[rows[taken]] = values[taken]
+
+
+@np.errstate(all="ignore")
+def _look_at_other_shapes(model: LifeModel, samples: Samples, fits: Fits) -> None:
+    """Climb from other shapes too. A fit gives way to a higher peak, or to a higher limit."""
+    is_unchecked = fits.is_regular & (fits.status == Status.OK)
+    for rows, found, height in _searched(model, samples, is_unchecked, fits.estimate):
+        is_higher = height > fits.loglik[rows] + _SAME_HEIGHT
+        if peaks.may_have_spikes(model):
+            is_higher &= found.status != Status.NOT_CONVERGED
+        _replace(fits, rows, found, is_higher)
 
 
 def make_highest(model: LifeModel, samples: Samples, fits: Fits, *, is_resample: bool) -> None:
@@ -60,3 +87,5 @@ def make_highest(model: LifeModel, samples: Samples, fits: Fits, *, is_resample:
         search_globally(model, samples, fits, has_failed | (is_found & ~is_highest))
     else:
         search_globally(model, samples, fits, has_failed | (is_found & (has_rival | ~is_highest)))
+        if peaks.may_peak_at_other_shapes(model, samples.steps):
+            _look_at_other_shapes(model, samples, fits)

@@ -18,19 +18,28 @@ from simstudy.inference.replication import Inference
 from simstudy.inference.resamples import LEFT_OUT
 from simstudy.inference.solvers.linear import invert
 from simstudy.lifetest import estimand_requests
-from simstudy.lifetest.cells import design_for, estimator_for, family_of, scenario_for, solver_for
-from simstudy.lifetest.designs import DESIGNS, SteppedDesign
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.cells import scenario_for
+from simstudy.lifetest.checks import CellChecks
+from simstudy.lifetest.costs import seconds_for_replication
+from simstudy.lifetest.data_frames import sample_table
+from simstudy.lifetest.designs import DESIGNS
+from simstudy.lifetest.designs.constant import TwoSamples
+from simstudy.lifetest.information import expected_information
+from simstudy.lifetest.models.composed import as_composed
+from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.scenario import Scenario
-from simstudy.lifetest.settings import PARAMETERS, SETTINGS, own_parameters
+from simstudy.lifetest.settings import SETTINGS, Vocabulary
 from simstudy.settings import Setting
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.model import Options, Results, Schema
 from simstudy.variables import (
     AT_BOUND,
+    EXTENT_OF_TEST,
+    FAILURES_SEEN,
     NEGATIVE_LIFETIMES,
     PENDING,
+    TEST_DURATION,
     VARIABLES,
     Status,
     status_variable,
@@ -39,10 +48,6 @@ from simstudy.variables import (
 if TYPE_CHECKING:
     import pandas as pd
 
-# A fit takes about this many seconds for each unit, and as much again as ten units would.
-_SECONDS_PER_UNIT, _UNITS_OF_OVERHEAD = 2.5e-8, 10
-_COST_IF_NOT_COMPILED = 100
-_SECONDS_FOR_INFORMATION = 1e-4
 _log = logging.getLogger(__name__)
 
 
@@ -51,7 +56,7 @@ class LifeTestModel:
     """`study.model.Model` describes the methods."""
 
     kind: str  # a key of DESIGNS
-    own: Mapping[str, Setting] = field(default_factory=dict)  # parameters of users' distributions
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
     # What `prepare` learns from the grid.
     parameters: tuple[str, ...] = ()
     reserved_labels: tuple[str, ...] = ()  # of parameters that no cell has yet
@@ -62,27 +67,33 @@ class LifeTestModel:
 
     @property
     def settings(self) -> Mapping[str, Setting]:
-        return {**SETTINGS, **self.own}
+        return self.vocabulary.settings
 
-    def with_user_settings(self, written: Mapping[str, Sequence[object]]) -> Self:
-        distributions = [
-            SETTINGS[key].parse(key, each)
-            for key in ("distribution", "fit_distribution")
-            for each in written.get(key, ())
-        ]
-        return dataclasses.replace(self, own=own_parameters(distributions))
+    @property
+    def distributions(self) -> Mapping[str, object]:
+        return self.vocabulary.families.to_tables()
+
+    def with_user_settings(
+        self, written: Mapping[str, Sequence[object]], distributions: object
+    ) -> Self:
+        has_two_samples = DESIGNS[self.kind].design is TwoSamples
+        vocabulary = Vocabulary.of_spec(written, distributions, has_two_samples)
+        return dataclasses.replace(self, vocabulary=vocabulary)
 
     def prepare(self, grid: Grid, options: Options) -> Self:
         self._refuse_foreign_settings(grid)
         true, fitted, estimators = set[LifeModel](), set[LifeModel](), set[Estimator]()
+        checks = CellChecks(self.vocabulary.families)
         for cell in grid:
             scenario = self.scenario(cell, options)
+            checks.check(scenario)
             true.add(scenario.test.model)
             fitted.add(scenario.fitted.model)
             estimators.add(scenario.estimator)
 
-        known = [*(name for name in self.own if name not in PARAMETERS), *PARAMETERS]
-        _warn_of_unused_parameters(grid, known, true)
+        self._refuse_idle_settings(grid, fitted)
+        known = self.vocabulary.in_order
+        _warn_of_unused_parameters(grid, known, true | fitted)
         methods = [METHODS[name] for name in options.intervals]
         for warning in resample_warnings(methods, max(options.levels), options.resamples):
             _log.warning("%s", warning)
@@ -98,7 +109,7 @@ class LifeTestModel:
         }
         if any(model.nonnegative_indices for model in fitted):
             diagnostics.add(AT_BOUND)
-        if any(model.distribution.whole_line for model in true):
+        if any(model.whole_line for model in true):
             diagnostics.add(NEGATIVE_LIFETIMES)
         return dataclasses.replace(
             self,
@@ -110,6 +121,9 @@ class LifeTestModel:
     def schema(self, grid: Grid, options: Options) -> Schema:
         names = ("estimate", "se", "status", "truth", "asymptotic_covariance", *self.diagnostics)
         variables = {name: VARIABLES[name] for name in names}
+        # A user's parameter or group of settings may have one of these names, and then keeps it.
+        taken = {*grid.settings, *(factor.name for factor in grid.factors)}
+        variables |= {name: each for name, each in EXTENT_OF_TEST.items() if name not in taken}
         variables["status"] = status_variable(Status)
         for name in variables.keys() & LEFT_OUT.values():
             variables[name] = variables[name].with_attrs(resamples=options.resamples)
@@ -121,26 +135,16 @@ class LifeTestModel:
         return Schema(variables, axes, reserved).with_intervals(options)
 
     def cost(self, cell: Cell, options: Options) -> float:
-        units, inference = (
-            design_for(self.kind, cell).units,
-            _inference(estimator_for(cell), options),
-        )
-        fits = inference.cost_in_fits(units) * solver_for(cell).relative_cost
-        if not family_of(cell.get("fit_distribution") or cell["distribution"]).compiled:
-            fits *= _COST_IF_NOT_COMPILED
-        seconds = fits * _SECONDS_PER_UNIT * (_UNITS_OF_OVERHEAD + units)
-        if any(method.needs_expected_information for method in inference.methods):
-            seconds += _SECONDS_FOR_INFORMATION
-        return seconds
+        scenario = self.scenario(cell, options)
+        return seconds_for_replication(scenario, _inference(scenario.estimator, options))
 
     def describe(self, cell: Cell, options: Options) -> Results:
         scenario = self.scenario(cell, options)
-        test, names, truth = scenario.test, scenario.fitted.names, scenario.truth
+        test, names, truth = scenario.fitted, scenario.fitted.names, scenario.truth
         covariance = np.full((len(names), len(names)), np.nan)
-        if scenario.fitted is test:
-            parameters = scenario.parameters[None]
-            inverse = invert(test.expected_information(parameters))
-            covariance = delta.covariances(test.functions, parameters, inverse)[0]
+        if (parameters := scenario.fitted_parameters) is not None:
+            inverse = invert(expected_information(test.model, test.schedule, parameters[None]))
+            covariance = delta.covariances(test.functions, parameters[None], inverse)[0]
         return {
             "truth": np.array([truth.get(name, np.nan) for name in self.parameters]),
             "asymptotic_covariance": self._placed(self._placed(covariance, names).T, names),
@@ -162,36 +166,26 @@ class LifeTestModel:
         return {name: self._placed(v, names) if v.ndim > 1 else v for name, v in results.items()}
 
     def replay(self, cell: Cell, options: Options, seeds: Array) -> tuple["pd.DataFrame", Results]:
-        import pandas as pd
-
         scenario = self.scenario(cell, options)
-        steps, levels = scenario.test.schedule.steps, scenario.design.plan.levels
-        records = scenario.test.generate(scenario.parameters[None], seeds).records(0)
-        columns = {
-            "time": steps.start[records.step] + records.time,
-            "event": records.failed.astype(int),
-            "count": records.units.astype(int),
-        }
-        if len(scenario.design.sizes) > 1:
-            columns["stress"] = levels[records.step]
-        data = pd.DataFrame(columns)
-        if isinstance(scenario.design, SteppedDesign):
-            table = {"start": steps.start, "end": steps.start + steps.duration, "stress": levels}
-            data.attrs["steps"] = {name: column.tolist() for name, column in table.items()}
-        return data, self.replicate(cell, options, seeds)
+        samples = scenario.test.generate(scenario.parameters[None], seeds)
+        return sample_table(scenario, samples, 0), self.replicate(cell, options, seeds)
 
     def scenario(self, cell: Cell, options: Options) -> Scenario:
-        return scenario_for(self.kind, cell, options.estimands)
+        return scenario_for(self.kind, cell, options.estimands, self.vocabulary)
 
     def _replicate(self, scenario: Scenario, inference: Inference, seeds: Array) -> Results:
         samples = scenario.test.generate(np.tile(scenario.parameters, (len(seeds), 1)), seeds)
         fitted = inference.fitted(scenario.fitted, samples, seeds)
         results = inference.results(fitted)
+        failures, results[TEST_DURATION] = samples.failures_and_duration(len(seeds))
+        results[FAILURES_SEEN] = failures.astype(np.int32)
         if AT_BOUND in self.diagnostics:
             results[AT_BOUND] = scenario.fitted.at_bound(fitted.fits.estimate)
         if NEGATIVE_LIFETIMES in self.diagnostics:
             negative = _negative_lifetimes(samples)[: len(seeds)]
-            results[NEGATIVE_LIFETIMES] = negative / scenario.design.units
+            results[NEGATIVE_LIFETIMES] = negative / (
+                scenario.design.units * scenario.design.sampling.set_size
+            )
         return results
 
     def _placed(self, values: Array, names: tuple[str, ...]) -> Array:
@@ -206,11 +200,31 @@ class LifeTestModel:
     def _refuse_foreign_settings(self, grid: Grid) -> None:
         for name in grid.settings:
             owners = [kind for kind, design in DESIGNS.items() if name in design.settings]
-            if owners and self.kind not in owners and grid.values(name) != [SETTINGS[name].default]:
+            is_foreign = owners and self.kind not in owners and name not in self.vocabulary.hidden
+            if is_foreign and grid.values(name) != [SETTINGS[name].default]:
                 raise InputError(
                     f"{name} has no meaning in a {self.kind} test; it belongs to"
-                    f" {' and '.join(owners)} tests. Remove it, or change model."
+                    f" {_listed(owners)} tests. Remove it, or change model."
                 )
+
+    def _refuse_idle_settings(self, grid: Grid, fitted: set[LifeModel]) -> None:
+        """A cell passes over these where they do not apply, but they must apply somewhere."""
+        given = set(grid.settings) - self.vocabulary.hidden
+        if "removal_probability" in given and "binomial" not in grid.values("scheme"):
+            raise InputError(
+                'removal_probability needs scheme = "binomial". Add that, or remove it.'
+            )
+        names = [name for model in fitted for name in as_composed(model).composition.all_sources]
+        for known in grid.values("known") if "known" in given else ():
+            if unknown := [name for name in known if name not in names]:
+                raise InputError(
+                    f"known names {unknown[0]}, but the fitted parameters are"
+                    f" {', '.join(sorted(set(names)))}."
+                )
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _inference(estimator: Estimator, options: Options) -> Inference:
@@ -224,7 +238,7 @@ def _negative_lifetimes(samples: Samples) -> Array:
 
 
 def _warn_of_unused_parameters(grid: Grid, known: list[str], models: set[LifeModel]) -> None:
-    used = {name for model in models for name in model.names}
+    used = {name for model in models for name in as_composed(model).composition.all_sources}
     if "exponential" in grid.values("distribution") and grid.values("sigma", 1.0) != [1.0]:
         _log.warning("The exponential is the Weibull with sigma = 1: its cells ignore sigma.")
         used.add("sigma")

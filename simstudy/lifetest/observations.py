@@ -5,24 +5,31 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from simstudy.compiled import Real, Static
+from simstudy.compiled.maths import item_at, log, log1mexp
 from simstudy.lifetest.effects.effect import ObservedStep
+from simstudy.lifetest.models.joined_steps import CompetingCauses
+from simstudy.lifetest.schedule import Steps
+
+
+class SinceInspection(NamedTuple):
+    """What has happened since the units were last seen."""
+
+    log_survival: Real  # as it was then
+    chances: tuple[Real, ...]  # of a failure from each cause since then; empty without causes
 
 
 class Row(NamedTuple):
     """What was seen of some identical units, within one step."""
 
-    times: tuple[Real, ...]  # since the step began; the first is when the units left the test
-    log_time: Real | None  # of the first, for a failure in the first step of its group
-
-    @property
-    def time(self) -> Real:
-        return self.times[0]
+    time: Real  # since the step began, when the units left the test
+    log_time: Real | None  # for a failure in the first step of its group
+    cause: Real | None  # counted from 0, if there are causes
+    since: SinceInspection | None
 
 
 @dataclass(frozen=True)
 class ObservationKind(Static, ABC):
     is_failure: ClassVar[bool]  # whether its units are known to have failed
-    time_count: ClassVar[int] = 1  # how many times its rows have
 
     @abstractmethod
     def log_term(self, step: ObservedStep[Any], row: Row) -> Real:
@@ -31,17 +38,34 @@ class ObservationKind(Static, ABC):
 
 @dataclass(frozen=True)
 class Failure(ObservationKind):
-    """The unit failed at that time."""
+    """The unit failed at that time: f(t)."""
 
     is_failure = True
 
     def log_term(self, step: ObservedStep[Any], row: Row) -> Real:
+        if isinstance(step, CompetingCauses):
+            return step.log_density_of(row.cause, row.time, row.log_time)
         return step.log_density(row.time, row.log_time)
 
 
 @dataclass(frozen=True)
+class FoundFailed(ObservationKind):
+    """The unit worked when it was last seen, at u, and had failed by that time: S(u) - S(t)."""
+
+    is_failure = True
+
+    def log_term(self, step: ObservedStep[Any], row: Row) -> Real:
+        assert row.since is not None
+        before, chances = row.since
+        term = before + log1mexp(step.log_survival(row.time) - before)
+        if chances:
+            return term + log(item_at(row.cause, chances) / sum(chances[1:], chances[0]))
+        return term
+
+
+@dataclass(frozen=True)
 class RightCensored(ObservationKind):
-    """The unit still worked at that time."""
+    """The unit still worked at that time: S(t)."""
 
     is_failure = False
 
@@ -49,6 +73,8 @@ class RightCensored(ObservationKind):
         return step.log_survival(row.time)
 
 
-# The kinds in a test whose units are watched all the time, and their places among them.
-KINDS: tuple[ObservationKind, ...] = (Failure(), RightCensored())
-FAILURE, RIGHT_CENSORED = range(len(KINDS))
+FAILURE, RIGHT_CENSORED = range(2)  # their places among a test's kinds
+
+
+def kinds_in(steps: Steps) -> tuple[ObservationKind, ...]:
+    return FoundFailed() if steps.inspections else Failure(), RightCensored()

@@ -1,45 +1,54 @@
 """The stress that a group of units is under, as time goes on."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from simstudy.arrays import Array
 
+Level = float | tuple[float, ...]  # as the user gave it; a tuple if there are several stresses
+
 
 @dataclass(frozen=True)
-class StressPath(ABC):
-    """Its levels are in the units in which the user gave them."""
+class StressPath:
+    levels: tuple[Level, ...]  # in the order in which units meet them
 
     @property
-    @abstractmethod
     def change_times(self) -> tuple[float, ...]:
         """The times at which a new step must begin, in rising order."""
+        return ()
 
-    @abstractmethod
-    def levels_until(self, ends: Array) -> Array:
-        """The stress during each step, given when each ends. No change falls inside one."""
+    def steps_until(self, ends: Array) -> tuple[Array, Array]:
+        """Divide stretches of time, in none of which a change is timed, into steps.
+
+        For each step, this gives the place of its stretch and the place of its level.
+        """
+        return np.arange(len(ends)), np.searchsorted(self.change_times, ends)
 
 
 @dataclass(frozen=True)
 class ConstantStress(StressPath):
-    level: float
+    """It has one level."""
 
-    change_times = ()
 
-    def levels_until(self, ends: Array) -> Array:
-        return np.full(len(ends), self.level)
+@dataclass(frozen=True)
+class RampStress(StressPath):
+    """Its one level is the rate at which stress rises from 0."""
 
 
 @dataclass(frozen=True)
 class StepStress(StressPath):
-    levels: tuple[float, ...]
     times: tuple[float, ...]  # of the changes from each level to the next
 
     @property
     def change_times(self) -> tuple[float, ...]:
         return self.times
 
-    def levels_until(self, ends: Array) -> Array:
-        return np.array(self.levels)[np.searchsorted(self.times, ends)]
+
+@dataclass(frozen=True)
+class StepsAtFailures(StressPath):
+    failures: tuple[int, ...]  # at which each level gives way to the next
+
+    def steps_until(self, ends: Array) -> tuple[Array, Array]:
+        """A sample may be at any level in any stretch."""
+        return np.divmod(np.arange(len(ends) * len(self.levels)), len(self.levels))

@@ -1,56 +1,28 @@
 """How a test is run: groups of units, each with its path of stress and its censoring rule."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from simstudy.arrays import Array
-from simstudy.lifetest.censoring.rule import ROUNDING, AtFailures, AtTimes, CensoringRule
-from simstudy.lifetest.paths import StressPath
-from simstudy.lifetest.schedule import Schedule, Steps, WithdrawalTables
+from simstudy.compiled.loops import mapped
+from simstudy.errors import InputError
+from simstudy.lifetest.censoring.rule import ROUNDING
+from simstudy.lifetest.effects.ramps import Ramps, RampShape
+from simstudy.lifetest.groups import Group
+from simstudy.lifetest.paths import RampStress, StepsAtFailures
+from simstudy.lifetest.schedule import (
+    Entries,
+    FailureRules,
+    Inspections,
+    Schedule,
+    Steps,
+    WithdrawalTables,
+)
 from simstudy.lifetest.stresses import StressScale
-
-
-@dataclass(frozen=True)
-class Group:
-    """Units that start together."""
-
-    units: float  # a whole number, except while planning looks for the best allocation
-    path: StressPath
-    censoring: CensoringRule
-
-    @cached_property
-    def withdrawals(self) -> AtTimes | AtFailures:
-        return self.censoring.withdrawals(round(self.units), self.path.change_times)
-
-    @property
-    def timed(self) -> AtTimes:
-        return self.withdrawals if isinstance(self.withdrawals, AtTimes) else AtTimes()
-
-    @property
-    def scheme(self) -> tuple[int, ...]:
-        return self.withdrawals.scheme if isinstance(self.withdrawals, AtFailures) else ()
-
-    @cached_property
-    def ends(self) -> Array:
-        """When each of its steps ends: at a change of stress, a withdrawal, or the test's end."""
-        end = self.censoring.end_time
-        times = sorted({*self.path.change_times, *self.timed.times})
-        return np.array([*(time for time in times if time < end), end])
-
-    @property
-    def levels(self) -> Array:
-        """The stress in each of its steps."""
-        return self.path.levels_until(self.ends)
-
-    def withdrawn_at_ends(self) -> tuple[Array, Array]:
-        """The proportion and the number that leave as each step ends. After the last, all do."""
-        proportion, number = np.zeros((2, len(self.ends)))
-        places = np.searchsorted(self.ends, self.timed.times)
-        proportion[places], number[places] = self.timed.proportions, self.timed.numbers
-        proportion[-1] = 1.0
-        return proportion, number
 
 
 @dataclass(frozen=True)
@@ -61,32 +33,98 @@ class TestPlan:
     @cached_property
     def levels(self) -> Array:
         """The stress in each step of the schedule, as the user gave it."""
-        return np.concatenate([group.levels for group in self.groups], dtype=float)
+        return _joined(group.levels for group in self.groups)
 
     @property
-    def withdraws_at_failures(self) -> bool:
-        return any(group.scheme for group in self.groups)
+    def level_places(self) -> Array:
+        """For each step, the place of its stress among the test's."""
+        return np.concatenate([group.first_stress + group.level_places for group in self.groups])
+
+    @property
+    def counts_failures(self) -> bool:
+        """Whether anything happens at a failure."""
+        return any(group.scheme or group.has_failure_rules for group in self.groups)
 
     @cached_property
     def schedule(self) -> Schedule:
-        groups, counts = self.groups, [len(group.ends) for group in self.groups]
-
-        def by_step(of_groups: list[float] | Array) -> Array:
-            return np.repeat(np.asarray(of_groups, float), counts)
-
+        groups = self.groups
+        stress, durations = self.scale.x(self.levels), _joined(group.durations for group in groups)
         steps = Steps(
-            stress=self.scale.x(self.levels),
-            duration=np.concatenate([np.diff(group.ends, prepend=0.0) for group in groups]),
-            starts_group=np.concatenate([np.arange(count) == 0 for count in counts]),
+            stress,
+            durations,
+            starts_group=np.concatenate([np.arange(len(group.ends)) == 0 for group in groups]),
+            entries=self._entries(),
         )
+        steps = steps._replace(ramps=self._ramps(steps), inspections=self._inspections(steps))
         proportions, numbers = zip(*(group.withdrawn_at_ends() for group in groups), strict=True)
-        lengths = [len(group.scheme) for group in groups]
+        rules = self._failure_rules()
+        # The generator counts failures only if there is a scheme, so rules bring an idle one.
+        schemes = [group.scheme or ((0,) if rules else ()) for group in groups]
+        lengths = [len(scheme) for scheme in schemes]
         assert all(lengths) or not any(lengths), "a rule must treat all groups in one way"
         withdrawals = WithdrawalTables(
-            proportion=np.concatenate(proportions),
-            number=np.concatenate(numbers),
-            rounding=by_step([ROUNDING[group.timed.rounding] for group in groups]),
-            scheme=np.concatenate([group.scheme for group in groups], dtype=float),
-            scheme_start=by_step(np.cumsum(lengths) - lengths),
+            proportion=_joined(proportions),
+            number=_joined(numbers),
+            rounding=self._by_step([ROUNDING[group.timed.rounding] for group in groups]),
+            scheme=_joined(schemes),
+            scheme_start=self._by_step(np.cumsum(lengths) - lengths),
+            rules=rules,
         )
-        return Schedule(steps, by_step([group.units for group in groups]), withdrawals)
+        return Schedule(steps, self._by_step([group.units for group in groups]), withdrawals)
+
+    def _by_step(self, of_groups: list[float] | Array) -> Array:
+        return np.repeat(np.asarray(of_groups, float), [len(group.ends) for group in self.groups])
+
+    def _failure_rules(self) -> FailureRules | None:
+        if not any(group.has_failure_rules for group in self.groups):
+            return None
+
+        def joined(*of_groups: Array | None) -> Array | None:
+            return None if of_groups[0] is None else _joined(of_groups)
+
+        return mapped(joined, *(group.failure_rules() for group in self.groups))
+
+    def _ramps(self, steps: Steps) -> Ramps | None:
+        if not isinstance(self.groups[0].path, RampStress):
+            return None
+        assert isinstance(self.scale.relationship, str)
+        (origin,) = self.scale.origin
+        return Ramps(RampShape(self.scale.relationship), self.levels, steps.start, origin)
+
+    def _entries(self) -> Entries | None:
+        groups = self.groups
+        if not any(group.entry for group in groups):
+            return None
+        is_last_unseen = _joined(group.is_step_before(group.entry) for group in groups)
+        last_of_group = self._by_step(np.cumsum([len(group.ends) for group in groups]) - 1)
+        last_step = np.where(is_last_unseen, last_of_group, np.arange(len(last_of_group)))
+        is_unseen = _joined(group.ends <= group.entry for group in groups)
+        return Entries(is_unseen, is_last_unseen, last_step.astype(np.int64))
+
+    def _inspections(self, steps: Steps) -> Inspections | None:
+        groups = self.groups
+        if not groups[0].timed.are_inspections:
+            return None
+        if isinstance(groups[0].path, StepsAtFailures) or groups[0].set_size > 1:
+            name = "first_failure_of" if groups[0].set_size > 1 else "change_failures"
+            raise InputError(
+                f"{name} acts on each failure as it happens, and inspections do not see that."
+                " Remove it, or inspection_times."
+            )
+        is_last = _joined(
+            group.is_step_before((*group.timed.times, group.entry, group.ends[-1]))
+            for group in groups
+        )
+
+        def since_inspection(extreme: Callable[[float, float], float], x: Array) -> Array:
+            found = x.copy()
+            for i in np.flatnonzero(is_last[:-1] == 0) + 1:
+                found[i] = extreme(found[i - 1], x[i])
+            return found
+
+        lowest, highest = (tuple(since_inspection(f, x) for x in steps.stress) for f in (min, max))
+        return Inspections(is_last, lowest, highest)
+
+
+def _joined(of_groups: Iterable[Any]) -> Array:
+    return np.concatenate(list(of_groups), dtype=float)

@@ -11,7 +11,7 @@ from simstudy.lifetest.global_search import fits as global_fits
 from simstudy.lifetest.global_search import peaks
 from simstudy.lifetest.kernels import profile
 from simstudy.lifetest.kernels.profile import PathEnds
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.samples import Samples
 
 _MOST_STRETCH = 2.0  # of a bound's distance from the estimate, against the Wald bound's
@@ -68,18 +68,20 @@ def _can_be_trusted(
     """
     is_moderate = (ends.stretch < _MOST_STRETCH) & (ends.stretch > 1 / _MOST_STRETCH)
     is_regular = is_moderate[..., 0] & is_moderate[..., 1]
-    if model.slope_count and not peaks.is_concave(model, samples):
+    if model.slope_count and not peaks.is_concave(model, samples.steps):
         widths = ends.value[..., 1] - ends.value[..., 0]
-        for slope in model.effect.slopes:
+        for slope in model.slopes:
             low, high = ends.parameters[:, model.names.index(slope)].swapaxes(0, 1)
             at_low, at_estimate, at_high = (
                 _values(model, estimands, each) for each in (low, estimate, high)
             )
             is_regular &= abs(at_low + at_high - 2 * at_estimate) / widths < _MOST_BEND
         is_regular &= _holds_every_corner(model, estimands, ends)
-        if not isinstance(model.distribution, LogLocationScale):
-            rows = np.bincount(samples.failures()[0], minlength=len(estimate))[: len(estimate)]
-            is_regular &= (rows >= _FEW_FAILURES)[:, None]
+        if not all(isinstance(part.distribution, LogLocationScale) for part in model.parts):
+            failures, _ = samples.failures_and_duration(len(estimate))
+            is_regular &= (failures >= _FEW_FAILURES)[:, None]
+    elif not model.is_charted:
+        is_regular &= _holds_every_corner(model, estimands, ends)
     is_one_ellipsoid = is_regular[:, : len(model.parameters)].all(axis=1)
     is_one_ellipsoid &= peaks.is_highest(model, samples, estimate)
     return np.asarray(is_regular & is_one_ellipsoid[:, None])

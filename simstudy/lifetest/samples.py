@@ -6,7 +6,15 @@ import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.compiled import WIDTH, call, entry
-from simstudy.lifetest.observations import FAILURE, KINDS, RIGHT_CENSORED, ObservationKind, Row
+from simstudy.compiled.lanes import from_lanes, to_lanes
+from simstudy.lifetest.observations import (
+    FAILURE,
+    RIGHT_CENSORED,
+    ObservationKind,
+    Row,
+    SinceInspection,
+    kinds_in,
+)
 from simstudy.lifetest.schedule import Steps
 
 
@@ -14,22 +22,10 @@ class Records(NamedTuple):
     """One sample, with an entry for each row of identical units."""
 
     step: Array
-    kind: Array  # its place in `kinds`
-    times: tuple[Array, ...]  # as in a `Row`
+    time: Array  # as in a `Row`
+    failed: Array
     units: Array
-    kinds: tuple[ObservationKind, ...] = KINDS
-
-    @classmethod
-    def right_censored(cls, step: Array, time: Array, failed: Array, units: Array) -> "Records":
-        return cls(step, np.where(failed, FAILURE, RIGHT_CENSORED), (time,), units)
-
-    @property
-    def time(self) -> Array:
-        return self.times[0]
-
-    @property
-    def failed(self) -> Array:
-        return np.asarray(_are_failures(self.kinds)[self.kind])
+    cause: Array | None = None
 
 
 class Samples(NamedTuple):
@@ -42,53 +38,49 @@ class Samples(NamedTuple):
     kinds: tuple[ObservationKind, ...]
     steps: Steps
     edges: Array  # (block, step, kinds + 1): the rows of kind k run from [k] to before [k + 1]
-    times: tuple[Array, ...]  # each (row, lane), as in a `Row`
-    log_time: Array  # (row, lane); filled in only for the failures of a group's first step
-    units: Array  # (row, lane)
+    time: Array  # (row, lane), like the next three
+    log_time: Array  # filled in only for the failures of a group's first step
+    units: Array
+    cause: Array | None  # filled in only for failures
+    durations: Array | None  # (block, step, lane), if stress changes at failures
 
     @classmethod
-    def empty(
-        cls,
-        steps: Steps,
-        blocks: int,
-        rows: int,
-        width: int,
-        kinds: tuple[ObservationKind, ...] = KINDS,
-    ) -> "Samples":
+    def empty(cls, steps: Steps, blocks: int, rows: int, width: int, has_causes: bool) -> "Samples":
+        kinds = kinds_in(steps)
         edges = np.empty((blocks, steps.size, len(kinds) + 1), np.int64)
-        time_count = max(kind.time_count for kind in kinds)
-        *times, log_time, units = aligned_tables(time_count + 2, rows, width)
-        return cls(kinds, steps, edges, tuple(times), log_time, units)
+        time, log_time, units, *cause = aligned_tables(4 if has_causes else 3, rows, width)
+        durations = np.empty((blocks, steps.size, width)) if np.isnan(steps.duration[0]) else None
+        return cls(
+            kinds, steps, edges, time, log_time, units, cause[0] if cause else None, durations
+        )
 
     @classmethod
     def from_records(cls, steps: Steps, records: Records) -> "Samples":
         """One sample, in the first lane."""
-        count = len(records.kinds)
-        part = count * records.step + records.kind
+        samples = cls.empty(steps, 1, len(records.step), WIDTH, records.cause is not None)
+        count = len(samples.kinds)
+        part = count * records.step + np.where(records.failed, FAILURE, RIGHT_CENSORED)
         order = np.argsort(part, kind="stable")
-        samples = cls.empty(steps, 1, len(order), WIDTH, records.kinds)
         first_parts = count * np.arange(steps.size)[:, None]
         samples.edges[0] = np.searchsorted(part[order], first_parts + np.arange(count + 1))
-        for column, times in zip(samples.times, records.times, strict=True):
-            column[:] = times[order, None]
+        samples.time[:] = records.time[order, None]
         with np.errstate(all="ignore"):
-            samples.log_time[:] = np.log(records.time[order, None])
+            samples.log_time[:] = np.log(samples.time)
         samples.units[:] = 0.0
         samples.units[:, 0] = records.units[order]
+        if samples.cause is not None and records.cause is not None:
+            samples.cause[:] = records.cause[order, None]
         return samples
-
-    @property
-    def time(self) -> Array:
-        return self.times[0]
 
     def rows_of(self, block: int, step: int, kind: int) -> tuple[int, int]:
         """The first row, and the one after the last. This is a formula."""
         return self.edges[block, step, kind], self.edges[block, step, kind + 1]
 
-    def row(self, index: int, *, is_first_step: bool) -> Row:
+    def row(self, index: int, since: SinceInspection | None, *, is_first_step: bool) -> Row:
         """This is a formula."""
         log_time = self.log_time[index] if is_first_step else None
-        return Row(tuple(column[index] for column in self.times), log_time)
+        cause = None if self.cause is None else self.cause[index]
+        return Row(self.time[index], log_time, cause, since)
 
     @property
     def width(self) -> int:
@@ -106,8 +98,31 @@ class Samples(NamedTuple):
         rows = np.arange(edges[0, 0], edges[-1, -1])
         rows = rows[self.units[rows, lane] > 0]
         step, kind = self._step_and_kind(rows)
-        times = tuple(column[rows, lane] for column in self.times)
-        return Records(step, kind, times, self.units[rows, lane], self.kinds)
+        failed, cause = _are_failures(self.kinds)[kind], None
+        if self.cause is not None:
+            cause = np.where(failed, self.cause[rows, lane], 0).astype(int)
+        return Records(step, self.time[rows, lane], failed, self.units[rows, lane], cause)
+
+    def durations_of(self, size: int) -> Array:
+        """(sample, step), for the first `size` samples."""
+        if self.durations is None:
+            return np.broadcast_to(self.steps.duration, (size, self.steps.size))
+        return from_lanes(self.durations, size)
+
+    @np.errstate(invalid="ignore")
+    def failures_and_duration(self, size: int) -> tuple[Array, Array]:
+        """For each sample, its failures, and the time at which its last unit left the test."""
+        firsts, end = self.edges[:, 0, 0], self.edges[-1, -1, -1]
+        step, kind = self._step_and_kind(np.arange(end))
+        if self.durations is None:
+            starts = self.steps.start[step, None]
+        else:
+            block = np.searchsorted(firsts, np.arange(end), side="right") - 1
+            starts = self.steps.starts_given(self.durations.swapaxes(1, 2))[block, :, step]
+        units = self.units[:end]
+        failures = np.add.reduceat(units * _are_failures(self.kinds)[kind, None], firsts)
+        latest = np.maximum.reduceat(np.where(units > 0, starts + self.time[:end], -np.inf), firsts)
+        return failures.ravel()[:size], latest.ravel()[:size]
 
     def identical_units(self) -> tuple[Array, Array, Array]:
         """The sample, the row and the value of every count that is not 0."""
@@ -122,6 +137,13 @@ class Samples(NamedTuple):
         step, kind = self._step_and_kind(row)
         failed = _are_failures(self.kinds)[kind]
         return sample[failed], step[failed], self.time[row[failed], sample[failed] % self.width]
+
+    def causes_of_failures(self) -> Array:
+        """In the order of `failures`."""
+        assert self.cause is not None
+        sample, row, _ = self.identical_units()
+        failed = _are_failures(self.kinds)[self._step_and_kind(row)[1]]
+        return np.asarray(self.cause[row[failed], sample[failed] % self.width])
 
     def chosen(self, sample: Array, width: int) -> "Samples":
         """A copy of those samples, in that order."""
@@ -143,8 +165,11 @@ class Samples(NamedTuple):
 
     def _copied(self, sample: Array, left_out: Array, width: int) -> "Samples":
         blocks = -(-len(sample) // width)
-        copy = Samples.empty(self.steps, blocks, blocks * self.most_rows, width, self.kinds)
-        source, target = (_Tables(s.edges, (*s.times, s.log_time), s.units) for s in (self, copy))
+        rows, has_causes = blocks * self.most_rows, self.cause is not None
+        copy = Samples.empty(self.steps, blocks, rows, width, has_causes)
+        if copy.durations is not None:
+            copy.durations[:] = to_lanes(self.durations_of(sample.max() + 1)[sample], width)
+        source, target = map(_Tables.of, (self, copy))
         call(
             _copy,
             True,
@@ -174,6 +199,11 @@ class _Tables(NamedTuple):
     edges: Array
     columns: tuple[Array, ...]
     units: Array
+
+    @classmethod
+    def of(cls, samples: Samples) -> "_Tables":
+        causes = () if samples.cause is None else (samples.cause,)
+        return cls(samples.edges, (samples.time, samples.log_time, *causes), samples.units)
 
 
 @entry

@@ -35,10 +35,6 @@ class Scaling(NamedTuple):
         """beta, from the working parameters."""
         return tuple(b / spread for b, spread in zip(working, self.spread, strict=False))
 
-    def log_unit_at_origin(self, slopes: Values) -> Real:
-        """log_unit - beta centre."""
-        return self.log_unit - dot(slopes, self.centre) if slopes else self.log_unit
-
     def log_acceleration(self, working: Values, stress: Stress) -> Real:
         """-b u: how much faster units fail at that stress than at the centre."""
         minus_u = [

@@ -1,6 +1,7 @@
 """A test plan as flat arrays, for the kernels. The steps of all its groups follow each other.
 
-A step is a stretch of time in which the stress is constant and no withdrawal is timed.
+A step is a stretch of time in which the stress is constant, or on one ramp, and in which nothing is
+timed. A part of the schedule that a test does not have is None, and costs its kernels nothing.
 """
 
 from typing import NamedTuple, Protocol
@@ -10,6 +11,7 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.compiled import Real
 from simstudy.compiled.maths import minimum, rint, take
+from simstudy.lifetest.effects.ramps import Ramps
 from simstudy.lifetest.scaling import Stress
 
 
@@ -20,17 +22,40 @@ class StressSteps(Protocol):
     def starts_group(self) -> Array:
         """For each step, whether it starts with new units. Any other takes the survivors."""
 
+    @property
+    def ramps(self) -> Ramps | None: ...
+
     def stress_in(self, step: int) -> Stress: ...
 
     def duration_of(self, step: int) -> Real: ...
+
+
+class Inspections(NamedTuple):
+    """Units are looked at only as certain steps end. Each array has an entry for each step."""
+
+    is_last: Array  # 1 if an inspection ends the step, or if units enter then; else 0
+    # The least and the greatest x since the inspection before.
+    lowest: tuple[Array, ...]
+    highest: tuple[Array, ...]
+
+
+class Entries(NamedTuple):
+    """A group is seen only from some age on, and only those of its units that lived to that age."""
+
+    is_unseen: Array  # for each step, 1 or 0
+    is_last_unseen: Array
+    last_step: Array  # of its group, for the last unseen step; else the step itself
 
 
 class Steps(NamedTuple):
     """Each array has an entry for each step."""
 
     stress: tuple[Array, ...]  # x, with an array for each of the stresses
-    duration: Array
+    duration: Array  # NaN if stress changes at failures, since each sample then has its own
     starts_group: Array
+    ramps: Ramps | None = None  # `stress` is then x at time 1
+    inspections: Inspections | None = None
+    entries: Entries | None = None
 
     def stress_in(self, step: int) -> Stress:
         return tuple(x[step] for x in self.stress)
@@ -57,15 +82,72 @@ class Steps(NamedTuple):
     @property
     def start(self) -> Array:
         """When each step begins, on its group's clock."""
-        start = np.zeros(self.size)
+        return self.starts_given(self.duration)
+
+    def starts_given(self, durations: Array) -> Array:
+        """The same, for durations that have the steps along their last axis."""
+        start = np.zeros(durations.shape)
         for i in np.flatnonzero(~self.starts_group):
-            start[i] = start[i - 1] + self.duration[i - 1]
+            start[..., i] = start[..., i - 1] + durations[..., i - 1]
         return start
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether units are watched from new, under steps of constant stress."""
+        return self.ramps is None and self.inspections is None and self.entries is None
+
+    def tested_range(self, stress: int) -> float:
+        """Of one of the stresses; 0 under ramps, which have no levels."""
+        return 0.0 if self.ramps else float(np.ptp(self.stress[stress]))
 
     @property
     def changes_stress(self) -> bool:
         """Whether any unit meets more than one stress."""
-        return any(np.diff(x)[~self.starts_group[1:]].any() for x in self.stress)
+        has_steps = any(np.diff(x)[~self.starts_group[1:]].any() for x in self.stress)
+        return has_steps or self.ramps is not None
+
+
+class BlockSteps(NamedTuple):
+    """The steps as one block of samples went through them."""
+
+    steps: Steps
+    starts_group: Array  # that of `steps`, where a kernel can reach it
+    durations: Array | None  # (block, step, lane), if each sample has its own
+    block: int
+
+    @property
+    def ramps(self) -> Ramps | None:
+        return self.steps.ramps
+
+    def stress_in(self, step: int) -> Stress:
+        return self.steps.stress_in(step)
+
+    def duration_of(self, step: int) -> Real:
+        if self.durations is None:
+            return self.steps.duration_of(step)
+        return self.durations[self.block, step]
+
+
+class ChangesAtFailures(NamedTuple):
+    """A step ends at a failure or at a time on its group's clock, whichever is first.
+
+    Each stretch of time has a step for every stress. A sample spends no time in most of them.
+    """
+
+    failure: Array
+    time: Array
+
+
+class FailureRules(NamedTuple):
+    """What a test does beyond following a list of withdrawals. Each has an entry for each step."""
+
+    scheme_length: Array  # from this failure on, no unit is withdrawn until the test ends
+    may_withdraw: Array  # 0 if the step's failures withdraw no unit; else 1
+    last_failure: Array  # the test ends at this failure
+    enough_failures: Array  # it ends with the step, if there have been this many
+    set_size: Array  # units at risk and withdrawals are counted in sets of this many
+    removal_probability: Array | None  # for binomial removals, in place of the list
+    changes: ChangesAtFailures | None
 
 
 class WithdrawalTables(NamedTuple):
@@ -78,6 +160,7 @@ class WithdrawalTables(NamedTuple):
     # The units that leave at each failure, for one group after another; empty if none ever do.
     scheme: Array
     scheme_start: Array  # for each step, where its group's part of `scheme` begins
+    rules: FailureRules | None = None
 
     @classmethod
     def at_ends_of(cls, steps: Steps) -> "WithdrawalTables":
@@ -100,6 +183,11 @@ class Schedule(NamedTuple):
     withdrawals: WithdrawalTables
 
     @property
+    def changes_at_failures(self) -> bool:
+        rules = self.withdrawals.rules
+        return rules is not None and rules.changes is not None
+
+    @property
     def sizes(self) -> Array:
         """Of the groups."""
         return np.asarray(self.units[self.steps.starts_group])
@@ -115,6 +203,8 @@ class Schedule(NamedTuple):
     @property
     def most_failures(self) -> Array:
         """In each group."""
+        if rules := self.withdrawals.rules:
+            return np.minimum(rules.last_failure[self.steps.starts_group], self.sizes)
         if schemes := self.schemes:
             return np.array([len(scheme) for scheme in schemes])
         return self.sizes

@@ -1,35 +1,43 @@
 """The settings that a life-test cell may have, gathered from the parts that read them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
 
 from simstudy.errors import InputError
 from simstudy.inference.estimators import ESTIMATORS
 from simstudy.inference.parameters import Constraint, Parameter
 from simstudy.inference.solvers.coordinate import Coordinate
 from simstudy.inference.solvers.newton import Newton
-from simstudy.lifetest import censoring, designs, stresses
+from simstudy.lifetest import censoring, designs, model_settings, stresses
 from simstudy.lifetest.distributions import DISTRIBUTIONS
 from simstudy.lifetest.distributions.own import Distribution
-from simstudy.settings import Setting, choice
-from simstudy.study.objects import UserObject, or_object
+from simstudy.lifetest.families import Families
+from simstudy.lifetest.relationships import RELATIONSHIPS
+from simstudy.settings import Setting, choice, plain
+from simstudy.study.grid import Cell
 from simstudy.variables import RESERVED
 
 SOLVERS = {"newton": Newton(), "coordinate": Coordinate()}
 
-
-def _distribution(*, affects_data: bool) -> Setting:
-    names = choice(DISTRIBUTIONS, affects_data=affects_data)
-    return or_object(names, Distribution, "a simstudy.Distribution")
+# The settings of release 0.1.0. A parameter may have the name of any later one, and hides it.
+_FIRST_SETTINGS = {
+    *("distribution", "fit_distribution", "solver", "estimator", "n", "n1", "n2", "allocation"),
+    *("k", "stress_range", "stresses", "change_times", "relationship", "use_stress"),
+    *("acceleration", "pi", "withdrawals", "withdrawal_times", "rounding", "tau"),
+    *("m", "m1", "m2", "scheme"),
+}
 
 
 def _built_in_parameters() -> list[Parameter]:
     """In the order of results: those with a unit of time, the effects of stress, the shapes."""
     own = [parameter for family in DISTRIBUTIONS.values() for parameter in family.parameters]
-    effects = [stresses.StressModel(name).effect for name in stresses.RELATIONSHIPS]
-    effects += stresses.ACCELERATIONS.values()
+    models = [stresses.StressModel(name) for name in RELATIONSHIPS]
+    models += [stresses.StressModel(acceleration=name) for name in stresses.ACCELERATIONS]
     return [
         *(parameter for parameter in own if parameter.time_power),
-        *(parameter for effect in effects for parameter in effect.parameters),
+        *(parameter for model in models for parameter in model.effect.parameters),
         *(parameter for parameter in own if not parameter.time_power),
     ]
 
@@ -46,24 +54,75 @@ def _settings_for(parameters: Iterable[Parameter]) -> dict[str, Setting]:
 # Those that say how the test is run, and how stress enters it.
 OF_DESIGN = designs.SETTINGS | stresses.SETTINGS | censoring.SETTINGS
 _OF_FIT = {
-    "distribution": _distribution(affects_data=True),
-    "fit_distribution": _distribution(affects_data=False),
     "solver": choice(SOLVERS, default="newton", affects_data=False),
     "estimator": choice(ESTIMATORS, default="mle", affects_data=False),
     **{name: setting for each in ESTIMATORS.values() for name, setting in each.settings.items()},
 }
 PARAMETERS = _settings_for(_built_in_parameters())
-SETTINGS = _OF_FIT | OF_DESIGN | PARAMETERS
+SETTINGS = model_settings.settings_for(Families()) | _OF_FIT | OF_DESIGN | PARAMETERS
 
 
-def own_parameters(distributions: Iterable[str]) -> dict[str, Setting]:
-    """The settings that users' distributions bring. Each cell checks their signs."""
-    names = []
-    for each in distributions:
-        if not isinstance(each, UserObject):
-            continue
-        for name in each.target.parameters:
-            if name in {*_OF_FIT, *OF_DESIGN, *RESERVED} or not name.isidentifier():
-                raise InputError(f"{each} cannot have a parameter called {name}. Rename it.")
-            names.append(name)
-    return dict.fromkeys(names, Constraint.REAL.setting)
+@dataclass(frozen=True)
+class Vocabulary:
+    """The names that one spec brings: its distributions, and the parameters that they lead to."""
+
+    families: Families = field(default_factory=Families)
+    parameters: tuple[str, ...] = ()
+
+    @classmethod
+    def of_spec(
+        cls, written: Mapping[str, Sequence[Any]], tables: object, has_two_samples: bool
+    ) -> Self:
+        """`written` has the values of each setting, and `tables` is [distributions]."""
+        values = model_settings.distributions_in(written)
+        families = Families.of_spec({} if tables is None else tables, values)
+        names = [name for value in values for name in _parameters_of(value, families)]
+        for relationship in written.get("relationship", ()):
+            if isinstance(relationship, Mapping):
+                names += stresses.slopes_of(relationship)
+        labels = ["1", "2"] if has_two_samples else []
+        for causes in () if "causes" in names else written.get("causes", ()):
+            labels += model_settings.labels_of(plain(causes))
+        every = [*(name for name in names if name not in PARAMETERS), *PARAMETERS]
+        names += [f"{name}_{label}" for label in labels for name in every]
+        return cls(families, tuple(dict.fromkeys(names)))
+
+    @cached_property
+    def settings(self) -> dict[str, Setting]:
+        """Each cell checks the signs of the parameters that the spec brings."""
+        own = dict.fromkeys(self.parameters, Constraint.REAL.setting)
+        return SETTINGS | model_settings.settings_for(self.families) | own
+
+    @cached_property
+    def hidden(self) -> frozenset[str]:
+        """The settings whose names are taken by parameters."""
+        return frozenset(self.parameters) & (SETTINGS.keys() - PARAMETERS.keys())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which every task would otherwise carry."""
+        return {"families": self.families, "parameters": self.parameters}
+
+    def settings_in(self, cell: Cell) -> Cell:
+        """The cell without the parameters that would pass for settings."""
+        if not self.hidden:
+            return cell
+        return {name: value for name, value in cell.items() if name not in self.hidden}
+
+    @property
+    def in_order(self) -> list[str]:
+        """All parameters, as results list them."""
+        plain_names = [name for name in self.parameters if name not in PARAMETERS]
+        return [*plain_names, *PARAMETERS]
+
+
+def _parameters_of(value: object, families: Families) -> tuple[str, ...]:
+    if not isinstance(value, str | Distribution):  # which is refused in its place, with a hint
+        return ()
+    distribution = families.parse("distribution", value)
+    if distribution in DISTRIBUTIONS:
+        return ()
+    names = families.family(distribution).names
+    for name in names:
+        if name in {*_FIRST_SETTINGS, *RESERVED} or not name.isidentifier():
+            raise InputError(f"{distribution} cannot have a parameter called {name}. Rename it.")
+    return names

@@ -1,102 +1,171 @@
-"""From stress as it is measured to x, in which log life is linear, and to its effect on life."""
+"""How stress enters a test: from its levels to x, and from x to its effect on life."""
 
-from collections.abc import Callable, Collection, Sequence
+import functools
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+import pydantic
 
 from simstudy.arrays import Array
 from simstudy.errors import InputError
 from simstudy.lifetest.effects.cumulative_exposure import CumulativeExposure
 from simstudy.lifetest.effects.effect import StressEffect
 from simstudy.lifetest.effects.proportional_hazards import ProportionalHazards
-from simstudy.settings import Setting, choice, number, read_setting
+from simstudy.lifetest.effects.scaled_parameter import ScaledParameter
+from simstudy.lifetest.limits import MOST_STRESSES
+from simstudy.lifetest.paths import Level
+from simstudy.lifetest.relationships import RELATIONSHIPS
+from simstudy.settings import Setting, Table, choice, number, read_setting, show, table_of
 from simstudy.study.grid import Cell
 
-_KELVIN = 273.15
-_KELVIN_PER_ELECTRONVOLT = 11604.518
+
+class Acceleration(NamedTuple):
+    effect: type[StressEffect[Any]]
+    factor: str  # its name in a partially accelerated test, where x is 0 in use and else 1
 
 
-class Relationship(NamedTuple):
-    transform: Callable[[Array, Array], Array]  # of some levels, given all that are tested
-    above: float = -np.inf  # every level must be
-    slope: str = "beta"
-
-
-RELATIONSHIPS = {
-    "linear": Relationship(lambda s, _: s),
-    "power": Relationship(lambda s, _: np.log(s), 0.0),
-    "arrhenius": Relationship(lambda s, _: _KELVIN_PER_ELECTRONVOLT / (s + _KELVIN), -_KELVIN),
-    # Measured from the geometric mean of the tested stresses.
-    "inverse-power": Relationship(lambda s, tested: np.log(s) - np.log(tested).mean(), 0.0, "P"),
+ACCELERATIONS = {
+    "time": Acceleration(CumulativeExposure, "beta"),
+    "hazard": Acceleration(ProportionalHazards, "rho"),
 }
 
-# In a partially accelerated test, x is 0 in use and 1 when accelerated.
-ACCELERATIONS: dict[str, StressEffect[Any]] = {
-    "time": CumulativeExposure(("beta",), as_factors=True),
-    "hazard": ProportionalHazards(("rho",), as_factors=True),
-}
-
+_RELATIONSHIP = choice(RELATIONSHIPS)
+LEVEL = Setting(
+    number() | table_of(number(), most=MOST_STRESSES),
+    "a finite number, or a table with one for each of several stresses",
+    affects_data=False,
+)
 SETTINGS = {
-    "relationship": choice(RELATIONSHIPS, default="linear"),
-    "use_stress": Setting(number(), "a finite number", affects_data=False),
+    "relationship": Setting(
+        _RELATIONSHIP.kind | table_of(_RELATIONSHIP.kind, most=MOST_STRESSES),
+        f"{_RELATIONSHIP.expected}, or a table of those for up to {MOST_STRESSES} named stresses",
+        default="linear",
+    ),
+    "use_stress": LEVEL,
     "acceleration": choice(ACCELERATIONS, default="time"),
+    "stress_on": Setting(
+        Annotated[str, pydantic.Strict()], "the name of one of the distribution's parameters", ""
+    ),
 }
 
 
 @dataclass(frozen=True)
 class StressModel:
-    """How stress enters a test: by a relationship, by one acceleration factor, or not at all."""
+    """Stress enters by a relationship, by one acceleration factor, or not at all."""
 
-    relationship: str | None = None
-    use_stress: float | None = None
-    acceleration: str | None = None
+    relationship: str | Table | None = None  # a table, if there are several stresses
+    use_stress: float | Table | None = None
+    acceleration: str | None = None  # with a relationship, None for the usual "time"
+    stress_on: str | None = None
 
     @classmethod
     def from_cell(cls, cell: Cell, settings: Collection[str]) -> "StressModel":
         """`settings` are the names of those that the design has."""
-        if "relationship" in settings:
-            return cls(read_setting(cell, SETTINGS, "relationship"), cell.get("use_stress"))
-        if "acceleration" in settings:
-            return cls(acceleration=read_setting(cell, SETTINGS, "acceleration"))
-        return cls()
+        if "acceleration" not in settings:
+            return cls()
+        acceleration = read_setting(cell, SETTINGS, "acceleration")
+        is_on_time, stress_on = acceleration == "time", cell.get("stress_on") or None
+        if stress_on and not is_on_time:
+            raise InputError(
+                f"Stress can act on the {acceleration} or on {stress_on}, not on both. Remove"
+                " acceleration or stress_on."
+            )
+        if "relationship" not in settings:
+            return cls(acceleration=acceleration, stress_on=stress_on)
+        relationship = read_setting(cell, SETTINGS, "relationship")
+        model = cls(
+            relationship, cell.get("use_stress"), None if is_on_time else acceleration, stress_on
+        )
+        if model.use_stress is not None:
+            model.in_order("use_stress", model.use_stress)
+        return model
 
     def to_cell(self) -> Cell:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     @property
+    def is_partial(self) -> bool:
+        return self.acceleration is not None and self.relationship is None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the stresses, if there are several."""
+        return tuple(self.relationship) if isinstance(self.relationship, Table) else ()
+
+    @property
     def effect(self) -> StressEffect[Any]:
-        if self.acceleration:
-            return ACCELERATIONS[self.acceleration]
-        if self.relationship:
-            return CumulativeExposure((RELATIONSHIPS[self.relationship].slope,))
-        return CumulativeExposure(())
+        acceleration = ACCELERATIONS[self.acceleration or "time"]
+        if isinstance(self.relationship, str):
+            slopes: tuple[str, ...] = (RELATIONSHIPS[self.relationship].slope,)
+        else:
+            slopes = (acceleration.factor,) if self.is_partial else slopes_of(self.names)
+        if self.stress_on:
+            return ScaledParameter(slopes, name=self.stress_on)
+        return acceleration.effect(slopes, as_factors=self.is_partial)
 
-    def scale(self, tested: Sequence[float] | Array) -> "StressScale":
+    def in_order(self, key: str, value: Any) -> Any:
+        """A value for one stress as it is, or a table's entries in the order of the stresses."""
+        if not self.names and not isinstance(value, Mapping):
+            return value
+        if not self.names:
+            raise InputError(
+                f"{key} = {show(value)} names its stresses, so relationship must be a table with"
+                " the same names."
+            )
+        if not isinstance(value, Mapping) or set(value) != set(self.names):
+            raise InputError(
+                f"{key} = {show(value)}: it must be a table with an entry for each of"
+                f" {', '.join(self.names)}, as relationship has."
+            )
+        return tuple(value[name] for name in self.names)
+
+    def scale(self, tested: Sequence[Level] | Array) -> "StressScale":
         """For a test at those levels."""
-        if self.acceleration:
-            return StressScale("linear", np.unique(tested))
-        return StressScale(self.relationship, np.unique(tested))
+        return StressScale("linear" if self.is_partial else self.relationship, np.asarray(tested))
 
 
-class StressScale(NamedTuple):
-    """A relationship, with the tested levels by which it may place its origin."""
+def slopes_of(stresses: Collection[str]) -> tuple[str, ...]:
+    return tuple(f"beta_{name}" for name in stresses)
 
-    relationship: str | None  # None if stress has no part in the model
+
+@dataclass(frozen=True, eq=False)
+class StressScale:
+    """A relationship for each stress, with the tested levels by which it may place its origin."""
+
+    relationship: str | Table | None  # None if stress has no part in the model
     tested: Array
 
-    def x(self, levels: Sequence[float] | Array | float) -> tuple[Array, ...]:
-        """An array for each of the stresses."""
-        if self.relationship is None:
-            return ()
-        relationship = RELATIONSHIPS[self.relationship]
-        if (lowest := min(np.min(levels), self.tested[0])) <= relationship.above:
-            raise InputError(
-                f"The {self.relationship} relationship needs every stress above"
-                f" {relationship.above:g}, and one is {lowest:g}."
-            )
-        return (relationship.transform(np.asarray(levels, float), self.tested),)
+    @functools.cached_property
+    def origin(self) -> tuple[float, ...]:
+        """What is taken from each transformed stress to give x."""
+        return tuple(
+            float(_transformed(name, np.unique(levels)).mean())
+            if RELATIONSHIPS[name].is_centred
+            else 0.0
+            for name, levels in self._each_stress(self.tested)
+        )
 
-    def x_at(self, level: float) -> tuple[float, ...]:
+    def x(self, levels: Sequence[Level] | Array | Level) -> tuple[Array, ...]:
+        """An array for each of the stresses."""
+        pairs = zip(self._each_stress(np.asarray(levels, float)), self.origin, strict=True)
+        return tuple(_transformed(name, own) - origin for (name, own), origin in pairs)
+
+    def x_at(self, level: Level) -> tuple[float, ...]:
         return tuple(map(float, self.x(level)))
+
+    def _each_stress(self, levels: Array) -> list[tuple[str, Array]]:
+        if isinstance(self.relationship, Table):
+            return [(name, levels[..., i]) for i, name in enumerate(self.relationship.values())]
+        return [] if self.relationship is None else [(self.relationship, levels)]
+
+
+def _transformed(relationship: str, levels: Array) -> Array:
+    transform, above, *_ = RELATIONSHIPS[relationship]
+    if (lowest := np.min(levels)) <= above:
+        raise InputError(
+            f"The {relationship} relationship needs every stress above {above:g}, and one is"
+            f" {lowest:g}."
+        )
+    return np.asarray(transform(levels))

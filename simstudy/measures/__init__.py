@@ -14,6 +14,8 @@ _REGISTERED: list[Measure[Any]] = [
     of_cells.RESAMPLES_WITH_SE,
     of_cells.RESAMPLES_WITH_PROFILE,
     of_cells.SHARE_OF_NEGATIVE_LIFETIMES,
+    of_cells.FAILURES,
+    of_cells.DURATION,
     of_estimates.TRUE_VALUE,
     of_estimates.MEAN,
     of_estimates.MEDIAN,

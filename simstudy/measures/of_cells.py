@@ -1,4 +1,4 @@
-"""Measures of a cell as a whole: how many of its replications and resamples could be used."""
+"""Measures of a cell as a whole: how many replications could be used, and what they took."""
 
 import numpy as np
 
@@ -8,9 +8,11 @@ from simstudy.measures.monte_carlo import Measured, mean, share
 from simstudy.measures.stopping_errors import with_added_trials
 from simstudy.variables import (
     FAILED_RESAMPLES,
+    FAILURES_SEEN,
     NEGATIVE_LIFETIMES,
     RESAMPLES_WITHOUT_PROFILE,
     RESAMPLES_WITHOUT_SE,
+    TEST_DURATION,
     Status,
 )
 
@@ -29,6 +31,21 @@ def _usable_resamples(name: str, heading: str, variable: str) -> Measure[Outcome
         left_out = outcomes.diagnostics[variable]
         was_resampled = outcomes.is_estimated & (left_out >= 0)
         return mean(1 - np.where(was_resampled, left_out, np.nan) / (outcomes.resamples or np.nan))
+
+    return Measure(
+        name=name,
+        heading=heading,
+        of=Outcomes,
+        compute=compute,
+        is_in_study=lambda outcomes: variable in outcomes.diagnostics,
+    )
+
+
+def _mean_of_all(name: str, heading: str, variable: str) -> Measure[Outcomes]:
+    """Over all the replications that were run, with an estimate or not."""
+
+    def compute(outcomes: Outcomes) -> Measured:
+        return mean(np.where(outcomes.is_finished, outcomes.diagnostics[variable], np.nan))
 
     return Measure(
         name=name,
@@ -76,3 +93,5 @@ SHARE_OF_NEGATIVE_LIFETIMES = Measure(
     compute=lambda outcomes: mean(outcomes.diagnostics[NEGATIVE_LIFETIMES]),
     is_in_study=lambda outcomes: NEGATIVE_LIFETIMES in outcomes.diagnostics,
 )
+FAILURES = _mean_of_all("failures", "Mean failures", FAILURES_SEEN)
+DURATION = _mean_of_all("duration", "Mean duration", TEST_DURATION)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.lifetest.censoring.rule import shared
-from simstudy.lifetest.designs import Design, SteppedDesign
+from simstudy.lifetest.designs.design import Design
 from simstudy.lifetest.information import expected_failures
+from simstudy.lifetest.paths import Level
 from simstudy.planning.problem import Problem
 from simstudy.settings import listed
 
@@ -23,7 +24,8 @@ class Assessment:
     n : int
         The units on test.
     stresses : tuple of float
-        The levels of stress. Those of a partially accelerated test are 0 and 1.
+        The levels of stress. Those of a partially accelerated test are 0 and 1, those of ramps are
+        their rates, and with several stresses each is a tuple.
     change_times : tuple of float
         When the stress changes; empty if it does not.
     tau : float or tuple of float
@@ -54,7 +56,7 @@ class Assessment:
     """
 
     n: int
-    stresses: tuple[float, ...]
+    stresses: tuple[Level, ...]
     change_times: tuple[float, ...]
     tau: float | tuple[float, ...]
     allocation: tuple[int, ...]
@@ -70,9 +72,8 @@ class Assessment:
 
 def assess(problem: Problem, design: Design) -> Assessment:
     schedule = problem.schedule(design)
-    failures = expected_failures(problem.model, schedule, problem.parameters[None])[0]
-    if not isinstance(design, SteppedDesign):
-        failures = np.bincount(schedule.steps.group, failures)
+    failures = expected_failures(problem.model, schedule, problem.parameters)
+    failures = np.bincount(design.plan.level_places, failures)
     errors = np.sqrt(problem.variances(problem.covariance(design)))
     errors[np.isnan(errors)] = np.inf
     with np.errstate(over="ignore"):
@@ -117,5 +118,8 @@ def _rows(plan: Assessment) -> dict[str, str]:
     return {label: row for label, row in rows.items() if row}
 
 
-def _numbers(values: float | Sequence[float], style: str) -> str:
-    return ", ".join(format(v, style) for v in listed(values))
+def _numbers(values: float | Sequence[Level], style: str) -> str:
+    return ", ".join(
+        f"({_numbers(value, style)})" if isinstance(value, tuple) else format(value, style)
+        for value in listed(values)
+    )

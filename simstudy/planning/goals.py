@@ -6,12 +6,12 @@ from typing import NamedTuple, get_args
 from simstudy.choices import Criterion, Varied
 from simstudy.errors import InputError
 from simstudy.lifetest import estimand_requests
-from simstudy.settings import Setting, choice, listed, number, show
+from simstudy.settings import Setting, Table, choice, listed, number, show
 
 VARIABLE = choice(get_args(Varied))
-_STRESS, _POSITIVE = estimand_requests.KEYS["stress"], estimand_requests.KEYS["time"]
+_STRESS, _POSITIVE = Setting(number(), "a finite number"), estimand_requests.KEYS["time"]
 _OPTIONAL = {
-    "use_stress": _STRESS,
+    "use_stress": estimand_requests.KEYS["stress"],
     "probability": estimand_requests.KEYS["probability"],
     "min_stress": _STRESS,
     "max_tau": _POSITIVE,
@@ -23,16 +23,14 @@ class Goal(NamedTuple):
     criterion: Criterion
     vary: frozenset[str] | None  # None for the design's own choice
     target_se: dict[str, float]
-    use_stress: float | None = None
+    use_stress: float | Table | None = None
     probability: float | None = None
     min_stress: float | None = None
     max_tau: float | None = None
     min_estimable: float = 0.0
 
 
-def parse_goal(
-    criterion: object, vary: object, target_se: object, **optional: float | None
-) -> Goal:
+def parse_goal(criterion: object, vary: object, target_se: object, **optional: object) -> Goal:
     varied = None
     if vary is not None:
         names = vary if isinstance(vary, set | frozenset) else listed(vary)

@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.errors import InputError
-from simstudy.lifetest.designs import Design
+from simstudy.lifetest.designs.design import Design
 from simstudy.planning.problem import Problem
 from simstudy.planning.search import minimise
 from simstudy.planning.variables import Allocation, Variable, design_at, parts, variables_for
@@ -63,6 +63,7 @@ def _continuous(problem: Problem, design: Design, variables: list[Variable]) -> 
         lambda point: problem.loss(design_at(variables, design, point)),
         sum(each.size for each in variables),
         lambda point: _slack(problem, design_at(variables, design, point)),
+        is_rough=problem.is_simulated or problem.is_risk_simulated(design),
     )
     return Optimum(design_at(variables, design, point), variables, point)
 

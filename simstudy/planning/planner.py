@@ -21,7 +21,7 @@ def plan(
     *,
     criterion: Criterion = "D",
     vary: Varied | Sequence[Varied] | None = None,
-    use_stress: float | None = None,
+    use_stress: float | Mapping[str, float] | None = None,
     probability: float | None = None,
     min_stress: float | None = None,
     max_tau: float | None = None,
@@ -31,7 +31,8 @@ def plan(
 ) -> list[OptimalPlan]:
     """Find the most precise test plan for each cell of a study, at its true parameters.
 
-    Precision comes from the expected information, so nothing is simulated.
+    Precision comes from the expected information. That is found by formula, except under adaptive
+    or binomial withdrawals and changes of stress at failures, where tests are simulated.
 
     Parameters
     ----------
@@ -44,7 +45,7 @@ def plan(
     vary : str or sequence of str, optional
         What to choose: any of "change_times", "allocation", "tau" and "lowest_stress". By default,
         whichever of the first two the model has. An empty list only assesses the study's own plan.
-    use_stress : float, optional
+    use_stress : float or mapping, optional
         The quantile's stress; by default that of the study's first quantile, or its ``use_stress``.
     probability : float, optional
         Which quantile; by default the study's first, or 0.1.

@@ -77,5 +77,5 @@ def _shares(along: str) -> Array:
 
 def _place(plan: Assessment, along: str, index: int) -> float:
     if along == "lowest_stress":
-        return min(plan.stresses)
+        return float(np.min(plan.stresses))
     return float(np.max(plan.tau) if along == "tau" else getattr(plan, along)[index])

@@ -8,14 +8,15 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.errors import InputError
 from simstudy.inference import delta
+from simstudy.inference.links import IDENTITY
 from simstudy.inference.solvers.linear import invert
-from simstudy.lifetest.designs import Design
+from simstudy.lifetest.designs.design import Design
 from simstudy.lifetest.estimand_requests import EstimandRequest
-from simstudy.lifetest.information import expected_information
+from simstudy.lifetest.information import chance_of_no_estimate, estimability, expected_information
+from simstudy.lifetest.information.at_risk import has_formula
 from simstudy.lifetest.scaling import Stress
 from simstudy.lifetest.scenario import Scenario
 from simstudy.lifetest.schedule import Schedule
-from simstudy.planning.estimability import chance_of_no_estimate
 from simstudy.planning.goals import Goal
 
 _B10 = 0.1
@@ -26,18 +27,23 @@ class Problem:
     """Whatever the design, the parameters mean what they do in the user's own."""
 
     def __init__(self, kind: str, scenario: Scenario, goal: Goal) -> None:
-        if scenario.fitted is not scenario.test:
+        if (parameters := scenario.fitted_parameters) is None:
             raise InputError(
                 "A plan assumes that the true distribution is fitted. Remove fit_distribution."
             )
         self.kind, self.goal = kind, goal
-        self.model, self.parameters = scenario.test.model, scenario.parameters
+        self.model, self.parameters = scenario.fitted.model, parameters
         self.scale = scenario.design.plan.scale
-        self.names, self.functions = list(scenario.test.names), scenario.test.functions
+        self.names, self.functions = list(scenario.fitted.names), scenario.fitted.functions
+        self.is_simulated = not has_formula(scenario.fitted.schedule)
         self.quantile = self._wanted_quantile(scenario)
         if self.quantile:
-            estimand = self.quantile.estimand("quantile", scenario.design.stress, self.scale)
-            self.names.append("quantile" if self.model.distribution.whole_line else "log_quantile")
+            estimand = self.quantile.estimand(
+                "quantile", self.model, scenario.design.stress, self.scale
+            )
+            self.names.append(
+                "quantile" if estimand.function.link(self.model) is IDENTITY else "log_quantile"
+            )
             self.functions.append(partial(estimand.linked_value, self.model))
         elif goal.criterion == "quantile" or goal.probability is not None:
             raise InputError(
@@ -86,6 +92,11 @@ class Problem:
         """The chance that the test gives no estimate."""
         return chance_of_no_estimate(self.model, self.schedule(design), self.parameters)
 
+    def is_risk_simulated(self, design: Design) -> bool:
+        """Whether the search has a floor on estimability that only simulation can check."""
+        has_floor = self.goal.min_estimable > 0
+        return has_floor and not estimability.has_formula(self.model, self.schedule(design))
+
     def origin_of(self, design: Design) -> Stress:
         """Where the design's own x is 0. Inverse-power puts that amid the tested stresses."""
         level = design.stresses.levels[0]
@@ -101,8 +112,11 @@ class Problem:
         if not stress.relationship:
             if goal.use_stress is not None:
                 raise InputError(f"A {self.kind} test has no scale of stress. Drop use_stress.")
-            return EstimandRequest("quantile", probability)
+            is_two_sample = len(self.model.parts) > self.model.causes
+            return EstimandRequest(
+                "quantile", probability, part=first.part or ("1" if is_two_sample else None)
+            )
         for level in (goal.use_stress, first.level, stress.use_stress):
             if level is not None:
-                return EstimandRequest("quantile", probability, level)
+                return EstimandRequest("quantile", probability, level, first.part)
         return None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from simstudy.choices import Varied
 from simstudy.planning.assessment import Assessment, side_by_side
 from simstudy.planning.solution import Solution
+from simstudy.settings import show
 from simstudy.study.grid import Cell
 from simstudy.study.spec import Study
 
@@ -25,7 +26,8 @@ class OptimalPlan(Assessment):
     n : int
         The units on test.
     stresses : tuple of float
-        The levels of stress. Those of a partially accelerated test are 0 and 1.
+        The levels of stress. Those of a partially accelerated test are 0 and 1, those of ramps are
+        their rates, and with several stresses each is a tuple.
     change_times : tuple of float
         When the stress changes; empty if it does not.
     tau : float or tuple of float
@@ -174,7 +176,10 @@ class OptimalPlan(Assessment):
         lines = [self._solution.title, table]
         if self.quantile:
             stress = self.quantile.get("stress")
-            where = "in use" if stress is None else f"at stress {stress:g}"
+            level = f"{stress:g}" if isinstance(stress, float) else show(stress)
+            where = "in use" if stress is None else f"at stress {level}"
+            if part := self._solution.problem.quantile and self._solution.problem.quantile.part:
+                where += f", of cause or sample {part}"
             lines.append(f"The quantile is the {self.quantile['probability']:g} quantile {where}.")
         if own:
             lines.append(f"Efficiency against your own plan: {self.efficiency:.4g}.")

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from simstudy.errors import InputError
-from simstudy.lifetest.designs import Design
+from simstudy.lifetest.designs.design import Design
 from simstudy.lifetest.limits import MOST_UNITS
 from simstudy.planning.optimum import Optimum, meets_floor, optimise
 from simstudy.planning.problem import Problem

@@ -18,16 +18,19 @@ _TIE = 1e-11
 _SAFETY = 1e-8  # the solver meets a constraint only to its tolerance
 
 
-def minimise(loss: Loss, size: int, slack: Loss | None = None) -> Array:
-    """The best point whose slack is not negative; if there is none, the one with most slack."""
+def minimise(loss: Loss, size: int, slack: Loss | None = None, *, is_rough: bool = False) -> Array:
+    """The best point whose slack is not negative; if there is none, the one with most slack.
+
+    A loss or a slack that is simulated `is_rough`: it has tiny jumps, so its slopes are no guide.
+    """
     if size == 0:
         return np.empty(0)
     loss = _remembered(loss)
-    best = _Search(loss, None).run(size)
+    best = _Search(loss, None, is_rough).run(size)
     if slack is None or (slack := _remembered(slack))(best) >= 0:
         return best
-    safest = _Search(lambda point: -slack(point), None).run(size)
-    return safest if slack(safest) < 0 else _Search(loss, slack).run(size, safest)
+    safest = _Search(lambda point: -slack(point), None, is_rough).run(size)
+    return safest if slack(safest) < 0 else _Search(loss, slack, is_rough).run(size, safest)
 
 
 def _remembered(function: Loss) -> Loss:
@@ -36,10 +39,13 @@ def _remembered(function: Loss) -> Loss:
 
 
 class _Search:
-    def __init__(self, loss: Loss, slack: Loss | None) -> None:
-        self._loss, self._slack = loss, slack
+    def __init__(self, loss: Loss, slack: Loss | None, is_rough: bool) -> None:
+        self._loss, self._slack, self._is_rough = loss, slack, is_rough
 
     def run(self, size: int, *starts: Array) -> Array:
+        if self._is_rough:
+            points = (*self._valleys(size), *starts)
+            return self._by_simplex(min(points, key=self._merit, default=np.full(size, 0.5)))
         ends = [self._descend(start, 1e-8, "2-point") for start in (*self._valleys(size), *starts)]
         best = min(ends, key=self._merit, default=np.full(size, 0.5))
         return self._snapped(self._descend(best, 1e-15, "3-point"))
@@ -62,6 +68,20 @@ class _Search:
         beaten[((points == 0) | (points == 1)).any(axis=1), -1] = False
         order = np.argsort(merits, kind="stable")
         return np.asarray(points[order[~beaten[order].any(axis=1)][:_MOST_STARTS]])
+
+    def _by_simplex(self, start: Array) -> Array:
+        simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -0.1, 0.1))])
+        options = {
+            "initial_simplex": simplex,
+            "xatol": 2e-3,
+            "fatol": 1e-3,
+            "maxfev": 100 * len(start),
+        }
+        bounds = [(0, 1)] * len(start)
+        found = optimize.minimize(
+            self._merit, start, method="Nelder-Mead", bounds=bounds, options=options
+        )
+        return self._snapped(np.asarray(found.x))
 
     def _descend(self, start: Array, tolerance: float, differences: str) -> Array:
         visited = [start]

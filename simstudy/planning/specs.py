@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 from simstudy.errors import InputError
 from simstudy.lifetest.censoring import censoring_from
-from simstudy.lifetest.designs import DESIGNS, SteppedDesign
+from simstudy.lifetest.designs import DESIGNS
+from simstudy.lifetest.designs.sampling import Sampling
+from simstudy.lifetest.designs.stepped import SteppedDesign
 from simstudy.lifetest.model import LifeTestModel
 from simstudy.lifetest.scenario import Scenario
+from simstudy.settings import Table
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.importing import looking_in
 from simstudy.study.parsed import Spec
@@ -69,9 +72,13 @@ def _grid_lacking_change_times(path: Path) -> Grid | None:
         if kind not in DESIGNS or DESIGNS[kind].design is not SteppedDesign:
             return None
         with looking_in(path.parent):
-            model = LifeTestModel(kind).with_user_settings(written_values(*tables))
+            model = LifeTestModel(kind).with_user_settings(
+                written_values(*tables, with_tables=True), spec.get("distributions")
+            )
             grid = parse_grid(*tables, model.settings, [])
-        if "change_times" not in grid.settings and any(list(map(_is_endless, grid))):
+        if {"change_times", "change_failures"}.isdisjoint(grid.settings) and any(
+            list(map(_is_endless, grid))
+        ):
             return grid
     except InputError:  # the spec has some other fault, of which the study has told
         return None
@@ -81,11 +88,14 @@ def _grid_lacking_change_times(path: Path) -> Grid | None:
 def _with_any_change_times(path: Path, grid: Grid, cell: Cell) -> Draft:
     is_complete, filled = not _is_endless(cell), dict(cell)
     if not is_complete:
-        steps = len(cell.get("stresses", ())) or cell.get("k", 2)
+        stresses = cell.get("stresses", ())
+        if isinstance(stresses, Table):
+            stresses = next(iter(stresses.values()))
+        steps = len(stresses) or cell.get("k", 2)
         filled["change_times"] = range(1, steps)
     (draft,) = _drafts(Study.from_toml(path, grid={}, fixed=filled))
     return draft._replace(label=_label(grid, cell), is_complete=is_complete)
 
 
 def _is_endless(cell: Cell) -> bool:
-    return math.isinf(censoring_from(cell, 1)[0].end_time)
+    return math.isinf(censoring_from(cell, Sampling.from_cell(cell).cohorts)[0].end_time)

@@ -3,13 +3,18 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from typing import cast
 
 import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.errors import InputError
-from simstudy.lifetest.designs import Design, SteppedDesign
+from simstudy.lifetest.designs.constant import RampDesign
+from simstudy.lifetest.designs.design import Design
+from simstudy.lifetest.designs.stepped import SteppedDesign
 from simstudy.lifetest.history import history
+from simstudy.lifetest.models.model import LifeModel
+from simstudy.lifetest.models.simple import SimpleModel
 from simstudy.lifetest.schedule import Steps
 from simstudy.planning.problem import Problem
 
@@ -34,10 +39,20 @@ class LowestStress(Variable):
     def __init__(self, problem: Problem, design: Design) -> None:
         if not design.stress.relationship:
             raise InputError(f"A {problem.kind} test has no stresses to choose. Vary another.")
+        if design.stress.names or isinstance(design, RampDesign):
+            raise InputError(
+                "Only a single stress that is held at levels has a lowest. Vary another."
+            )
+        is_centred = any(problem.scale.origin)
+        if is_centred and not _can_move_origin(problem.model):
+            raise InputError(
+                "The inverse-power relationship would move x = 0 with the lowest stress, which this"
+                ' model\'s parameters cannot follow. Use relationship = "power".'
+            )
         self._given = np.array(design.stresses.given)
         least = problem.goal.min_stress
         if least is None and problem.quantile:
-            least = problem.quantile.level
+            least = cast(float, problem.quantile.level)
         if least is None:
             raise InputError("To vary lowest_stress, give its limit: min_stress or use_stress.")
         problem.scale.x(least)  # which refuses a stress that the relationship cannot take
@@ -60,18 +75,27 @@ class LowestStress(Variable):
         return [text for end, text in ends.items() if point[0] == end]
 
 
+def _can_move_origin(model: LifeModel) -> bool:
+    return isinstance(model, SimpleModel) and model.effect.can_move_origin(model.distribution)
+
+
 class Tau(Variable):
     name = "tau"
 
     def __init__(self, problem: Problem, design: Design) -> None:
-        if "tau" not in design.censoring[0].settings:
-            raise InputError("A Type-II test ends at a failure, so it has no tau. Vary another.")
+        if not design.censoring[0].can_move_end:
+            raise InputError(
+                "A Type-II test ends at a failure, and an inspected one at its last inspection, so"
+                " it has no tau. Vary another."
+            )
         self._most = problem.goal.max_tau or max(rule.end_time for rule in design.censoring)
         if math.isinf(self._most):
             raise InputError(
                 "A longer test is more precise without end. To vary tau, give max_tau."
             )
-        self._least = max(rule.earliest_end for rule in design.censoring)
+        self._least = max(
+            *design.sampling.entry_times, *(rule.earliest_end for rule in design.censoring)
+        )
         changes_are_held = "change_times" not in (problem.goal.vary or ())
         if isinstance(design, SteppedDesign) and design.change_times and changes_are_held:
             self._least = max(self._least, *design.change_times)
@@ -100,14 +124,14 @@ class ChangeTimes(Variable):
     name = "change_times"
 
     def __init__(self, problem: Problem, design: Design) -> None:
-        if not isinstance(design, SteppedDesign):
-            raise InputError(f"A {problem.kind} test has no change_times. Vary another.")
+        if not isinstance(design, SteppedDesign) or design.change_failures:
+            raise InputError(f"This {problem.kind} test has no change_times. Vary another.")
         self._problem, self.size = problem, len(design.stresses.levels) - 1
 
     @np.errstate(all="ignore")
     def applied(self, design: Design, point: Array) -> Design:
         assert isinstance(design, SteppedDesign)
-        problem, end = self._problem, design.censoring[0].end_time
+        problem, end = self._problem, design.end_time
         stress = problem.scale.x(design.stresses.levels)
         life = problem.model.life_near(tuple(x[0] for x in stress), tuple(problem.parameters))
         durations, times = np.zeros(self.size), [0.0]
@@ -117,7 +141,7 @@ class ChangeTimes(Variable):
             first, last = (-step.log_survival(np.float64(time)) for time in (0, left))
             first = np.nan_to_num(first)
             failing = -np.expm1(first - last) if left < math.inf else 1.0
-            duration = step.clock.time_at(step.age_at(first - np.log1p(-share * failing)))
+            duration = step.time_at(first - np.log1p(-share * failing)).time
             if not 0 < duration < left:  # failure is out of reach, or rounding has the last word
                 duration = share * min(left, times[-1] or left)
             durations[i] = duration
@@ -151,9 +175,9 @@ class Allocation(Variable):
                 ' scheme = "first", "middle" or "last".'
             )
         self.size = len(design.sizes) - 1
-        self.fewest = np.array([rule.fewest_units for rule in design.censoring])
+        self.fewest = np.array(design.fewest_units)
         # A scheme counts units one by one.
-        self.can_split_units = not design.plan.withdraws_at_failures
+        self.can_split_units = not design.plan.counts_failures
 
     def applied(self, design: Design, point: Array) -> Design:
         shares = np.r_[point, 1.0] * np.cumprod(np.r_[1.0, 1 - point])
@@ -176,7 +200,7 @@ def variables_for(problem: Problem, design: Design) -> list[Variable]:
         kinds = (LowestStress, Tau, ChangeTimes, Allocation)
         return [kind(problem, design) for kind in kinds if kind.name in problem.goal.vary]
     if isinstance(design, SteppedDesign):
-        return [ChangeTimes(problem, design)]
+        return [] if design.change_failures else [ChangeTimes(problem, design)]
     return [Allocation(problem, design)] if len(design.sizes) > 1 else []
 
 

@@ -38,7 +38,8 @@ def _heading(study: ParsedStudy) -> str:
 def _rows(study: ParsedStudy) -> list[tuple[str, str]]:
     options, precision = study.options, study.precision
     rows = [(key, _code(value)) for key, value in study.functions.items()]
-    for place, table in (study.grid.to_spec() | {"estimands": options.estimands}).items():
+    named = {"distributions": study.distributions, "estimands": options.estimands}
+    for place, table in (study.grid.to_spec() | named).items():
         rows += [
             ("" if i else place, f"{name} = {show(value, _WIDEST)}")
             for i, (name, value) in enumerate(table.items())

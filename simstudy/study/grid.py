@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.settings import plain, show, show_cell
+from simstudy.settings import Table, plain, show, show_cell
 
 Cell = dict[str, Any]
 
@@ -43,7 +43,7 @@ class Grid:
 
         def level(name: str, value: Any) -> Cell:
             settings = value if isinstance(value, Mapping) else {name: value}
-            return {key: plain(item) for key, item in settings.items()}
+            return {key: _as_parsed(item) for key, item in settings.items()}
 
         factors = (
             Factor(name, tuple(level(name, value) for value in values))
@@ -52,10 +52,13 @@ class Grid:
         return cls(tuple(factors), level("", spec["fixed"]))
 
     def to_spec(self) -> dict[str, Any]:
-        grid = {
-            factor.name: [dict(v) if factor.linked else v[factor.name] for v in factor.levels]
-            for factor in self.factors
-        }
+        def written(factor: Factor, level: Cell) -> Any:
+            """A table keeps its setting's name around it, or it would pass for linked settings."""
+            if factor.linked or isinstance(level[factor.name], Table):
+                return dict(level)
+            return level[factor.name]
+
+        grid = {each.name: [written(each, level) for level in each.levels] for each in self.factors}
         return {"grid": grid, "fixed": dict(self.fixed)}
 
     @property
@@ -104,6 +107,12 @@ class Grid:
         for level in levels:
             cell.update(level)
         return cell | self.fixed
+
+
+def _as_parsed(stored: Any) -> Any:
+    if isinstance(stored, Mapping):
+        return Table({name: plain(item) for name, item in stored.items()})
+    return plain(stored)
 
 
 def labels(values: Sequence[Any]) -> NDArray[Any]:

@@ -76,10 +76,17 @@ class Model(Protocol):
     def estimand_keys(self) -> Mapping[str, Setting]:
         """What an entry under [estimands] may say; empty if the model has no such entries."""
 
-    def with_user_settings(self, written: Mapping[str, Sequence[Any]]) -> "Model":
+    @property
+    def distributions(self) -> Mapping[str, Any]:
+        """The checked tables of the distributions that the study defines as text."""
+
+    def with_user_settings(
+        self, written: Mapping[str, Sequence[Any]], distributions: Any
+    ) -> "Model":
         """The model with any further `settings` that this spec brings.
 
-        `written` has the values of each name under [grid] and [fixed], not yet checked.
+        `written` has the values of each name under [grid] and [fixed], and `distributions` is the
+        spec's table of that name, or None. Neither has been checked.
         """
 
     def prepare(self, grid: Grid, options: Options) -> "Model":

@@ -2,12 +2,11 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, Self
 
 from simstudy.errors import InputError
 from simstudy.fingerprint import fingerprint
-from simstudy.settings import Setting, show
+from simstudy.settings import show
 from simstudy.study.importing import folder_of, is_reference, reference_to, resolve
 
 
@@ -55,32 +54,6 @@ def name_of(target: Any) -> str | None:
     return next((name for name in names if isinstance(name, str) and name), None)
 
 
-@dataclass(frozen=True)
-class _ChoiceOrObject(Setting):
-    accepted: type = object
-
-    def parse(self, key: str, value: Any, *, hint: str = "") -> Any:
-        if not (is_reference(value) or isinstance(value, UserObject | self.accepted)):
-            return super().parse(key, value, hint=hint)
-
-        def label(target: Any) -> str:
-            if not isinstance(target, self.accepted) or not (name := name_of(target)):
-                raise InputError(f"{key} = {show(value)}: it must be {self.expected}.")
-            try:
-                Setting.parse(self, key, name)
-            except InputError:
-                return name
-            raise InputError(f"{key}: {show(name)} is a built-in name. Give yours another.")
-
-        return UserObject.given(key, value, label)
-
-
-def or_object(choices: Setting, accepted: type, noun: str) -> Setting:
-    """A setting that also takes an `accepted` object with a name, which becomes a UserObject."""
-    expected = f'{choices.expected}, or {noun}, which a spec names as "module:object"'
-    return _ChoiceOrObject(choices.kind, expected, choices.default, choices.affects_data, accepted)
-
-
 def with_labels(spec: Mapping[str, Any]) -> Any:
     return _mapped(spec, lambda _, value: str(value) if isinstance(value, str) else value)
 
@@ -105,6 +78,13 @@ def code_of(spec: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     objects: dict[str, UserObject] = {}
     _mapped(spec, lambda key, v: objects.setdefault(key, v) if isinstance(v, UserObject) else v)
     return {key: _entry(each) for key, each in objects.items()}
+
+
+def named_texts(spec: Mapping[str, Any]) -> set[str]:
+    """The key that `code_of` would give each setting's text, if that were an object."""
+    keys: set[str] = set()
+    _mapped({key: spec[key] for key in ("grid", "fixed")}, lambda key, _: keys.add(key))
+    return keys
 
 
 def _entry(given: UserObject) -> dict[str, Any]:

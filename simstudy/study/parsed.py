@@ -1,5 +1,6 @@
 """A spec in typed form. It is parsed once, and all that follows works on these types."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,7 @@ class Spec:
     precision: Precision | None
     options: Options
     grid: Grid
+    distributions: Mapping[str, Any]  # the tables of those that it defines
 
     @staticmethod
     def from_dict(spec: Mapping[str, Any]) -> "Spec":
@@ -43,6 +45,7 @@ class Spec:
             precision=precision,
             options=options,
             grid=Grid.from_spec(spec),
+            distributions=spec.get("distributions", {}),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -55,7 +58,10 @@ class Spec:
         if self.precision:
             spec["precision"] = self.precision.to_table()
         estimands = {name: dict(table) for name, table in self.options.estimands.items()}
-        return spec | self.options._asdict() | {"estimands": estimands} | self.grid.to_spec()
+        spec |= self.options._asdict() | {"estimands": estimands}
+        if self.distributions:
+            spec["distributions"] = copy.deepcopy(self.distributions)
+        return spec | self.grid.to_spec()
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys:
     parsed = Grid(factors, _parse_settings(fixed, settings, "fixed"))
     if repeated := [name for name in parsed.settings if parsed.settings.count(name) > 1]:
         raise InputError(f"{repeated[0]} is set twice. Keep it in one place, [grid] or [fixed].")
+    if groups := [each.name for each in factors if each.linked and each.name in parsed.settings]:
+        raise InputError(f"grid.{groups[0]}: choose another name for this group, such as design.")
     for name in parsed.varying:
         labels = [str(value) for value in parsed.values(name) if isinstance(value, UserObject)]
         if len(set(labels)) < len(labels):
@@ -37,12 +39,19 @@ def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys:
     return parsed
 
 
-def written_values(grid: Any, fixed: Any) -> dict[str, list[Any]]:
-    """The values of each setting as written. What is malformed is left for `parse_grid`."""
+def written_values(grid: Any, fixed: Any, *, with_tables: bool = False) -> dict[str, list[Any]]:
+    """The values of each setting as written. What is malformed is left for `parse_grid`.
+
+    A table in the grid holds settings that vary together. `with_tables`, it is also listed as a
+    value of the name that it stands under, since it may be that instead.
+    """
     tables = [fixed] if isinstance(fixed, Mapping) else []
     for name, values in grid.items() if isinstance(grid, Mapping) else ():
-        if _is_list(values):
-            tables += [v if isinstance(v, Mapping) else {name: v} for v in values[:MOST_CELLS]]
+        for value in values[:MOST_CELLS] if _is_list(values) else ():
+            if isinstance(value, Mapping):
+                tables.append(value)
+            if with_tables or not isinstance(value, Mapping):
+                tables.append({name: value})
     written: dict[str, list[Any]] = {}
     for table in tables:
         for name, value in table.items():
@@ -84,16 +93,35 @@ def _check_shape(grid: Mapping[str, Any]) -> None:
 
 
 def _factor(name: str, values: Any, settings: Mapping[str, Setting]) -> Factor:
-    if name in settings or not all(isinstance(value, Mapping) for value in values):
-        levels = [_parse_settings({name: value}, settings, "grid") for value in values]
-    else:
+    if all(isinstance(value, Mapping) for value in values) and _are_linked(name, values, settings):
         levels = _linked_levels(name, values, settings)
+    else:
+        levels = [_parse_settings(_named(name, value), settings, "grid") for value in values]
     seen: set[tuple[Any, ...]] = set()
     for level in levels:
         if (key := tuple(level.values())) in seen:
             raise InputError(f"grid.{name} repeats {show(level.get(name, level))}. List it once.")
         seen.add(key)
     return Factor(name, tuple(levels))
+
+
+def _are_linked(name: str, tables: Any, settings: Mapping[str, Setting]) -> bool:
+    """A group may have the name of a setting that came in a later release than its spec."""
+    if name not in settings:
+        return True
+    if any(name in table or not table or set(table) - set(settings) for table in tables):
+        return False
+    try:
+        settings[name].parse(name, tables[0])
+    except InputError:
+        return True
+    return False
+
+
+def _named(name: str, value: Any) -> Mapping[str, Any]:
+    """`Grid.to_spec` writes a table with its setting's name around it."""
+    is_named = isinstance(value, Mapping) and isinstance(value.get(name), Mapping)
+    return value if is_named and len(value) == 1 else {name: value}
 
 
 def _linked_levels(name: str, tables: Any, settings: Mapping[str, Setting]) -> list[Cell]:

@@ -55,7 +55,16 @@ TOP_LEVEL = {
         "above 0 and below 1, such as 0.95, or a list of different ones",
     ),
 }
-_KEYS = [*TOP_LEVEL, "precision", "intervals", "estimands", "grid", "fixed", *FUNCTION_KEYS]
+_KEYS = [
+    *TOP_LEVEL,
+    "precision",
+    "intervals",
+    "distributions",
+    "estimands",
+    "grid",
+    "fixed",
+    *FUNCTION_KEYS,
+]
 
 
 class Study:
@@ -68,8 +77,9 @@ class Study:
     Parameters
     ----------
     model : str, optional
-        The kind of life test: "step-stress" (the default), "constant-stress", "partial-step",
-        "partial-constant" or "single-sample". With `generate` and `analyse` it is "own".
+        The kind of life test: "step-stress" (the default), "constant-stress", "ramp-stress",
+        "partial-step", "partial-constant", "single-sample" or "two-sample". With `generate` and
+        `analyse` it is "own".
     seed : int, default 1
         A replication's random stream depends only on this, on its cell's settings and on its index.
     replications : int, optional
@@ -88,8 +98,13 @@ class Study:
         The confidence level of the intervals, or several levels.
     estimands : mapping, optional
         Functions of the parameters to estimate too, each under a name of your choice. An entry has
-        a ``function``: "quantile" (with a ``probability``), "reliability" (with a ``time``), "mean"
-        or "scale". It holds at its own ``stress``, or else at the setting ``use_stress``.
+        a ``function``: "quantile" (with a ``probability``), "reliability" or "hazard" (with a
+        ``time``), "mean", "scale" or "stress-strength". Or else it has a ``formula``, such as
+        "quantile(0.9) / quantile(0.1)". It holds at its own ``stress``, or else at the setting
+        ``use_stress``, and may name one ``cause`` or ``sample``.
+    distributions : mapping, optional
+        Distributions of your own by name, each as a mapping of the arguments of `Distribution`,
+        with its formula as text.
     grid : mapping, optional
         Settings with a list of values each. The cells are all their combinations. Settings that
         vary together go in a list of dicts, under a name of your choice.
@@ -119,27 +134,42 @@ class Study:
         log T = alpha + beta x + sigma Z, where Z is smallest extreme value, normal or logistic.
         "exponential" has ``alpha``, the logarithm of its mean. "generalized-exponential" has
         ``alpha`` and ``lambda``, "linear-exponential" ``a`` and ``b``, and "generalized-logistic"
-        ``C``, ``gamma`` and ``theta``. A `Distribution` has its own.
+        ``C``, ``gamma`` and ``theta``. A `Distribution` has its own, as has each entry of the
+        catalogue, such as "gamma" or "inverse-weibull" with ``shape`` and ``scale``.
+    ``causes``, ``shared``, ``distribution2``
+        Competing causes, as a number or as a list or mapping of their distributions; the parameters
+        that causes or two samples have in common; the second sample's distribution. The other
+        parameters are numbered or named, as in ``alpha_1`` and ``alpha_wear``.
     ``n``, ``allocation``, ``n1``, ``n2``
         The units on test, and each group's share of them or its size.
     ``stresses``, or ``stress_range`` and ``k``
-        The levels of stress, as a list or as k equally spaced ones.
+        The levels of stress, as a list or as k equally spaced ones. Ramps have ``rates`` instead.
     ``relationship``, ``beta``, ``use_stress``
         How stress s gives x: "linear", "power" (log s), "arrhenius" (s in Celsius) or
-        "inverse-power" (whose slope is ``P``). Then the slope, and the stress in use.
-    ``acceleration``
-        In a partial test, whether the factor is on "time" (``beta``) or on the "hazard" (``rho``).
-    ``change_times``
-        When the stress changes; by default in equal steps.
+        "inverse-power" (whose slope is ``P``). Then the slope, and the stress in use. For several
+        stresses, these and ``stresses`` are mappings by name, and the slopes are ``beta_NAME``.
+    ``acceleration``, ``stress_on``
+        Whether stress acts on "time" or on the "hazard"; or else the parameter that it multiplies
+        by exp(beta x). In a partial test the factor on time is ``beta``, and on the hazard ``rho``.
+    ``change_times``, ``change_failures``
+        When the stress changes, or at which failures; by default in equal steps.
     ``tau``, ``pi``, ``withdrawals``, ``withdrawal_times``, ``rounding``
         Type-I censoring: the end time, which may be infinite, and the proportion or the number of
         survivors that is withdrawn at each change of stress or withdrawal time. A proportion is
         rounded by "round", "floor" or "ceil".
     ``m``, ``scheme``, ``m1``, ``m2``
         Type-II censoring: the failures to wait for, and a list of the units withdrawn at each; or
-        "first", "middle" or "last" for the one failure at which they all go.
-    ``estimator``, ``fit_distribution``, ``solver``
-        "mle" or "bias-corrected"; another distribution to fit; "newton" or "coordinate".
+        "first", "middle" or "last" for the one failure at which they all go; "equal";
+        "binomial", with a ``removal_probability``; or text such as "5, 0*14".
+    ``min_time``, ``min_failures``, ``withdraw_until``, ``first_failure_of``
+        With ``m``, the test ends at max(X at min_failures, min(max(X at m, min_time), tau)).
+        Failures after ``withdraw_until`` withdraw no unit. ``first_failure_of`` is a set's size.
+    ``inspection_times``, ``one_shot``, ``entry_times``, ``entry_shares``
+        The times at which failures are counted, and whether each unit is seen only once; the ages
+        at which cohorts come under observation, and their shares.
+    ``estimator``, ``fit_distribution``, ``known``, ``solver``
+        "mle" or "bias-corrected"; another distribution to fit; the parameters to hold at their true
+        values; "newton" or "coordinate".
 
     Examples
     --------
@@ -177,6 +207,7 @@ class Study:
         resamples: int = 1000,
         level: float | Sequence[float] = 0.95,
         estimands: Mapping[str, Mapping[str, Any]] | None = None,
+        distributions: Mapping[str, Mapping[str, Any]] | None = None,
         grid: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,
         generate: _Code | None = None,
@@ -187,10 +218,11 @@ class Study:
         if "analyze" in unknown:
             raise unknown_key("analyze", _KEYS, "at the top of the spec")
         given = {"generate": generate, "analyse": analyse, "truth": truth}
-        model_name, written = _parse_model(model, given), written_values(grid, fixed)
+        model_name = _parse_model(model, given)
         is_own = model_name == OWN
+        written = written_values(grid, fixed, with_tables=not is_own)
         functions = parse_functions(**given) if is_own else {}
-        simulator = load_model(model_name, **functions).with_user_settings(written)
+        simulator = load_model(model_name, **functions).with_user_settings(written, distributions)
         for key in unknown:
             if key in simulator.settings:
                 raise InputError(f"{key} is a setting. Move it under [grid] or [fixed].")
@@ -227,7 +259,15 @@ class Study:
             parameters = simulator.schema(cells, options).labels_in_use("parameter")
             target = parse_precision(precision, count, parameters, options.intervals)
         self._parsed = ParsedStudy(
-            model_name, functions, seed, count, target, options, cells, simulator
+            model_name,
+            functions,
+            seed,
+            count,
+            target,
+            options,
+            cells,
+            simulator.distributions,
+            simulator,
         )
 
     @property
@@ -270,6 +310,11 @@ class Study:
     def estimands(self) -> Mapping[str, Mapping[str, Any]]:
         """The table of each estimand, by its name."""
         return _read_only(self._parsed.options.estimands)
+
+    @property
+    def distributions(self) -> Mapping[str, Mapping[str, Any]]:
+        """The table of each distribution that the study defines by the text of a formula."""
+        return _read_only(self._parsed.distributions)
 
     @property
     def grid(self) -> Mapping[str, tuple[Any, ...]]:

@@ -23,13 +23,17 @@ def replication_seeds(
     settings. Settings at their defaults are left out, so that adding one changes no stream.
     """
     identity = {
-        name: _canonical(value)
+        name: _canonical(_one_spelling(value, settings.get(name)))
         for name, value in cell.items()
         if name not in settings or (settings[name].affects_data and value != settings[name].default)
     }
     digest = hashlib.sha256(json.dumps([seed, identity], sort_keys=True).encode()).digest()
     philox = np.random.Philox(key=int.from_bytes(digest[:16], "little"), counter=start)
     return np.ascontiguousarray(philox.random_raw((stop - start, 4))[:, :_SEED_WORDS])
+
+
+def _one_spelling(value: Any, setting: Setting | None) -> Any:
+    return setting.in_stream(value) if setting and setting.in_stream else value
 
 
 def _canonical(value: Any) -> Any:

@@ -3,9 +3,11 @@
 Each sample is held against an independent likelihood, built from the spec's settings and the data
 as a user sees them. The exit status is 1 if anything is found wrong.
 
+    export PYTHONPATH=tests
     python tests/audit/audit.py                                  # the whole audit
-    python tests/audit/audit.py --distribution weibull --model step-stress --designs 20
-    python tests/audit/audit.py --first 17 --designs 1 --sample 3  # one sample, with its data
+    python tests/audit/audit.py --distribution weibull --model step-stress --designs 20 --composed 0
+    python tests/audit/audit.py --first 17 --designs 1 --composed 0 --sample 3  # with its data
+    python tests/audit/audit.py --designs 0 --first 5 --composed 1 # one composed design
 """
 
 import argparse
@@ -25,11 +27,15 @@ from typing import NamedTuple
 
 import audit_adapter
 import audit_checks
+import composed_checks
+import composed_designs
 from audit_designs import draw_design
 from audit_families import FAMILIES
 from audit_spec import MODELS, Reading
+from plain_model import PlainModel
 
 DESIGNS, SAMPLES = 520, 60
+COMPOSED_DESIGNS, COMPOSED_SAMPLES = 48, 4
 
 
 class Note(NamedTuple):
@@ -38,6 +44,7 @@ class Note(NamedTuple):
     sample: int
     setting: str
     evidence: str
+    is_composed: bool = False
 
 
 @dataclass
@@ -46,6 +53,15 @@ class Report:
     seconds: Counter = field(default_factory=Counter)
     findings: list = field(default_factory=list)
     undecided: list = field(default_factory=list)
+
+    def note(self, verdict, design, sample, setting, is_composed=False):
+        for notes, pairs in (
+            (self.findings, verdict.findings),
+            (self.undecided, verdict.undecided),
+        ):
+            notes += [
+                Note(kind, design, sample, setting, text, is_composed) for kind, text in pairs
+            ]
 
     def add(self, other):
         self.counts.update(other.counts)
@@ -93,12 +109,35 @@ def audit_design(design, samples=SAMPLES, only=None):
         report.counts.update(["samples", f"status {result.status}"])
         report.counts.update(verdict.counts)
         report.counts["samples with a finding"] += bool(verdict.findings)
-        for notes, pairs in (
-            (report.findings, verdict.findings),
-            (report.undecided, verdict.undecided),
-        ):
-            notes += [Note(kind, design.index, index, setting, text) for kind, text in pairs]
+        report.note(verdict, design.index, index, setting)
     report.seconds["the oracle"] += time.process_time() - started
+    return report
+
+
+def audit_composed(index, seed=0, samples=COMPOSED_SAMPLES):
+    """Profile bounds are checked in its first sample, for the parameters and one estimand."""
+    report, (spec, setting) = Report(), composed_designs.draw_design(index, seed)
+    report.counts["composed designs"] += 1
+    name = list(spec["estimands"])[index % len(spec["estimands"])]
+    profiled = spec | {"intervals": ["profile"], "estimands": {name: spec["estimands"][name]}}
+    for own, count in ((spec, samples), (profiled, 1)):
+        model, started = PlainModel(own), time.process_time()
+        try:
+            replications = list(audit_adapter.replicate(own, count))
+        except Exception:
+            report.findings.append(
+                Note("exception", index, 0, setting, traceback.format_exc(), True)
+            )
+            return report
+        report.seconds["simstudy"] += time.process_time() - started
+        started = time.process_time()
+        for sample, (data, result) in enumerate(replications):
+            bounded = [*model.names, name] if own is profiled else []
+            verdict = composed_checks.check_sample(model, data, result, 0.95, bounded)
+            report.counts.update(["composed: samples", f"composed: status {result.status}"])
+            report.counts.update({f"composed: {key}": n for key, n in verdict.counts.items()})
+            report.note(verdict, index, sample, setting, is_composed=True)
+        report.seconds["the oracle"] += time.process_time() - started
     return report
 
 
@@ -115,7 +154,9 @@ def describe(report, examples):
                 seen[note.design] += 1
                 ranked.append((seen[note.design], note))
             for _, note in sorted(ranked)[:examples]:
-                place = f"--first {note.design} --designs 1 --sample {note.sample}"
+                place = f"--first {note.design} --designs 1 --composed 0 --sample {note.sample}"
+                if note.is_composed:
+                    place = f"--first {note.design} --designs 0 --composed 1"
                 lines += [f"{'':11}{place}  ({note.setting})", f"{'':15}{note.evidence}"]
     return "\n".join(lines)
 
@@ -126,6 +167,7 @@ def _parse(arguments):
     )
     add = parser.add_argument
     add("--designs", type=int, default=DESIGNS, help="how many designs")
+    add("--composed", type=int, default=COMPOSED_DESIGNS, help="how many composed designs")
     add("--first", type=int, default=0, help="the index of the first design")
     add("--seed", type=int, default=0, help="another seed gives other designs")
     add("--samples", type=int, default=SAMPLES, help="samples of a design; slow ones get fewer")
@@ -157,17 +199,23 @@ def main(arguments=None):
     )
     audit = functools.partial(audit_design, samples=options.samples, only=options.sample)
     report = Report()
-    for done, part in enumerate(_reports(designs, audit, options.workers), 1):
+    composed = range(options.first, options.first + options.composed)
+    parts = itertools.chain(
+        _reports(designs, audit, options.workers),
+        _reports(composed, functools.partial(audit_composed, seed=options.seed), options.workers),
+    )
+    for done, part in enumerate(parts, 1):
         report.add(part)
         for note in part.findings[:1]:
             print(f"design {note.design}, sample {note.sample}: {note.kind}", file=sys.stderr)
         if done % 25 == 0:
             print(
-                f"{done} of {len(designs)} designs: {len(report.findings)} findings",
+                f"{done} of {len(designs) + len(composed)} designs: {len(report.findings)}"
+                " findings",
                 file=sys.stderr,
             )
     print(describe(report, options.examples))
-    if not report.counts["samples"]:
+    if not report.counts["samples"] + report.counts["composed: samples"]:
         print("No sample was checked.")
         return 1
     return 1 if report.findings else 0

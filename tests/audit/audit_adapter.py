@@ -7,6 +7,7 @@ from audit_families import FAMILIES
 from audit_links import IDENTITY
 
 import simstudy
+from simstudy.lifetest.data_frames import sample_table
 from simstudy.study.streams import replication_seeds
 
 
@@ -22,8 +23,8 @@ class Result(NamedTuple):
 def study_of(spec, replications):
     settings = dict(spec["fixed"])
     for key in settings.keys() & {"distribution", "fit_distribution"}:
-        family = FAMILIES[settings[key]]
-        if family.functions:
+        family = FAMILIES.get(settings[key])
+        if family and family.functions:
             settings[key] = simstudy.Distribution(
                 settings[key],
                 **family.functions,
@@ -39,12 +40,14 @@ def replicate(spec, replications):
     model, cell, options = study.parsed.model, study.parsed.grid[0], study.parsed.options
     seeds = replication_seeds(study.seed, cell, model.settings, 0, replications)
     results = model.replicate(cell, options, seeds)
-    # The samples do not depend on the analysis, so the cheapest will do for replaying them.
-    cheapest = options._replace(intervals=())
+    scenario = model.scenario(cell, options)
+    samples = scenario.test.generate(np.tile(scenario.parameters, (replications, 1)), seeds)
     for i in range(replications):
-        data, _ = model.replay(cell, cheapest, seeds[i : i + 1])
+        data = sample_table(scenario, samples, i)
         values = [
             dict(zip(model.parameters, np.ravel(results[name][i]), strict=True))
+            if name in results
+            else {}
             for name in ("estimate", "se", "lower", "upper")
         ]
         yield data, Result(int(results["status"][i]), *values)

@@ -5,12 +5,18 @@ import math
 import audit
 import audit_adapter
 import audit_checks
+import composed_checks
+import composed_designs
 import pytest
 from audit_designs import CENSORING, Design, draw_design
 from audit_families import FAMILIES
 from audit_spec import ESTIMANDS, MODELS, RELATIONSHIPS, Reading
+from plain_laws import VALUES
+from plain_model import PlainModel
 
-from simstudy.lifetest import designs, distributions, estimands, stresses
+from simstudy.lifetest import designs, distributions, estimands, relationships
+from simstudy.lifetest.distributions.catalogue import CATALOGUE
+from simstudy.lifetest.settings import OF_DESIGN
 
 B10 = {"B10": {"function": "quantile", "probability": 0.1}}
 WEIBULL = {"distribution": "weibull", "relationship": "arrhenius"}
@@ -53,9 +59,16 @@ def assert_clean(report, estimates):
 def test_every_part_of_a_life_test_is_audited():
     built_in = {name for name, family in FAMILIES.items() if not family.functions}
     assert built_in == set(distributions.DISTRIBUTIONS)
-    assert set(MODELS) == set(designs.DESIGNS)
-    assert set(RELATIONSHIPS) == set(stresses.RELATIONSHIPS)
-    assert set(ESTIMANDS) == set(estimands.FUNCTIONS)
+    assert set(VALUES) == {*distributions.DISTRIBUTIONS, *CATALOGUE}
+    assert set(RELATIONSHIPS) == set(relationships.RELATIONSHIPS)
+    composed = [composed_designs.draw_design(i)[0] for i in range(audit.COMPOSED_DESIGNS)]
+    assert {*MODELS, *(spec["model"] for spec in composed)} == set(designs.DESIGNS)
+    functions = {table["function"] for spec in composed for table in spec["estimands"].values()}
+    assert {*ESTIMANDS, *functions} == set(estimands.FUNCTIONS)
+    specs = [*composed, *(draw_design(i).spec for i in range(100))]
+    used = {name for spec in specs for name in spec["fixed"]}
+    # The rest are other spellings of these, or sizes.
+    assert set(OF_DESIGN) - used == {"n1", "n2", "m1", "m2", "entry_shares"}
     assert {draw_design(i).censoring for i in range(100)} == set(CENSORING)
 
 
@@ -116,3 +129,48 @@ def test_a_wrong_number_is_found(checked, field, name, factor, finding):
 def test_a_wrong_status_is_found(checked, status, finding):
     result, findings = checked
     assert findings(result._replace(status=status)) == {finding}
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [
+        ("weibull", "changes at failures", "hazard", "unified hybrid", "causes"),
+        ("gompertz", "steps", "time", "inspection", "one", True),
+        ("lindley", "steps", "parameter", "adaptive"),
+        ("loglogistic", "linear ramp", "time", "first failure", "known"),
+        ("chen", "two stresses", "hazard", "one-shot"),
+        ("normal", "two samples", "time", "binomial"),
+        ("exponential", "partial step", "time", "inspection", "shared causes"),
+    ],
+    ids=lambda choices: ", ".join(choices[:4]),
+)
+def test_a_composed_design(uncompiled, choices):
+    spec = composed_designs.compose(*choices, size=60)
+    ((data, result),) = audit_adapter.replicate(spec, 1)
+    verdict = composed_checks.check_sample(PlainModel(spec), data, result, 0.95)
+    assert not verdict.findings and not verdict.undecided
+    assert verdict.counts["standard errors checked"] == len(result.se)
+
+
+@pytest.mark.parametrize(
+    ("field", "factor", "finding"),
+    [
+        ("estimate", 1.02, "lower maximum"),
+        ("se", 1.01, "wrong standard error"),
+        ("upper", 0.99, "narrow bound"),
+        ("upper", 1.01, "the oracle finds no point at the bound"),
+        ("status", 2, "false refusal"),
+    ],
+)
+def test_a_wrong_number_in_a_composed_design_is_found(uncompiled, field, factor, finding):
+    spec = composed_designs.compose("rayleigh", "single sample", "time", "hybrid")
+    spec |= {"intervals": ["profile"], "estimands": {}}
+    ((data, result),) = audit_adapter.replicate(spec, 1)
+
+    def found(changed):
+        verdict = composed_checks.check_sample(PlainModel(spec), data, changed, 0.95, ["scale"])
+        return {kind for kind, _ in verdict.findings + verdict.undecided}
+
+    wrong = factor if field == "status" else {"scale": getattr(result, field)["scale"] * factor}
+    assert found(result) == set()
+    assert found(result._replace(**{field: wrong})) == {finding}

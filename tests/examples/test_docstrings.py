@@ -15,8 +15,10 @@ from simstudy.fitting.result import Fit
 from simstudy.inference.intervals import METHODS
 from simstudy.lifetest.designs import DESIGNS
 from simstudy.lifetest.distributions import DISTRIBUTIONS
+from simstudy.lifetest.distributions.catalogue import CATALOGUE
+from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.lifetest.settings import SETTINGS
-from simstudy.lifetest.stresses import ACCELERATIONS, RELATIONSHIPS
+from simstudy.lifetest.stresses import ACCELERATIONS
 from simstudy.planning.assessment import Assessment
 from simstudy.planning.results import OptimalPlan
 
@@ -58,7 +60,7 @@ def test_the_docstring_of_a_study_names_every_setting():
 
 def test_the_literal_types_list_what_is_registered():
     assert set(get_args(choices.ModelName)) == {*DESIGNS, "own"}
-    assert set(get_args(choices.DistributionName)) == set(DISTRIBUTIONS)
+    assert set(get_args(choices.DistributionName)) == {*DISTRIBUTIONS, *CATALOGUE}
     assert set(get_args(choices.RelationshipName)) == {*RELATIONSHIPS, "none"}
     assert set(get_args(choices.Acceleration)) == set(ACCELERATIONS)
     assert set(get_args(choices.IntervalName)) == set(METHODS)

@@ -4,7 +4,9 @@ import numpy as np
 import studies
 
 import simstudy
+from simstudy.compiled.jet import variables
 from simstudy.inference.replication import Inference
+from simstudy.lifetest.kernels.likelihood import Likelihood
 
 NAMES = ["weibull", "lognormal", "loglogistic", "exponential"]
 
@@ -40,3 +42,12 @@ def replicate(test, truth, seeds, methods, resamples, level=0.95):
     samples = test.generate(np.tile(truth, (len(seeds), 1)), seeds)
     results = inference.results(inference.fitted(test, samples, seeds))
     return results | {name: results[name][:, 0] for name in ("lower", "upper")}
+
+
+@np.errstate(all="ignore")
+def scores(test, samples, truth):
+    """(parameter, sample), for samples in one uncompiled block."""
+    model = test.model
+    life = model.life_near(test.schedule.steps.stress_in(0), variables(truth, order=1))
+    loglik = Likelihood(model, model.region, samples, 0, life.scaling).evaluate(life.working)
+    return np.array([loglik.derivative(i) for i in range(len(truth))])

@@ -69,7 +69,7 @@ def test_units_are_allocated_by_largest_remainder(settings, sizes):
 @pytest.mark.parametrize(
     ("model", "settings", "message"),
     [
-        ("step-stress", TWO | {"tau": 5, "m": 4}, "cannot do both"),
+        ("step-stress", TWO | {"tau": 5, "pi": 0.1, "m": 4}, "cannot do both"),
         ("step-stress", TWO | {"m": 4}, "Add change_times"),
         ("step-stress", TWO | {"tau": 5, "pi": 0.1, "withdrawals": 2}, "not both"),
         ("step-stress", TWO | {"tau": 5, "pi": [0.1, 0.2]}, "withdrawn 1 times"),

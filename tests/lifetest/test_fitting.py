@@ -87,9 +87,7 @@ def test_beta_needs_failures_at_two_stresses():
 def test_an_unbounded_likelihood_has_no_maximum(solver):
     test, _ = make(solver=solver)
     # A line passes through two points, so sigma falls to 0.
-    records = Records.right_censored(
-        np.array([0, 1]), np.array([5.0, 2.0]), np.array([True, True]), np.ones(2)
-    )
+    records = Records(np.array([0, 1]), np.array([5.0, 2.0]), np.array([True, True]), np.ones(2))
     samples = Samples.from_records(_steps([0.0, 1.0], [True, True], [9.0, 9.0]), records)
     assert test.fit(samples, 1).status[0] == Status.NO_MAXIMUM
 
@@ -102,7 +100,7 @@ def test_the_published_solar_fit(datasets, name):
     assert expected["relationship"] == "arrhenius"
     step = np.searchsorted(steps["end"], data["time"])
     time = data["time"].values - steps["start"].values[step]
-    records = Records.right_censored(step, time, data["event"].values == 1, data["count"].values)
+    records = Records(step, time, data["event"].values == 1, data["count"].values)
     stress = 11604.518 / (steps["stress"].values + 273.15)
     duration = (steps["end"] - steps["start"]).values
     test, _ = make(distribution=name)

@@ -61,7 +61,7 @@ def test_every_plan_gives_the_built_in_samples_fits_and_information(model, setti
     mine, theirs = draw(own, own_truth, 5), draw(built_in, truth, 5)
     for i in range(5):
         found, expected = (
-            (r.step, r.kind, r.time, r.units) for r in (mine.records(i), theirs.records(i))
+            (r.step, r.failed, r.time, r.units) for r in (mine.records(i), theirs.records(i))
         )
         np.testing.assert_allclose(found, expected, rtol=1e-9)
     places = order(own, built_in)

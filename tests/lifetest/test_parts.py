@@ -1,22 +1,16 @@
-"""The parts compose beyond what a spec can ask for: several slopes, and rows with two times."""
+"""The parts of a life test and their registries, put together without a spec."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import oracle
-import pytest
 from life_tests import draw, make, seeds
-from scipy import stats
 
-from simstudy.compiled.maths import log1mexp
 from simstudy.inference.estimators.estimator import Estimation, Estimator
 from simstudy.inference.replication import Inference
 from simstudy.lifetest.distributions import DISTRIBUTIONS
 from simstudy.lifetest.effects.cumulative_exposure import CumulativeExposure
-from simstudy.lifetest.life_model import LifeModel
 from simstudy.lifetest.life_test import LifeTest
-from simstudy.lifetest.observations import ObservationKind, RightCensored
-from simstudy.lifetest.samples import Records, Samples
+from simstudy.lifetest.models.simple import SimpleModel
 from simstudy.lifetest.schedule import Schedule, Steps, WithdrawalTables
 from simstudy.lifetest.settings import PARAMETERS
 from simstudy.variables import RESERVED
@@ -28,7 +22,7 @@ DURATION = np.array([1.0, 0.5, 0.3, 0.4])
 def in_steps(distribution, slopes, *stresses):
     steps = Steps(stresses, DURATION, np.arange(4) == 0)
     schedule = Schedule(steps, np.full(4, 400.0), WithdrawalTables.at_ends_of(steps))
-    return LifeTest(LifeModel(DISTRIBUTIONS[distribution], CumulativeExposure(slopes)), schedule)
+    return LifeTest(SimpleModel(DISTRIBUTIONS[distribution], CumulativeExposure(slopes)), schedule)
 
 
 def test_two_slopes_are_simulated_and_fitted():
@@ -51,32 +45,6 @@ def test_two_slopes_are_simulated_and_fitted():
     fitted = records.units @ spent * np.exp(-design @ estimate)
     observed = np.bincount(records.step[records.failed], minlength=4)
     np.testing.assert_allclose(design.T @ fitted, design.T @ observed, rtol=1e-9)
-
-
-@dataclass(frozen=True)
-class FailedBetween(ObservationKind):
-    is_failure = True
-    time_count = 2
-
-    def log_term(self, step, row):
-        at_first_look = step.log_survival(row.times[1])
-        return at_first_look + log1mexp(step.log_survival(row.time) - at_first_look)
-
-
-def test_a_kind_of_row_can_have_two_times():
-    earlier, later = np.array([0.1, 0.4, 0.6, 1.0]), np.array([0.4, 0.6, 1.0, 1.0])
-    units, kind = np.array([3.0, 5, 9, 6]), np.array([0, 0, 0, 1])
-    kinds = FailedBetween(), RightCensored()
-    records = Records(np.zeros(4, int), kind, (later, earlier), units, kinds)
-    test = in_steps("weibull", ())
-    fits = test.fit(Samples.from_records(test.schedule.steps, records), 1)
-
-    def loglik(theta):
-        survival = stats.weibull_min(1 / theta[1], scale=np.exp(theta[0])).sf
-        return units @ np.log(survival(earlier) - np.where(kind == 0, survival(later), 0))
-
-    np.testing.assert_allclose(fits.estimate[0], oracle.maximise(loglik, [0.0, 0.5]), atol=1e-6)
-    assert fits.loglik[0] == pytest.approx(loglik(fits.estimate[0]), rel=1e-12)
 
 
 @dataclass(frozen=True)

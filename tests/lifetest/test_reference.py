@@ -55,8 +55,11 @@ def test_the_committed_results_are_what_the_code_gives(committed):
     grid |= {"k": [2], "pi": [0.2], "n": [20], "tau": [20]}
     study = simstudy.Study.from_toml(papers.folder_of("jayathilaka-han") / "spec.toml", grid=grid)
     summary = simstudy.summarize(studies.run(study))
+    # The committed summary has the measures of the estimates and the intervals.
+    summary = summary.query("statistic not in ('failures', 'duration')")
     labels = ["distribution", "parameter", "method", "statistic"]
     saved = committed.query("k == 2 and pi == 0.2 and n == 20 and tau == 20")
+    saved = saved.query("statistic not in ('failures', 'duration')")
     assert saved[labels].values.tolist() == summary[labels].values.tolist()
     # Another processor rounds differently, and so can move a resample across a quantile.
     difference = abs(saved["value"].values - summary["value"].values)

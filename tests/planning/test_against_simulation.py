@@ -6,7 +6,7 @@ import studies
 from planning_cells import EXPONENTIAL, PAPER, assessed, best
 from scipy import special, stats
 
-from simstudy.lifetest.at_risk import scheme, timed
+from simstudy.lifetest.information.at_risk import scheme, timed
 
 DRAWS = 20_000
 SMALL = {"n": 7, "tau": 6, "pi": None}

@@ -21,6 +21,8 @@ def interface():
             default = "" if each.default is each.empty else f" = {each.default!r}"
             position = "" if each.kind >= each.VAR_POSITIONAL else f" at {place}"
             entries.append(f"{name}: {each.name}{default}{position}")
+            if default:  # an argument that had to be given may gain a default
+                entries.append(f"{name}: {each.name}{position}")
     for name, command in typer.main.get_command(app).commands.items():
         entries += [f"simstudy {name} {flag}" for each in command.params for flag in each.opts]
     model = LifeTestModel("step-stress")

@@ -4,19 +4,24 @@ import os
 import pickle
 import subprocess
 import sys
-import types
 
 import pytest
 import studies
 
 from simstudy import InputError, Study
-from simstudy.settings import choice
+from simstudy.lifetest.settings import SETTINGS
 from simstudy.study.fingerprint import fingerprint
 from simstudy.study.importing import looking_in
-from simstudy.study.objects import code_of, or_object, restored, with_labels, with_references
+from simstudy.study.objects import (
+    UserObject,
+    code_of,
+    name_of,
+    restored,
+    with_labels,
+    with_references,
+)
 from simstudy.study.shipping import copied, dumps
 
-LAW = or_object(choice(["weibull"]), types.SimpleNamespace, "a law")
 CODE = """
 import dataclasses, functools, types
 import numpy as np, pandas as pd
@@ -47,6 +52,10 @@ def make(power):
 
 law = types.SimpleNamespace(name="mine", density=make(2))
 """
+
+
+def named_law(value):
+    return UserObject.given("law", value, name_of)
 
 
 def law_of(code):
@@ -109,7 +118,7 @@ def test_layout_and_use_leave_the_fingerprint_alone():
 def test_another_process_finds_the_same_fingerprint_and_needs_no_module(tmp_path):
     (tmp_path / "laws.py").write_text(CODE)
     with looking_in(tmp_path):
-        law = LAW.parse("law", "laws:law")
+        law = named_law("laws:law")
     script = (
         "import pickle, sys; from simstudy.fingerprint import fingerprint\n"
         "print(pickle.load(sys.stdin.buffer).target.density(1.0))\n"
@@ -130,14 +139,11 @@ def test_a_copy_leaves_the_users_class_alone():
 
 
 def test_an_object_is_its_label_until_its_code_differs():
-    law, edited = (LAW.parse("law", law_of(c)) for c in (CODE, CODE.replace("1.5", "2")))
+    law, edited = (named_law(law_of(c)) for c in (CODE, CODE.replace("1.5", "2")))
     assert law == "mine" == edited
     assert len({law, edited, pickle.loads(dumps(law))}) == 2
-    assert LAW.parse("law", "Weibull") == "weibull"
     with pytest.raises(InputError, match="top level of a module"):
         with_references({"fixed": {"law": law}})
-    with pytest.raises(InputError, match="built-in name"):
-        LAW.parse("law", types.SimpleNamespace(name="Weibull"))
 
 
 def test_a_reference_follows_its_folder_and_its_file(tmp_path):
@@ -146,9 +152,9 @@ def test_a_reference_follows_its_folder_and_its_file(tmp_path):
         (tmp_path / folder).mkdir(exist_ok=True)
         (tmp_path / folder / "laws.py").write_text(CODE.replace("1.5", shift))
         with looking_in(tmp_path / folder):
-            found.append(LAW.parse("law", "laws:law"))
+            found.append(named_law("laws:law"))
     assert len(set(found)) == 3
-    spec = {"grid": {"law": ["weibull", LAW.parse("law", found[-1].target)]}}
+    spec = {"grid": {"law": ["weibull", named_law(found[-1].target)]}}
     written = {"grid": {"law": ["weibull", "laws:law"]}}
     assert with_references(spec) == restored(with_labels(spec), code_of(spec)) == written
 
@@ -165,7 +171,7 @@ def test_a_reference_follows_its_folder_and_its_file(tmp_path):
 def test_a_bad_reference_is_explained(tmp_path, reference, message):
     (tmp_path / "broken.py").write_text("\n1 / 0")
     with looking_in(tmp_path), pytest.raises(InputError, match=message):
-        LAW.parse("law", reference)
+        SETTINGS["distribution"].parse("distribution", reference)
 
 
 def test_a_study_round_trips_to_toml(tmp_path):

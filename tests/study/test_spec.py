@@ -29,7 +29,7 @@ BAD = [
     ({"grid": {"design": [{"n": 5}, {"k": 2}]}}, "grid.design.*same settings"),
     ({"grid": {"method": [{"n": 5}]}}, "another name"),
     ({"grid": {"n": [5], "design": [{"n": 5}]}}, "n is set twice"),
-    ({"fixed": {"distribution": "gamma"}}, "one of.*lognormal"),
+    ({"fixed": {"distribution": "cauchy"}}, "one of.*lognormal"),
     ({"fixed": {"sigma": None}}, "sigma is missing"),
     ({"fixed": {"tau": float("inf")}}, "change_times"),
     ({"fixed": {"change_times": [5, 25]}}, "before tau"),

@@ -3,21 +3,28 @@
 No store records more than that, so the results of every version are measured alike.
 """
 
+import functools
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from simstudy.analysis.summaries.batches import setting_by_cell
 from simstudy.measures.monte_carlo import Floats
 
-_WITH_SLOPE = ("step-stress", "constant-stress")
+_WITH_SLOPE = ("step-stress", "constant-stress", "ramp-stress")
 _WITH_FACTOR = ("partial-step", "partial-constant")
+_SETTINGS = ("relationship", "acceleration", "stress_on", "causes")
 
 
 def is_life_test(results: xr.Dataset) -> bool:
-    return results.attrs.get("model") in (*_WITH_SLOPE, *_WITH_FACTOR, "single-sample")
+    return results.attrs.get("model") in (
+        *_WITH_SLOPE,
+        *_WITH_FACTOR,
+        "single-sample",
+        "two-sample",
+    )
 
 
 def value_for_no_effect(results: xr.Dataset, parameters: Sequence[str]) -> Floats | None:
@@ -26,16 +33,40 @@ def value_for_no_effect(results: xr.Dataset, parameters: Sequence[str]) -> Float
     The settings decide, since a user's distribution may have a `beta` or a `P` of its own.
     """
     model = results.attrs.get("model")
-    if model in _WITH_SLOPE:
-        effect, value = np.where(_has(results, "relationship", "inverse-power"), "P", "beta"), 0.0
-    elif model in _WITH_FACTOR:
-        effect, value = np.where(_has(results, "acceleration", "hazard"), "rho", "beta"), 1.0
-    else:
+    if model not in (*_WITH_SLOPE, *_WITH_FACTOR):
         return None
-    return np.where(effect[:, None] == np.array(parameters), value, np.nan)
+    cells = results["status"].size // results.sizes["replication"]
+    columns = [
+        setting_by_cell(results, name).tolist() if name in results.coords else [""] * cells
+        for name in _SETTINGS
+    ]
+
+    @functools.cache
+    def row(relationship: str, acceleration: str, stress_on: str, causes: str) -> list[float]:
+        if model in _WITH_SLOPE:
+            effects, value = _slopes_of(relationship), 0.0
+        else:
+            effects, value = (
+                ["rho" if acceleration == "hazard" else "beta"],
+                0.0 if stress_on else 1.0,
+            )
+        effects += [f"{effect}_{label}" for effect in effects for label in _labels_of(causes)]
+        return [value if name in effects else np.nan for name in parameters]
+
+    return np.array([row(*map(str, settings)) for settings in zip(*columns, strict=True)])
 
 
-def _has(results: xr.Dataset, setting: str, value: str) -> NDArray[np.bool_]:
-    if setting not in results.coords:
-        return np.zeros(results["status"].size // results.sizes["replication"], bool)
-    return np.asarray(setting_by_cell(results, setting) == value)
+def _slopes_of(relationship: str) -> list[str]:
+    if stresses := _names_in(relationship):
+        return [f"beta_{name}" for name in stresses]
+    return ["P" if relationship == "inverse-power" else "beta"]
+
+
+def _labels_of(causes: str) -> list[str]:
+    """Causes that have no names are numbered."""
+    return _names_in(causes) or [str(number) for number in range(1, 10) if causes]
+
+
+def _names_in(table: str) -> list[str]:
+    """Of a table's entries, from its label."""
+    return re.findall(r"(\w+) = ", table)

@@ -14,7 +14,7 @@ from simstudy.measures import MEASURES
 from simstudy.measures.inputs import Estimates, Intervals, Outcomes, Pair
 from simstudy.measures.measure import Inputs, Measure
 from simstudy.measures.monte_carlo import Flags, Floats, Measured
-from simstudy.variables import FAILED_RESAMPLES, MESSAGE, VARIABLES
+from simstudy.variables import EXTENT_OF_TEST, FAILED_RESAMPLES, MESSAGE, VARIABLES
 
 # These are the results themselves, or text. Any other variable of a replication is a diagnostic.
 _NOT_DIAGNOSTIC = ("estimate", "se", "status", MESSAGE)
@@ -119,9 +119,9 @@ class BatchMeasures:
         """Those that have a value for each replication and each place along `dims`."""
         return {
             name: self._batch.read(name, *dims, "replication")
-            for name, variable in VARIABLES.items()
+            for name, variable in (VARIABLES | EXTENT_OF_TEST).items()
             if variable.dims == ("replication", *dims)
-            and name in self._batch.results
+            and name in self._batch.results.data_vars
             and name not in _NOT_DIAGNOSTIC
         }
 

@@ -185,6 +185,8 @@ class Chunk:
         if not start <= done < stop:
             return
         for name, values in results.items():
+            if name not in self.schema.variables:
+                continue  # the store is from a release that did not have it
             if self.schema.variables[name].per_replication:
                 arrays[name][cell, done:stop] = values[done - start :]
             elif done == 0:

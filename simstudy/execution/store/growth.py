@@ -10,6 +10,8 @@ from simstudy.errors import InputError
 from simstudy.execution.store.manifest import FIRST_RELEASE, Manifest
 from simstudy.settings import show
 from simstudy.study.model import Schema
+from simstudy.study.objects import named_texts
+from simstudy.variables import EXTENT_OF_TEST
 
 _SIZE = ("replications", "precision")
 _MAY_DIFFER = (*_SIZE, "grid", "fixed", "analyse")  # fingerprints guard the last
@@ -58,7 +60,9 @@ def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True)
     if entry == stored.history[-1] and larger.grid == stored.grid:
         return stored
     # A later release may have more statuses, and a variable's attributes list them.
-    variables = {name: wanted.schema.variables[name] for name in stored.schema.variables}
+    variables = {
+        name: wanted.schema.variables.get(name, v) for name, v in stored.schema.variables.items()
+    }
     schema = dataclasses.replace(stored.schema, variables=variables, spare=larger.schema.spare)
     return dataclasses.replace(stored, history=[*stored.history, entry], schema=schema)
 
@@ -78,12 +82,16 @@ def edits(stored: Manifest, wanted: Manifest) -> list[str]:
         if old == new
         else f"Python {old} wrote the store, and Python {new} cannot tell if the code is the same"
     )
-    return [
+    edited = [
         f"{key}: {cause}"
         for key, code in wanted.code.items()
         if stored.code.get(key, code)["fingerprint"]
         not in (code["fingerprint"], code.get("former_fingerprint"))
     ]
+    # An object of the user's may have the name of a distribution in the catalogue.
+    in_both = named_texts(stored.spec_dict) & named_texts(wanted.spec_dict)
+    swapped = sorted(in_both & (stored.code.keys() ^ wanted.code.keys()))
+    return edited + [f"{key}: it is your own object in only one of the two" for key in swapped]
 
 
 def _grid_differences(stored: Manifest, wanted: Manifest) -> list[str]:
@@ -98,7 +106,7 @@ def _grid_differences(stored: Manifest, wanted: Manifest) -> list[str]:
 def _schema_differences(stored: Schema, wanted: Schema) -> list[str]:
     old, new = (
         {f"{axis} labels": labels for axis, labels in schema.axes.items()}
-        | {"variables": sorted(schema.variables)}
+        | {"variables": sorted(schema.variables.keys() - EXTENT_OF_TEST.keys())}
         | {f"variable {name}": [*v.dims, v.dtype] for name, v in schema.variables.items()}
         for schema in (stored, wanted)
     )

@@ -9,6 +9,7 @@ from simstudy.inference import delta
 from simstudy.inference.estimators.estimator import Estimation
 from simstudy.inference.estimators.maximum_likelihood import MaximumLikelihood
 from simstudy.inference.fitted import FittedSamples
+from simstudy.inference.links import LOGIT
 from simstudy.inference.resamples import Statistic, for_each_resample
 from simstudy.variables import Status
 
@@ -47,4 +48,8 @@ def bias_corrected(fitted: FittedSamples) -> Array:
     by_ratio = estimate * np.where(mean == 0, 1, estimate / mean)
     is_signed = [parameter.is_signed for parameter in experiment.parameters]
     corrected = np.where(is_signed, by_difference, by_ratio)
+    for i, parameter in enumerate(experiment.parameters):
+        if parameter.is_proportion:  # the ratio is that of the odds
+            logits = LOGIT.apply(estimate[:, i]), LOGIT.apply(mean[:, i])
+            corrected[:, i] = LOGIT.invert(2 * logits[0] - logits[1])
     return delta.estimands(experiment.functions, experiment.from_centre(corrected))

@@ -25,6 +25,7 @@ _MOST_STAGES = 14
 _ROUNDING = 1e-13  # a smaller relative change in an estimand cannot be sought
 _NOTICEABLE = 1e-3  # as a share of the distance that an estimand has gone
 _FAR_OUT = 100.0  # of a coordinate, where a search that has stalled was stopped by overflow
+_FAR_OUT_ON_RIDGE = 7.0  # the same, where it may have been stopped by a ridge that it cannot follow
 
 
 class Reach(NamedTuple):
@@ -109,11 +110,12 @@ class Push(Generic[Target]):
         gone = np.nan_to_num(gone, posinf=0.0)
         noticeable = _NOTICEABLE * np.maximum(self.unit[reach.sample], gone)
         region, is_open = self.surface.region, np.zeros(len(gone), bool)
+        far_out = _FAR_OUT_ON_RIDGE if self.surface.may_be_level else _FAR_OUT
         for i, x in enumerate(reach.point.T):
             growth = reach.sign * g.derivative(i) * np.sign(x)
             if (limits := region.limits(i)) and i not in region.nonnegative:
                 is_open |= ((x <= limits[0]) | (x >= limits[1])) & (growth > noticeable)
-            has_stalled = (abs(x) > _FAR_OUT) & (reach.room > ROUGH_ROOM)
+            has_stalled = (abs(x) > far_out) & (reach.room > ROUGH_ROOM)
             is_open |= has_stalled & (growth * abs(x) > noticeable)
         is_open |= abs(reach.point[:, 0]) > self.surface.overflowing_slope
         if self.surface.is_numerical:

@@ -10,7 +10,7 @@ from simstudy.compiled import Jet
 from simstudy.compiled.maths import where
 from simstudy.inference.global_search.criteria import Criterion, Tuning
 from simstudy.inference.solvers.linear import Factors, factorise
-from simstudy.inference.solvers.objective import Region
+from simstudy.inference.solvers.objective import LEAST_CURVATURE, Region
 from simstudy.inference.solvers.trust_region import Stopping
 
 Target = TypeVar("Target")  # an estimand, as the model knows it
@@ -56,6 +56,10 @@ class Ends(NamedTuple):
         both = free[:, :, None] & free[:, None, :]
         matrices = np.where(both, -self.hessian, np.eye(self.point.shape[1]))
         return factorise(list(matrices.transpose(1, 2, 0)))
+
+    def is_curved(self, region: Region) -> Array:
+        flatter = self.hessian + LEAST_CURVATURE * np.eye(self.point.shape[1])
+        return np.asarray(self._replace(hessian=flatter).information(self.movable(region)).definite)
 
     @np.errstate(all="ignore")
     def newton_step(self, region: Region) -> tuple[Array, Array]:
@@ -115,6 +119,14 @@ class Surface(Protocol[Target]):
     @property
     def is_numerical(self) -> bool:
         """Whether the distribution is a user's, whose derivatives are found by differences."""
+
+    @property
+    def has_spikes(self) -> bool:
+        """Whether an end of the support may meet a failure, and make the likelihood infinite."""
+
+    @property
+    def may_be_level(self) -> bool:
+        """Whether the likelihood may be level along a curve, or have limits that are not known."""
 
     def ascend(
         self,

@@ -44,7 +44,7 @@ def survey(surface: Surface[Target]) -> Survey:
     # A maximum yields only to a point that is truly higher, and a limit likewise to a failure.
     handicap = np.select([status == Status.OK, status == Status.NO_MAXIMUM], [0, 1], 2)
     merit = peaks.value - handicap * _SAME_HEIGHT * (1 + 1e-3 * abs(peaks.value))
-    if surface.is_numerical:
+    if surface.has_spikes:
         # A threshold that meets the first failure makes a spike, which is no estimate of anything.
         # But a climb that failed at an extreme shape may have been on its way to a true maximum.
         shapes = abs(peaks.point[:, list(surface.region.escaping)])
@@ -181,6 +181,8 @@ def _near_peaks(profile: _Profile) -> Array:
 def _verdicts(surface: Surface[Target], ends: Ends) -> Array:
     step, gain = ends.newton_step(surface.region)
     at_peak = (gain < _GAIN_AT_PEAK) & (abs(step).max(axis=1) < _STEP_AT_PEAK)
+    if surface.may_be_level:
+        at_peak &= ends.is_curved(surface.region)
     score = np.where(ends.movable(surface.region), ends.gradient, 0.0)
     is_level = (score**2 / (abs(ends.hessian.diagonal(0, 1, 2)) + 1)).sum(axis=1) < _LEVEL
     has_escaped = ~np.asarray(surface.region.within_reach(tuple(ends.point.T)))

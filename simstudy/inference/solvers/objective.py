@@ -14,6 +14,7 @@ from simstudy.inference.solvers.linear import Factors, factorise
 Point: TypeAlias = tuple[Real, ...]
 Free: TypeAlias = tuple[Flags, ...]  # for each coordinate, whether a search may move it
 
+LEAST_CURVATURE = 1e-7  # a standard error of 3,000, where 1 is a large change
 _STEEPEST = 23.0  # lives that agree to ten digits count as equal
 
 
@@ -108,6 +109,12 @@ def information(loglik: Jet, free: Free) -> Factors:
             for i in axes
         ]
     )
+
+
+def is_curved(loglik: Jet, free: Free) -> Flags:
+    """Whether it falls away in every direction by more than rounding could explain."""
+    flatter = loglik + Jet({(): 0.0} | {(i, i): LEAST_CURVATURE for i in range(len(free))})
+    return information(flatter, free).definite
 
 
 def only(chosen: Sequence[Flags], numbers: Sequence[Real]) -> list[Real]:

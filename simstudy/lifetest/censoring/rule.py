@@ -24,12 +24,21 @@ class AtTimes(NamedTuple):
     proportions: tuple[float, ...] | float = 0.0  # one for each time, or one for all
     numbers: tuple[float, ...] | float = 0.0
     rounding: str = "round"
+    are_inspections: bool = False  # units are then seen only at these times, and at the end
 
 
 class AtFailures(NamedTuple):
-    """At the i-th failure, scheme[i] survivors leave. The scheme accounts for every unit."""
+    """At the i-th failure, scheme[i] survivors leave. The scheme accounts for every unit.
+
+    With m its length, the test ends at max(X at min_failures, min(max(X at m, min_time),
+    end_time)). If it runs past failure m, the units that would have left then stay on.
+    """
 
     scheme: tuple[int, ...]
+    min_time: float = 0.0
+    min_failures: int = 0
+    withdraw_until: float = math.inf  # later failures withdraw no unit, until the last
+    removal_probability: float | None = None  # for binomial removals, in place of the scheme's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +68,10 @@ class CensoringRule(ABC):
     def withdrawals(self, units: int, change_times: tuple[float, ...]) -> AtTimes | AtFailures:
         """What happens before the end, to a group of that size whose stress changes then."""
 
+    def cohorts(self) -> list[Self]:
+        """The rules for equal parts of the group, if it is to be divided."""
+        return [self]
+
     # The rest tells planning how the rule can follow a change of plan.
 
     @property
@@ -69,6 +82,10 @@ class CensoringRule(ABC):
     def fixes_units(self) -> bool:
         """Whether it suits only one size of group."""
         return False
+
+    @property
+    def can_move_end(self) -> bool:
+        return "tau" in self.settings
 
     @property
     def earliest_end(self) -> float:

@@ -19,9 +19,10 @@ from simstudy.settings import Setting, choice, number, read_setting, show
 from simstudy.study.grid import Cell
 
 _END, _SHARE = number(gt=0, infinite=True), number(ge=0, lt=1)
+_SHARES = list_of(number(ge=0, le=1))  # all that are left go at the last inspection
 _SETTINGS = {
     "pi": Setting(
-        _SHARE | list_of(_SHARE) | list_of(list_of(_SHARE)),
+        _SHARE | _SHARES | list_of(_SHARES),
         "a proportion from 0 to below 1, such as 0.1 for 10%, or one for each withdrawal",
         default=0.0,
     ),
@@ -50,11 +51,15 @@ class TypeI(CensoringRule):
 
     @classmethod
     def from_cell(cls, cell: Cell, groups: int) -> list[Self]:
+        return cls._from_times(cell, groups, "withdrawal_times")
+
+    @classmethod
+    def _from_times(cls, cell: Cell, groups: int, name: str) -> list[Self]:
         if cell.get("pi") and cell.get("withdrawals"):
             raise InputError("Give pi (proportions) or withdrawals (counts), not both.")
         times = [()] * groups
-        if "withdrawal_times" in cell:
-            times = cls.for_each_group(cell, "withdrawal_times", groups, depth=2)
+        if name in cell:
+            times = cls.for_each_group(cell, name, groups, depth=2)
         ends = cls.for_each_group(cell, "tau", groups)
         proportions = cls.for_each_group(cell, "pi", groups, depth=2)
         numbers = cls.for_each_group(cell, "withdrawals", groups, depth=2)
@@ -87,6 +92,8 @@ class TypeI(CensoringRule):
         times = self.times or change_times
         _check_amounts("pi", self.proportions, len(times))
         _check_amounts("withdrawals", self.numbers, len(times))
+        if np.max(self.proportions, initial=0) == 1:
+            raise InputError(f"pi = {show(self.proportions)}: each proportion must be below 1.")
         return AtTimes(times, self.proportions, self.numbers, self.rounding)
 
     @property

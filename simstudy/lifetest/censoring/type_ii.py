@@ -1,18 +1,18 @@
 """Type-II censoring: the test ends at a failure, and units may be withdrawn at earlier ones."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from simstudy.errors import InputError
 from simstudy.lifetest.censoring.rule import AtFailures, CensoringRule, shared
-from simstudy.lifetest.limits import MOST_UNITS, UNITS, count_from, list_of
-from simstudy.settings import Setting, choice, read_setting, show, whole
+from simstudy.lifetest.censoring.schemes import SCHEME, named_scheme, spelt_out
+from simstudy.lifetest.limits import MOST_UNITS, count_from, list_of, scaled_count
+from simstudy.settings import Setting, number, read_setting, show, whole
 from simstudy.study.grid import Cell
 
-_FAILURES, _SCHEME = whole(1, MOST_UNITS), list_of(UNITS, MOST_UNITS)
+_FAILURES, _CHANCE = whole(1, MOST_UNITS), number(ge=0, le=1)
 _SETTINGS = {
     "m": Setting(
         _FAILURES | list_of(_FAILURES),
@@ -20,11 +20,8 @@ _SETTINGS = {
     ),
     "m1": count_from(1),
     "m2": count_from(1),
-    "scheme": Setting(
-        choice(["first", "middle", "last"]).kind | _SCHEME | list_of(_SCHEME),
-        '"first", "middle", "last", or a list of the units withdrawn at each failure',
-        default="last",
-    ),
+    "scheme": SCHEME,
+    "removal_probability": Setting(_CHANCE | list_of(_CHANCE), "a probability from 0 to 1"),
 }
 
 
@@ -34,21 +31,30 @@ class TypeII(CensoringRule):
     settings = _SETTINGS
 
     failures: int
-    # The units withdrawn at each failure, or the name of the one failure at which they all go.
+    # The units withdrawn at each failure, or the name of a way to spread them.
     scheme: tuple[int, ...] | str = "last"
+    removal_probability: float | None = None  # if the scheme is "binomial"
 
     @classmethod
     def from_cell(cls, cell: Cell, groups: int) -> list[Self]:
-        schemes = cls.for_each_group(cell, "scheme", groups, depth=2)
+        listed = {"scheme": spelt_out(read_setting(cell, cls.settings, "scheme"))}
+        schemes, chances = cls.for_each_group(listed, "scheme", groups, depth=2), [None] * groups
+        if schemes[0] == "binomial":
+            chances = cls.for_each_group(cell, "removal_probability", groups)
         if "m1" in cell or "m2" in cell:
             if "m" in cell:
                 raise InputError("Give m, or m1 and m2, not both.")
             failures = [read_setting(cell, cls.settings, name) for name in ("m1", "m2")]
+            if groups != len(failures):
+                raise InputError(f"m1 and m2 suit two groups, and there are {groups}. Give m.")
         elif "m" in cell or isinstance(schemes[0], str):
             failures = cls.for_each_group(cell, "m", groups)
         else:
             failures = [len(scheme) for scheme in schemes]
-        return [cls(failures=m, scheme=scheme) for m, scheme in zip(failures, schemes, strict=True)]
+        return [
+            cls(failures=m, scheme=scheme, removal_probability=chance)
+            for m, scheme, chance in zip(failures, schemes, chances, strict=True)
+        ]
 
     @classmethod
     def to_cell(cls, rules: Sequence[Self], written: Cell) -> Cell:
@@ -56,6 +62,8 @@ class TypeII(CensoringRule):
         if rules[0].fixes_units:
             return {"scheme": scheme}
         cell: Cell = {} if scheme == cls.settings["scheme"].default else {"scheme": scheme}
+        if scheme == "binomial":
+            cell["removal_probability"] = shared([rule.removal_probability for rule in rules])
         if "m1" in written:
             return cell | dict(zip(("m1", "m2"), failures, strict=True))
         is_listed = isinstance(written.get("m"), tuple)
@@ -70,10 +78,8 @@ class TypeII(CensoringRule):
                 f"m = {self.failures} failures cannot come from {units} units. Lower m, which"
                 " counts the failures in each group."
             )
-        scheme = [0] * self.failures
-        place = {"first": 0, "middle": self.failures // 2, "last": -1}[self.scheme]
-        scheme[place] = units - self.failures
-        return AtFailures(tuple(scheme))
+        scheme = named_scheme(self.scheme, units, self.failures)
+        return AtFailures(scheme, removal_probability=self.removal_probability)
 
     @property
     def fewest_units(self) -> int:
@@ -85,7 +91,7 @@ class TypeII(CensoringRule):
 
     def resized(self, ratio: float) -> Self:
         """With the same share of failures, rounded down."""
-        return dataclasses.replace(self, failures=max(math.floor(self.failures * ratio + 1e-9), 1))
+        return dataclasses.replace(self, failures=scaled_count(self.failures, ratio))
 
     def _check_listed(self, scheme: tuple[int, ...], units: int) -> None:
         if self.failures != len(scheme):

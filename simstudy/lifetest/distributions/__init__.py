@@ -1,4 +1,4 @@
-"""The built-in lifetime distributions, one to a file."""
+"""The lifetime distributions that are written by hand, one to a file. `catalogue` has more."""
 
 from simstudy.lifetest.distributions.base import Family
 from simstudy.lifetest.distributions.exponential import Exponential

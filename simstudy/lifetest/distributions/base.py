@@ -8,7 +8,7 @@ from typing import NamedTuple
 from simstudy.compiled import Real, Static
 from simstudy.compiled.jet import through
 from simstudy.compiled.maths import exp, log
-from simstudy.inference.parameters import Parameter, positive
+from simstudy.inference.parameters import Parameter, log_scale, positive
 from simstudy.inference.solvers.objective import Region
 
 Values = tuple[Real, ...]  # one for each parameter, as reported or in working form
@@ -56,7 +56,7 @@ class Family(Static, ABC):
 
     @property
     def compiled(self) -> bool:
-        """Whether its formulas can be traced into kernels."""
+        """Whether its formulas can be traced into kernels. If not, derivatives are numerical."""
         return True
 
     @cached_property
@@ -68,6 +68,21 @@ class Family(Static, ABC):
     def place_of_slopes(self) -> int:
         """Results list the effect of stress after the parameters that have a unit of time."""
         return sum(1 for parameter in self.parameters if parameter.time_power)
+
+    @property
+    def place_of_scale(self) -> int | None:
+        """Which parameter the estimand `scale` reports, if any."""
+        return 0
+
+    @property
+    def is_charted(self) -> bool:
+        """Whether the searches are made for its peaks and limits. If not, they are more careful."""
+        return True
+
+    @property
+    def farthest_shape(self) -> float:
+        """The logarithm of the most extreme shape at which its formulas can still be trusted."""
+        return 40.0
 
     def to_working(self, parameters: Values, log_unit: Real) -> Values:
         pairs = zip(self.parameters, parameters, strict=True)
@@ -85,10 +100,8 @@ class Family(Static, ABC):
         return self._in_unit(working, log_unit)
 
     def _in_unit(self, linked: Values, log_ratio: Real) -> Values:
-        return tuple(
-            value + log_ratio * each.time_power if each.time_power else value
-            for each, value in zip(self.parameters, linked, strict=True)
-        )
+        pairs = zip(self.parameters, linked, strict=True)
+        return tuple(each.stretched(value, log_ratio) for each, value in pairs)
 
     @abstractmethod
     def log_density(self, working: Values, age: Age) -> Real: ...
@@ -125,7 +138,7 @@ class LogLocationScale(Family):
     and log sigma.
     """
 
-    parameters = (Parameter("alpha", time_power=1), positive("sigma"))
+    parameters = (log_scale("alpha"), positive("sigma"))
     start = (0.0, 1.0)
 
     @abstractmethod

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from simstudy.compiled import Real
 from simstudy.compiled.maths import exp, log
-from simstudy.inference.parameters import Parameter
+from simstudy.inference.parameters import log_scale
 from simstudy.lifetest.distributions.base import Age, Family, Values
 
 
 @dataclass(frozen=True)
 class Exponential(Family):
-    parameters = (Parameter("alpha", time_power=1),)
+    parameters = (log_scale("alpha"),)
 
     def log_density(self, working: Values, age: Age) -> Real:
         return self.log_survival(working, age) - working[0]

@@ -45,14 +45,6 @@ def log_mean(log_life_at: Curve, log_density: Curve) -> Array:
     return np.where(np.isposinf(log_start[..., 0]), np.inf, total)
 
 
-def light_tailed_mean(life_at: Curve) -> Array:
-    """For lives of either sign, whose tails fall at least exponentially."""
-    below, above, weights = tanh_sinh(24)
-    hazards = np.where(below < 0.5, -np.log1p(-np.minimum(below, 0.5)), -np.log(above))
-    mean: Array = (life_at(hazards) * weights).sum(axis=-1)
-    return mean
-
-
 @np.errstate(all="ignore")
 def log_tail_probability(log_density: Curve, log_time: Array, side: Array) -> Array:
     """Of failure before that time (side -1) or after it (side 1), for a time far in that tail."""

@@ -1,27 +1,30 @@
 """A distribution known only by its density, survival and quantile functions."""
 
-import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from simstudy.arrays import Array
 from simstudy.compiled import Jet, Real
 from simstudy.compiled.differences import differenced
-from simstudy.compiled.maths import exp, log
+from simstudy.compiled.jet import value_of
+from simstudy.compiled.maths import exp, log, where
+from simstudy.compiled.roots import root_of_rising
 from simstudy.inference.parameters import Parameter
 from simstudy.inference.solvers.objective import Region
 from simstudy.lifetest.distributions import integrals
 from simstudy.lifetest.distributions.base import Age, Family, Values
+from simstudy.lifetest.distributions.time_powers import with_time_powers
 
-_PROBABILITIES = np.linspace(0.05, 0.95, 19)
+_FAR_HAZARD = 25.0  # beyond it, a probability of failure has too few digits for a quantile
 # A smaller probability, if found by subtraction from 1, is too rough to difference.
 _FAR_TAIL = 1e-3
 _ROUNDING = 2.0**-53  # the spacing of the numbers just below 1
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Numerical(Family):
     """A positive parameter's working form is its logarithm."""
 
@@ -32,11 +35,17 @@ class Numerical(Family):
     typical: tuple[float, ...]
 
     compiled = False
+    farthest_shape = Region().farthest
+    # A function that looks the same may call a helper that has been redefined since.
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     @functools.cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        pairs = zip(self.declared, self._time_powers(), strict=True)
-        return tuple(dataclasses.replace(each, time_power=power) for each, power in pairs)
+        def quantiles(probabilities: Array, linked: Array) -> Array:
+            return np.asarray(np.exp(self._log_quantile(probabilities, *linked)))
+
+        linked = np.array(self._linked_typical())
+        return with_time_powers(self.declared, linked, quantiles, only_logarithms=True)
 
     @property
     def place_of_slopes(self) -> int:
@@ -67,6 +76,10 @@ class Numerical(Family):
             log_time = differenced(self._log_life_at, log(cumulative_hazard), *working)
         else:
             log_time = differenced(self._log_quantile, -np.expm1(-cumulative_hazard), *working)
+        if np.any(is_far := value_of(cumulative_hazard) > _FAR_HAZARD):
+            log_hazard = where(is_far, log(cumulative_hazard), np.log(_FAR_HAZARD))
+            far = differenced(self._far_log_life_at, log_hazard, *working)
+            log_time = where(is_far, far, log_time)
         return Age(exp(log_time), log_time)
 
     def mean(self, working: Values) -> Real:
@@ -125,27 +138,16 @@ class Numerical(Family):
         result[far] = np.where(agrees, np.where(early, log_early, np.log(-log_tail)), result[far])
         return result
 
-    @np.errstate(all="ignore")
-    def _time_powers(self) -> tuple[float, ...]:
-        """How far each working parameter moves per unit of log time; all 0 if none can follow.
+    def _far_log_life_at(self, log_hazard: Real, *working: Real) -> Real:
+        """Where 1 - S rounds to 1, the quantile function is no use, and S is inverted instead."""
 
-        A scale has 1, a rate -1 and a shape 0. They are found from the quantiles' slopes, and
-        kept if they also hold for a large change of unit, away from the typical values.
-        """
-        point, none = np.array(self._linked_typical()), (0.0,) * len(self.declared)
+        def excess(inputs: Values, log_time: Real) -> Real:
+            log_survival = self.log_survival(inputs[1:], Age(exp(log_time), log_time))
+            return log(-log_survival) - inputs[0]
 
-        def quantiles(working: Real) -> Real:
-            return self._log_quantile(_PROBABILITIES, *working)
-
-        steps = 1e-5 * np.eye(len(point))
-        slopes = (
-            np.column_stack([quantiles(point + e) - quantiles(point - e) for e in steps]) / 2e-5
-        )
-        if not np.isfinite(slopes).all():
-            return none
-        powers = np.linalg.lstsq(slopes, np.ones(len(slopes)))[0].round(4)
-        moved = quantiles(point + 0.1 + 3 * powers) - quantiles(point + 0.1)
-        return tuple(powers.tolist()) if np.allclose(moved, 3, rtol=1e-8) else none
+        start, inputs = self._log_life_at(np.log(_FAR_HAZARD), *working), (log_hazard, *working)
+        log_time = root_of_rising(excess, inputs, start)
+        return np.where(abs(excess(inputs, log_time)) < 1e-3, log_time, np.inf)
 
 
 def _beside(nodes: Real, working: Sequence[Real]) -> Sequence[Real]:

@@ -1,117 +1,139 @@
 """A user's own lifetime distribution."""
 
 import functools
-import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.arrays import Array
 from simstudy.errors import InputError
-from simstudy.inference.parameters import Parameter, positive
+from simstudy.lifetest.distributions.base import Family
+from simstudy.lifetest.distributions.definition import Definition, declared_parameters
 from simstudy.lifetest.distributions.numerical import Numerical
 from simstudy.study.objects import UserObject
+
+_Formula = str | Callable[..., ArrayLike]
 
 _PROBABILITIES = np.array([[0.05, 0.3], [0.6, 0.95]])
 
 
 class Distribution:
-    """A distribution of positive lifetimes, for the ``distribution`` of a study, a fit or a plan.
+    """A lifetime distribution of your own, for the ``distribution`` of a study, a fit or a plan.
 
-    It needs no derivatives. It is not compiled, so a fit is far slower than a built-in one's.
+    Give any one of `survival`, `cdf`, `cumulative_hazard` and `hazard`. The others are derived from
+    it, and it is compiled like a built-in distribution. If it cannot be, a warning says why, and
+    fits are far slower. So are those of a distribution that is given by all three of `density`,
+    `survival` and `quantile`.
 
     Parameters
     ----------
     name : str
-        What tables call it. It cannot be a built-in distribution's name.
-    density : callable
-        ``density(t, **parameters)``. Like the next two, it must take NumPy arrays in every
-        argument.
-    survival : callable
-        ``survival(t, **parameters)``, the probability of outliving t.
-    quantile : callable
-        ``quantile(p, **parameters)``, the time by which a share p has failed.
+        What tables call it.
+    survival : str or callable, optional
+        The probability of outliving t. As text, it may use ``t``, the parameters, ``+ - * / **``,
+        and functions such as exp, log, sqrt, normcdf, gammainc and betainc. A function is called as
+        ``survival(t, **parameters)``, with NumPy arrays.
+    cdf, cumulative_hazard, hazard : str or callable, optional
+        In place of `survival`, and in the same form.
     parameters : mapping of str to float
         Each parameter's name, with a typical value from which fits start. The names become settings
         of the study.
-    signed : iterable of str, optional
-        The parameters that may be negative. All others are positive.
+    signed, proportions : iterable of str, optional
+        The parameters that may be negative, and those between 0 and 1. All others are positive.
+    support : pair of float, optional
+        The range of the lifetimes, by default from 0 to infinity. It may be the whole line.
+    density, quantile : callable, optional
+        ``density(t, **parameters)``, and ``quantile(p, **parameters)``, the time by which a share p
+        has failed. They go together, with a function for `survival`.
 
     Raises
     ------
     InputError
-        If the three functions do not describe one distribution.
+        If the formula is no distribution, or if its parameters cannot be told apart.
 
     Examples
     --------
-    >>> import numpy as np
     >>> import simstudy
     >>> rayleigh = simstudy.Distribution(
-    ...     "rayleigh",
-    ...     density=lambda t, scale: t / scale**2 * np.exp(-0.5 * (t / scale) ** 2),
-    ...     survival=lambda t, scale: np.exp(-0.5 * (t / scale) ** 2),
-    ...     quantile=lambda p, scale: scale * np.sqrt(-2 * np.log1p(-p)),
-    ...     parameters={"scale": 1.0},
+    ...     "my-rayleigh", survival="exp(-(t / scale)**2 / 2)", parameters={"scale": 1.0}
     ... )
     >>> fit = simstudy.fit({"time": [1.0, 2.0, 2.0, 3.0]}, distribution=rayleigh, intervals=[])
     >>> round(float(fit.estimate["scale"]), 4)  # the root of sum(t**2) / (2 n)
     1.5
     """
 
+    # A store knows a distribution by its attributes. So one of three functions has only those that
+    # release 0.1.0 gave it, and this default.
+    _definition: Definition | None = None
+
     def __init__(
         self,
         name: str,
         *,
-        density: Callable[..., ArrayLike],
-        survival: Callable[..., ArrayLike],
-        quantile: Callable[..., ArrayLike],
+        survival: _Formula | None = None,
+        cdf: _Formula | None = None,
+        cumulative_hazard: _Formula | None = None,
+        hazard: _Formula | None = None,
         parameters: Mapping[str, float],
         signed: Iterable[str] = (),
+        proportions: Iterable[str] = (),
+        support: Sequence[float] | None = None,
+        density: Callable[..., ArrayLike] | None = None,
+        quantile: Callable[..., ArrayLike] | None = None,
     ) -> None:
         self.name = str(name)
-        self._functions = {"density": density, "survival": survival, "quantile": quantile}
-        self._signed = (signed,) if isinstance(signed, str) else tuple(signed)
-        self._typical = _typical_values(parameters, self._signed)
+        signed, proportions = (
+            (names,) if isinstance(names, str) else tuple(names) for names in (signed, proportions)
+        )
+        given = {
+            **{"density": density, "survival": survival, "quantile": quantile, "cdf": cdf},
+            **{"cumulative_hazard": cumulative_hazard, "hazard": hazard, "support": support},
+            "proportions": proportions or None,
+        }
+        table: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+        if density is None and quantile is None:
+            definition = Definition.from_table(table | {"parameters": parameters, "signed": signed})
+            definition.check(self.name)
+            self._definition = definition
+            return
+        if list(table) != ["density", "survival", "quantile"]:
+            raise InputError(
+                "density and quantile go together, with survival and nothing else. It is simpler to"
+                " leave them out: survival alone is enough."
+            )
+        declared, typical = declared_parameters(parameters, signed)
+        self._functions, self._signed = table, signed
+        self._typical = {each.name: value for each, value in zip(declared, typical, strict=True)}
         _check_agreement(self._functions, self._typical)
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of its parameters."""
+        if self._definition:
+            return tuple(each.name for each in self._definition.declared)
         return tuple(self._typical)
 
     def __str__(self) -> str:
         return self.name
 
     def __repr__(self) -> str:
-        return f"<Distribution {self.name}({', '.join(self._typical)})>"
+        return f"<Distribution {self.name}({', '.join(self.parameters)})>"
+
+
+def definition_of(own: Distribution) -> Definition | None:
+    """None if it was given as three functions."""
+    return own._definition
 
 
 @functools.lru_cache(maxsize=64)
-def numerical(named: UserObject) -> Numerical:
+def own_family(named: UserObject) -> Family:
     own: Distribution = named.target
-    declared = tuple(
-        Parameter(name) if name in own._signed else positive(name) for name in own._typical
-    )
-    return Numerical(**own._functions, declared=declared, typical=tuple(own._typical.values()))
-
-
-def _typical_values(parameters: Mapping[str, float], signed: tuple[str, ...]) -> dict[str, float]:
-    try:
-        typical = {str(name): float(value) for name, value in parameters.items()}
-    except (AttributeError, TypeError, ValueError):
-        typical = {}
-    if not typical or not all(map(math.isfinite, typical.values())):
-        raise InputError(
-            'parameters must give each name a typical value, such as {"shape": 2, "scale": 1}.'
-        )
-    if unknown := [name for name in signed if name not in typical]:
-        raise InputError(f"signed names {unknown[0]}, which is not among the parameters.")
-    if wrong := [name for name, value in typical.items() if value <= 0 and name not in signed]:
-        raise InputError(
-            f'{wrong[0]} is not positive. If it need not be, add signed=["{wrong[0]}"].'
-        )
-    return typical
+    if own._definition:
+        return own._definition.family()
+    declared, typical = declared_parameters(own._typical, own._signed)
+    return Numerical(**own._functions, declared=declared, typical=typical)
 
 
 @np.errstate(all="ignore")

@@ -25,5 +25,9 @@ class Reparametrised(Family):
         return self.inner.whole_line
 
     @property
+    def is_charted(self) -> bool:
+        return self.inner.is_charted
+
+    @property
     def compiled(self) -> bool:
         return self.inner.compiled

@@ -42,6 +42,9 @@ class ExposureStep(NamedTuple):
     def age_at(self, cumulative_hazard: Real) -> Age:
         return self.distribution.age_at(self.baseline, cumulative_hazard)
 
+    def time_at(self, cumulative_hazard: Real) -> Age:
+        return self.clock.time_at(self.age_at(cumulative_hazard))
+
     def exposure_after(self, duration: Real) -> Real:
         return self.clock.age_after(duration).time
 

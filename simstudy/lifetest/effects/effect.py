@@ -33,8 +33,9 @@ class Clock(NamedTuple):
         age = self.start + self.rate * time
         return Age(age, log(age))
 
-    def time_at(self, age: Age) -> Real:
-        return (age.time - self.start) * (1.0 / self.rate)
+    def time_at(self, age: Age) -> Age:
+        """The inverse of `age_after`. Its logarithm holds only if the clock starts at 0."""
+        return Age((age.time - self.start) * (1.0 / self.rate), age.log_time - self.log_rate)
 
 
 _Exposure_co = TypeVar("_Exposure_co", covariant=True)
@@ -57,12 +58,22 @@ class ObservedStep(Protocol[_Exposure_co]):
 class Step(ObservedStep[_Exposure_co], Protocol):
     """The same, with all that the generator and the estimands need too."""
 
-    @property
-    def clock(self) -> Clock: ...
-
     def log_hazard(self, time: Real) -> Real: ...
 
     def log_cumulative_hazard(self, time: Real, log_time: Real | None = None) -> Real: ...
+
+    def time_at(self, cumulative_hazard: Real) -> Age:
+        """When -log_survival reaches that value. The logarithm holds only in a first step."""
+
+
+class ClockedStep(Step[_Exposure_co], Protocol):
+    """A step of constant stress, in which a unit has one distribution and ages at one rate."""
+
+    @property
+    def baseline(self) -> Values: ...
+
+    @property
+    def clock(self) -> Clock: ...
 
     def age_at(self, cumulative_hazard: Real) -> Age:
         """The age on the step's clock at which -log_survival reaches that value."""
@@ -81,6 +92,14 @@ class StressEffect(Static, ABC, Generic[Exposure]):
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(positive(name) if self.as_factors else Parameter(name) for name in self.slopes)
 
+    def can_move_origin(self, distribution: Family) -> bool:
+        """Whether other values of its parameters give the same lives from another x = 0."""
+        return self.rescales_time and distribution.rescales
+
+    def multiplies(self, parameter: Parameter) -> bool:
+        """Whether that parameter is exp(beta x) times as large under stress."""
+        return False
+
     @abstractmethod
     def no_exposure(self, working: Values) -> Exposure:
         """That of a new unit, with room for derivatives by the working parameters."""
@@ -93,5 +112,5 @@ class StressEffect(Static, ABC, Generic[Exposure]):
         log_acceleration: Real,
         log_unit: Real,
         exposure: Exposure,
-    ) -> Step[Exposure]:
+    ) -> ClockedStep[Exposure]:
         """`baseline` has the distribution's working parameters, for age in units exp(log_unit)."""

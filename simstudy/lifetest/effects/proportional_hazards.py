@@ -54,6 +54,9 @@ class HazardStep(NamedTuple):
         baseline_hazard = (cumulative_hazard + self.offset) * (1.0 / self.factor)
         return self.distribution.age_at(self.baseline, baseline_hazard)
 
+    def time_at(self, cumulative_hazard: Real) -> Age:
+        return self.clock.time_at(self.age_at(cumulative_hazard))
+
     def exposure_after(self, duration: Real) -> HazardExposure:
         age = self.clock.age_after(duration)
         # A compiled loop needs each number to keep room for the same derivatives.

@@ -7,7 +7,7 @@ exposure between them, and the age itself is kept as a logarithm.
 
 import dataclasses
 from itertools import combinations_with_replacement
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -16,13 +16,15 @@ from simstudy.compiled import Jet, Real, formula, kernel_method
 from simstudy.compiled.jet import Key, as_jet, value_of, zero_in
 from simstudy.compiled.maths import exp, log, log1p, maximum, softplus, where
 from simstudy.lifetest.distributions.base import Values
-from simstudy.lifetest.global_search.coordinates import Anchored, RelativeAge
-from simstudy.lifetest.history import walk
-from simstudy.lifetest.kernels.likelihood import Terms, empty_sum
-from simstudy.lifetest.life_model import Life, LifeModel
+from simstudy.lifetest.effects.scaled_parameter import ScaledParameter
+from simstudy.lifetest.global_search.coordinates import Anchored, RelativeAge, anchored
+from simstudy.lifetest.kernels.likelihood import log_likelihood
+from simstudy.lifetest.models.composed import as_composed
+from simstudy.lifetest.models.model import Life, LifeModel
+from simstudy.lifetest.models.simple import SimpleLife, SimpleModel
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.scaling import Scaling
-from simstudy.lifetest.schedule import StressSteps
+from simstudy.lifetest.schedule import Steps, StressSteps
 
 _LOG_OF_ZERO = -1e9  # finite, so that derivatives are not 0 times infinity
 
@@ -39,26 +41,39 @@ class Anchors(NamedTuple):
 
     def life(self, model: LifeModel, block: int, working: Values) -> Life:
         centre, spread = (
-            tuple(table[block, j] for j in range(model.slope_count))
+            tuple(table[block, j] for j in range(model.stress_count))
             for table in (self.centre, self.spread)
         )
-        return Life(model, Scaling(centre, spread, self.log_unit[block]), working)
+        return model.life_at(working, Scaling(centre, spread, self.log_unit[block]))
+
+
+def for_search(model: LifeModel, steps: Steps) -> LifeModel:
+    """The same model in anchored coordinates, if it has any; or else in its linked parameters."""
+    if not isinstance(model, SimpleModel) or isinstance(model.effect, ScaledParameter):
+        return as_composed(model)
+    if steps.ramps or (model.whole_line and not model.distribution.is_charted):
+        return as_composed(model)
+    return dataclasses.replace(model, distribution=anchored(model.distribution))
 
 
 def coordinates_of(model: LifeModel) -> Anchored:
-    assert isinstance(model.distribution, Anchored)
+    assert isinstance(model, SimpleModel) and isinstance(model.distribution, Anchored)
     return model.distribution
 
 
 def follows_anchor(model: LifeModel) -> bool:
     """Whether the anchor's age depends on the slopes. If not, it is simply the unit of age."""
+    if not isinstance(model, SimpleModel):
+        return False
     return model.slope_count > 0 and model.distribution.rescales and model.effect.rescales_time
 
 
 def in_ordinary_form(life: Life) -> Life:
     """The same life, under the distribution's own working parameters."""
+    if not isinstance(life, SimpleLife):
+        return life
     coordinates, scaling = coordinates_of(life.model), life.scaling
-    return Life(
+    return SimpleLife(
         dataclasses.replace(life.model, distribution=coordinates.inner),
         scaling._replace(log_unit=scaling.log_unit + coordinates.log_unit(life.baseline)),
         (*life.working[: life.model.slope_count], *coordinates.ordinary(life.baseline)),
@@ -70,29 +85,32 @@ def anchors_of(model: LifeModel, samples: Samples, size: int) -> Anchors:
     """Every sample must have a failure."""
     steps, (sample, step, time) = samples.steps, samples.failures()
     sample, step, time = (each[sample < size] for each in (sample, step, time))
-    clock = steps.start[step] + time
+    durations = samples.durations_of(size)
+    clock = steps.starts_given(durations)[sample, step] + time
+    stress = (steps.ramps.x(step, clock),) if steps.ramps else tuple(x[step] for x in steps.stress)
 
     order, counts = np.lexsort((step, clock, sample)), np.bincount(sample)
     firsts = np.cumsum(counts) - counts
-    anchor = order[firsts + np.rint(coordinates_of(model).anchor_rank * (counts - 1)).astype(int)]
+    rank = coordinates_of(model).anchor_rank if isinstance(model, SimpleModel) else 0.5
+    anchor = order[firsts + np.rint(rank * (counts - 1)).astype(int)]
     every, last = np.arange(steps.size), step[anchor, None]
     passed = (steps.group == steps.group[last]) & (every <= last)
-    spent = np.where(every == last, time[anchor, None], np.where(passed, steps.duration, 0.0))
+    spent = np.where(every == last, time[anchor, None], np.where(passed, durations, 0.0))
 
-    def spread_of(x: Array) -> Array:
-        at_failures = x[step[order]]
+    def spread_of(i: int) -> Array:
+        at_failures = stress[i][order]
         spread = np.maximum.reduceat(at_failures, firsts) - np.minimum.reduceat(at_failures, firsts)
-        return np.where(spread > 0, spread, np.ptp(x) or 1.0)
+        return np.where(spread > 0, spread, steps.tested_range(i) or 1.0)
 
     def by_sample(columns: Values) -> Array:
         return np.array([np.broadcast_to(each, size) for each in columns]).reshape(-1, size).T
 
     unit = clock[anchor]
-    if model.distribution.whole_line:  # where the anchor's time may be near 0 by chance
+    if model.whole_line:  # where the anchor's time may be near 0 by chance
         unit = np.bincount(sample, abs(clock)) / counts
     centre, spread, log_unit = model.scaling(
-        tuple(x[step[anchor]] for x in steps.stress),
-        tuple(map(spread_of, steps.stress)),
+        tuple(x[anchor] for x in stress),
+        tuple(map(spread_of, range(len(stress)))),
         np.log(unit),
     )
     log_unit, age = np.zeros(size) + log_unit, clock[anchor] / unit
@@ -126,7 +144,7 @@ def likelihood_for(model: LifeModel, samples: Samples, anchors: Anchors) -> Anch
 
 
 class _FixedAnchor(NamedTuple):
-    """The usual likelihood, for a model in which the anchor's age is the unit."""
+    """The usual likelihood, for a model in which the anchor's age is the unit or plays no part."""
 
     model: LifeModel
     samples: Samples
@@ -143,8 +161,7 @@ class _FixedAnchor(NamedTuple):
 
     @kernel_method
     def evaluate(self, theta: Values) -> Jet:
-        terms = Terms(self.samples, self.block)
-        return walk(_life_at(self, theta), self.samples.steps, terms, empty_sum(theta))
+        return log_likelihood(self.model, _life_at(self, theta), self.samples, self.block, theta)
 
 
 class _MovingAnchor(NamedTuple):
@@ -170,7 +187,7 @@ class _MovingAnchor(NamedTuple):
     @kernel_method
     def evaluate(self, theta: Values) -> Jet:
         life = _RelativeLife(_life_at(self, theta), self.anchors, self.block, self.remaining)
-        return walk(life, self.samples.steps, Terms(self.samples, self.block), empty_sum(theta))
+        return log_likelihood(self.model, life, self.samples, self.block, theta)
 
 
 class _Exposure(NamedTuple):
@@ -222,7 +239,7 @@ class _RelativeStep(NamedTuple):
 
 
 class _RelativeLife(NamedTuple):
-    life: Life  # whose last working parameter is the anchor's age
+    life: SimpleLife  # whose last working parameter is the anchor's age
     anchors: Anchors
     block: int
     remaining: Array
@@ -255,12 +272,14 @@ def _keys(model: LifeModel) -> list[Key]:
 
 
 @formula
-def _life_at(likelihood: AnchorLikelihood, theta: Values) -> Life:
+def _life_at(likelihood: AnchorLikelihood, theta: Values) -> Any:
     return likelihood.anchors.life(likelihood.model, likelihood.block, theta)
 
 
 @formula
 def _with_fixed_age(likelihood: _FixedAnchor, coordinates: Values) -> Values:
+    if not isinstance(likelihood.model, SimpleModel):
+        return coordinates
     return (*coordinates, likelihood.anchors.age[likelihood.block])
 
 

@@ -20,6 +20,7 @@ from simstudy.compiled.jet import through
 from simstudy.compiled.maths import exp, log, softplus
 from simstudy.inference.solvers.objective import Region
 from simstudy.lifetest.distributions.base import Age, Family, LogLocationScale, Values
+from simstudy.lifetest.distributions.formula import FormulaFamily
 from simstudy.lifetest.distributions.generalized_exponential import (
     GeneralizedExponential,
     beyond_gumbel,
@@ -28,6 +29,7 @@ from simstudy.lifetest.distributions.generalized_exponential import (
 from simstudy.lifetest.distributions.generalized_logistic import GeneralizedLogistic
 from simstudy.lifetest.distributions.linear_exponential import LinearExponential
 from simstudy.lifetest.distributions.reparametrised import Reparametrised
+from simstudy.lifetest.global_search import shapes
 
 _LOG_STEEPNESS = np.array([1.0, -1.0, -3.0, -6.0, -10.0, -15.0, -22.0])  # to start from
 _LIKELIHOOD_ALONE = "These coordinates serve the likelihood alone. Use the ordinary ones."
@@ -48,6 +50,7 @@ def anchored(family: Family) -> "Anchored":
         GeneralizedExponential: _GeneralizedExponential,
         GeneralizedLogistic: _GeneralizedLogistic,
         LinearExponential: _LinearExponential,
+        FormulaFamily: _Uncharted,
     }
     return forms.get(type(family), Anchored)(family)
 
@@ -100,6 +103,17 @@ class Anchored(Reparametrised):
 
     def unconstrained(self, working: Values, log_unit: Real) -> Values:
         raise TypeError(_LIKELIHOOD_ALONE)
+
+
+@dataclass(frozen=True)
+class _Uncharted(Anchored):
+    @property
+    def region(self) -> Region:
+        return shapes.region_for([(self.inner, each) for each in self.parameters])
+
+    @property
+    def starts(self) -> Array:
+        return shapes.starts_for([(self.inner, each) for each in self.parameters], self.inner.start)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from simstudy.lifetest.distributions.base import LogLocationScale
 from simstudy.lifetest.estimands import Estimand
 from simstudy.lifetest.global_search.search_scales import search_scales
 from simstudy.lifetest.global_search.surface import LifeSurface
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.models.model import LifeModel
+from simstudy.lifetest.models.simple import SimpleModel
 from simstudy.lifetest.samples import Samples
 from simstudy.variables import Status
 
@@ -26,8 +27,13 @@ _LEAST_SIGMA = 1e-13  # relative to alpha, whose rounding error must be far less
 
 
 @np.errstate(all="ignore")
-def fit(model: LifeModel, samples: Samples, chosen: Array, slopes: Array | None = None) -> Fits:
-    """A row for each of the chosen samples; the arguments are those of a LifeSurface."""
+def fit(
+    model: LifeModel, samples: Samples, chosen: Array, slopes: Array | None = None
+) -> tuple[Fits, Array]:
+    """A row for each of the chosen samples, and the highest log-likelihood that was met in each.
+
+    The arguments are those of a LifeSurface.
+    """
     surface = LifeSurface(model, samples, chosen, slopes)
     status, top = survey(surface)[:2]
     step, gain = top.newton_step(surface.region)
@@ -54,7 +60,7 @@ def fit(model: LifeModel, samples: Samples, chosen: Array, slopes: Array | None 
     fits = Fits(estimate, covariance, top.value + gain, status.astype(np.int8), root, is_regular)
     for field in (fits.estimate, fits.covariance, fits.loglik, fits.root):
         field[status != Status.OK] = np.nan
-    return fits
+    return fits, top.value
 
 
 def fits_in_doubles(model: LifeModel, estimate: Array) -> Array:
@@ -63,7 +69,10 @@ def fits_in_doubles(model: LifeModel, estimate: Array) -> Array:
     bounded = estimate[:, model.nonnegative_indices]
     is_written = (abs(estimate) < _LARGEST).all(axis=1) & (positive > 1 / _LARGEST).all(axis=1)
     is_written &= ((bounded == 0) | (bounded > 1 / _LARGEST)).all(axis=1)
-    if isinstance(model.distribution, LogLocationScale):
+    is_written &= (estimate[:, [each.is_proportion for each in model.parameters]] % 1 > 0).all(
+        axis=1
+    )
+    if isinstance(model, SimpleModel) and isinstance(model.distribution, LogLocationScale):
         is_written &= estimate[:, -1] > _LEAST_SIGMA * (10 + abs(estimate[:, 0]))
     return np.asarray(is_written)
 

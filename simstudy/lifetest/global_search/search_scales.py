@@ -12,10 +12,12 @@ import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.compiled import Real
-from simstudy.compiled.maths import asinh, log
+from simstudy.compiled.maths import asinh, item_at, log
 from simstudy.lifetest.distributions.tails import logit_of_survival
-from simstudy.lifetest.estimands import Estimand, EstimandFunction, Reliability, item_at
-from simstudy.lifetest.life_model import Life, LifeModel
+from simstudy.lifetest.estimands import Estimand, EstimandFunction, Reliability
+from simstudy.lifetest.models.composed import as_composed
+from simstudy.lifetest.models.model import Life, LifeModel
+from simstudy.lifetest.models.simple import SimpleLife
 from simstudy.lifetest.scaling import Stress
 
 
@@ -29,15 +31,15 @@ def search_scales(model: LifeModel, estimands: Sequence[Estimand]) -> list[Searc
     """The first estimands are the model's parameters."""
     scales = []
     for i, estimand in enumerate(estimands):
+        function = estimand.function
         if i in model.nonnegative_indices:
-            place = model.distribution.names.index(model.names[i])
-            scale = SearchScale(Estimand(_LogParameter(), place, model.origin), np.exp, np.log)
-        elif estimand.function.may_be_zero(model.distribution):
-            scale = SearchScale(Estimand(_LogParameter(), 0, estimand.stress), np.exp, np.log)
-        elif isinstance(estimand.function, Reliability):
-            scale = SearchScale(
-                estimand._replace(function=_TamedReliability()), _to_logit, _from_logit
-            )
+            scale = SearchScale(_log_of_parameter(model, i), np.exp, np.log)
+        elif function.may_be_zero(model):
+            target = Estimand(_LogParameter(part=function.part), 0, estimand.stress)
+            scale = SearchScale(target, np.exp, np.log)
+        elif isinstance(function, Reliability):
+            target = estimand._replace(function=_TamedReliability(part=function.part))
+            scale = SearchScale(target, _to_logit, _from_logit)
         else:
             scale = SearchScale(estimand)
         scales.append(scale)
@@ -49,8 +51,18 @@ class _LogParameter(EstimandFunction):
     """The distribution's parameter whose place is the argument, at that stress."""
 
     def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
-        log_unit = -life.at_constant(stress).clock.log_rate
-        return item_at(argument, life.model.distribution.unconstrained(life.baseline, log_unit))
+        own = self.subject(life)
+        assert isinstance(own, SimpleLife)
+        step = own.at_constant(stress)
+        logs = own.model.distribution.unconstrained(step.baseline, -step.clock.log_rate)
+        return item_at(argument, logs)
+
+
+def _log_of_parameter(model: LifeModel, index: int) -> Estimand:
+    composition = as_composed(model).composition
+    part, parameter = composition.sources[model.names[index]]
+    place = model.parts[part].distribution.names.index(parameter.name)
+    return Estimand(_LogParameter(part=part if len(model.parts) > 1 else None), place, model.origin)
 
 
 @dataclass(frozen=True)
@@ -58,7 +70,8 @@ class _TamedReliability(EstimandFunction):
     """-asinh(log H), where H is the cumulative hazard."""
 
     def linked(self, life: Life, argument: Real, stress: Stress) -> Real:
-        return -asinh(life.at_constant(stress).log_cumulative_hazard(argument, log(argument)))
+        step = self.subject(life).at_constant(stress)
+        return -asinh(step.log_cumulative_hazard(argument, log(argument)))
 
 
 def _to_logit(tamed: Array) -> Array:

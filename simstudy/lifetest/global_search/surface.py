@@ -1,6 +1,5 @@
 """Life-test samples as the surface that the global search climbs."""
 
-import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,18 +16,20 @@ from simstudy.inference.solvers.objective import Free, Point, Region
 from simstudy.inference.solvers.trust_region import Ascent, Stopping, ascend
 from simstudy.lifetest.distributions.base import Values
 from simstudy.lifetest.estimands import Estimand, ParameterValue
+from simstudy.lifetest.global_search import shapes
 from simstudy.lifetest.global_search.anchoring import (
     AnchorLikelihood,
     Anchors,
     anchors_of,
     coordinates_of,
     follows_anchor,
+    for_search,
     in_ordinary_form,
     likelihood_for,
 )
-from simstudy.lifetest.global_search.coordinates import anchored
-from simstudy.lifetest.global_search.peaks import fineness, is_concave
-from simstudy.lifetest.life_model import Life, LifeModel
+from simstudy.lifetest.global_search.peaks import fineness, is_concave, may_have_spikes
+from simstudy.lifetest.models.composed import ComposedModel
+from simstudy.lifetest.models.model import Life, LifeModel, may_be_level
 from simstudy.lifetest.samples import Samples
 
 # The logarithm of how much faster units age at one end of the stresses with failures than at the
@@ -49,17 +50,22 @@ class LifeSurface:
     def __init__(
         self, model: LifeModel, samples: Samples, chosen: Array, slopes: Array | None = None
     ) -> None:
-        self.model = dataclasses.replace(model, distribution=anchored(model.distribution))
-        self.size, self.region = len(chosen), self.model.region
+        self.model, self.size = for_search(model, samples.steps), len(chosen)
+        self.region, self._own_starts = _region_and_starts(self.model)
         self.samples = samples.chosen(chosen, model.lanes_for(self.size))
         self.anchors = anchors_of(self.model, self.samples, self.size)
         self.resolution = np.ones(self.size)
-        if model.slope_count:
-            self.resolution = self.anchors.spread[:, 0] / (np.ptp(samples.steps.stress[0]) or 1.0)
+        if model.slope_count and (tested := samples.steps.tested_range(model.first_slopes_stress)):
+            self.resolution = self.anchors.spread[:, model.first_slopes_stress] / tested
         self.fineness = fineness(model)
-        self.has_grid = model.slope_count > 0 and slopes is None and not is_concave(model, samples)
-        self.overflowing_slope = np.inf if model.effect.rescales_time else _LARGEST_EXPONENT
-        self.is_numerical = not model.distribution.compiled
+        self.has_grid = (
+            model.slope_count > 0 and slopes is None and not is_concave(model, samples.steps)
+        )
+        is_on_time = model.parts[0].effect.rescales_time or not model.slope_count
+        self.overflowing_slope = np.inf if is_on_time else _LARGEST_EXPONENT
+        self.is_numerical = model.is_numerical
+        self.has_spikes = may_have_spikes(model)
+        self.may_be_level = may_be_level(model, samples.steps)
         self._given_slopes = slopes
 
     @property
@@ -71,7 +77,7 @@ class LifeSurface:
 
     @functools.cached_property
     def starts(self) -> Array:
-        own, slopes = coordinates_of(self.model).starts, self._starting_slopes()
+        own, slopes = self._own_starts, self._starting_slopes()
         (basins, candidates, coordinates), (_, points, count) = own.shape, slopes.shape
         starts = np.empty((self.size, basins, points, candidates, count + coordinates))
         starts[..., :count], starts[..., count:] = slopes[:, None, :, None], own[:, None]
@@ -80,7 +86,8 @@ class LifeSurface:
     def _starting_slopes(self) -> Array:
         """The working slopes, by sample, point of the grid and stress."""
         if self._given_slopes is not None:
-            return np.asarray(self._given_slopes * self.anchors.spread)[:, None]
+            spread = self.anchors.spread[:, list(self.model.slopes.values())]
+            return np.asarray(self._given_slopes * spread)[:, None]
         slopes = np.zeros((self.size, len(_SLOPES) if self.has_grid else 1, self.model.slope_count))
         if self.has_grid:
             slopes[..., 0] = _SLOPES
@@ -118,7 +125,7 @@ class LifeSurface:
             found = tuple(np.empty((len(starts), *each.shape[1:], width)) for each in ends[1:])
             call(
                 ascend_blocks,
-                model.distribution.compiled,
+                model.compiled,
                 problem,
                 starts,
                 is_held,
@@ -142,6 +149,18 @@ class LifeSurface:
         anchors = Anchors(*(each[sample].T[None] for each in self.anchors))
         working = likelihood_for(self.model, self.samples, anchors).with_anchor(coordinates)
         return in_ordinary_form(anchors.life(self.model, 0, working))
+
+
+def _region_and_starts(model: LifeModel) -> tuple[Region, Array]:
+    """The starts are those of the coordinates after the slopes."""
+    if not isinstance(model, ComposedModel):
+        return model.region, coordinates_of(model).starts
+    others = model.composition.others.values()
+    coordinates = [(model.parts[part].distribution, parameter) for part, parameter in others]
+    return (
+        shapes.region_for(coordinates).shifted(model.slope_count),
+        shapes.starts_for(coordinates, model.start[model.slope_count :]),
+    )
 
 
 class _Problem(NamedTuple):

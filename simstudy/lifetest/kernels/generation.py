@@ -1,62 +1,89 @@
-"""Simulate life tests.
+"""Simulate life tests: `running` draws each step's failures, and this writes what is seen of them.
 
-Failures are drawn in order, on the scale of the cumulative hazard H = -log S, on which every
-lifetime is a standard exponential. Among m units at risk, the next failure comes at
-
-    H_next = H_last + E / m,        with E a standard exponential (Renyi 1953).
-
-If that lies beyond the H at which the step ends, the step has no more failures. E has no memory,
-so the next step starts afresh from there, and withdrawing units at random only lowers m. Once a
-step's failures are drawn, the inverse of H gives their times.
+Failures are drawn as cumulative hazards, so the inverse of H gives their times.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.compiled import Flags, Real, call, entry, formula, kernel, kernel_method
 from simstudy.compiled.lanes import to_lanes
-from simstudy.compiled.maths import any_lane, log, maximum, minimum, where
-from simstudy.compiled.random import Generator, next_uniform, seeded
+from simstudy.compiled.maths import any_lane, maximum, minimum, where
+from simstudy.compiled.random import seeded
 from simstudy.lifetest.effects.effect import Step
 from simstudy.lifetest.history import walk
-from simstudy.lifetest.life_model import Life, LifeModel
+from simstudy.lifetest.kernels.running import Draws, Test, new_test, run_step
+from simstudy.lifetest.models.joined_steps import CompetingCauses
+from simstudy.lifetest.models.model import Life, LifeModel
 from simstudy.lifetest.observations import FAILURE, RIGHT_CENSORED
-from simstudy.lifetest.samples import Samples, aligned_tables
-from simstudy.lifetest.schedule import Schedule
+from simstudy.lifetest.samples import Samples
+from simstudy.lifetest.schedule import BlockSteps, Schedule
 
 # Rows x lanes, at 24 bytes each. Only the rows that are used take memory, but all take addresses.
 _LARGEST_RESERVE = 2**25
 
 
+class Observer(Protocol):
+    """Runs each step of one block's tests, and keeps what is seen. Its methods are kernels."""
+
+    @property
+    def schedule(self) -> Schedule: ...
+    @property
+    def draws(self) -> Draws: ...
+    @property
+    def samples(self) -> Samples: ...
+
+    def of_block(self, block: int) -> "Observer": ...
+
+    def visit(self, step: Step[Any], i: int, state: tuple[Test, int]) -> tuple[Test, int]:
+        """The state is the test, and the first row that is still free."""
+
+
 def generate(model: LifeModel, schedule: Schedule, parameters: Array, seeds: Array) -> Samples:
     """One sample for each row of `parameters` and of `seeds`."""
     width = model.lanes_for(len(seeds))
-    blocks, compiled = -(-len(seeds) // width), model.distribution.compiled
-    draws = Draws.empty(schedule, width)
-    arguments = model, schedule, to_lanes(parameters, width), to_lanes(seeds, width), draws
-    if can_reserve_most_rows(schedule, width, blocks):
-        rows = blocks * most_rows(schedule, width)
+    blocks, in_lanes = (
+        -(-len(seeds) // width),
+        (to_lanes(parameters, width), to_lanes(seeds, width)),
+    )
+    if can_reserve_most_rows(model, schedule, width, blocks) or schedule.steps.inspections:
+        rows = blocks * most_rows(model, schedule, width)
     else:
+        counting = _Counting(schedule, Draws.empty(schedule, width, model.causes > 1))
         failure_rows = np.zeros(blocks, np.int64)
-        call(count_failure_rows, compiled, *arguments, failure_rows)
+        call(count_failure_rows, model.compiled, model, counting, *in_lanes, failure_rows)
         rows = sum(_with_censored_rows(schedule, count) for count in failure_rows.tolist())
-    samples = Samples.empty(schedule.steps, blocks, rows, width)
-    call(generate_blocks, compiled, *arguments, samples)
-    return samples
+    observer = observer_for(model, schedule, blocks, rows, width)
+    call(generate_blocks, model.compiled, model, observer, *in_lanes)
+    return observer.samples
 
 
-def most_rows(schedule: Schedule, width: int) -> int:
+def observer_for(
+    model: LifeModel, schedule: Schedule, blocks: int, rows: int, width: int
+) -> Observer:
+    draws = Draws.empty(schedule, width, model.causes > 1)
+    samples = Samples.empty(schedule.steps, blocks, rows, width, model.causes > 1)
+    if schedule.steps.inspections:
+        return _Inspecting(schedule, draws, samples, 0, np.zeros((model.causes, width)))
+    return _Watching(schedule, draws, samples, 0)
+
+
+def most_rows(model: LifeModel, schedule: Schedule, width: int) -> int:
     """The most that a block can fill: at worst each lane's failures fall in a step of their own."""
+    if schedule.steps.inspections:
+        return _with_censored_rows(schedule, model.causes * schedule.steps.size)
     steps_in_group = np.bincount(schedule.steps.group)
     failure_rows = int(schedule.most_failures @ np.minimum(steps_in_group, width))
     return _with_censored_rows(schedule, failure_rows)
 
 
-def can_reserve_most_rows(schedule: Schedule, width: int, blocks: int = 1) -> bool:
+def can_reserve_most_rows(
+    model: LifeModel, schedule: Schedule, width: int, blocks: int = 1
+) -> bool:
     """If not, the rows must be counted first: a large test in many steps needs far fewer."""
-    return blocks * most_rows(schedule, width) * width <= _LARGEST_RESERVE
+    return blocks * most_rows(model, schedule, width) * width <= _LARGEST_RESERVE
 
 
 def _with_censored_rows(schedule: Schedule, failure_rows: int) -> int:
@@ -65,88 +92,40 @@ def _with_censored_rows(schedule: Schedule, failure_rows: int) -> int:
     return failure_rows + rows_at_failures + schedule.steps.size
 
 
-class Draws(NamedTuple):
-    """Room for one step's failures until their times are worked out. Each is (failure, lane)."""
-
-    hazard: Array  # the cumulative hazard at the failure
-    failed: Array  # 1, or 0 in a lane that has had all its failures
-    withdrawn: Array  # the units that left with it
-
-    @classmethod
-    def empty(cls, schedule: Schedule, width: int) -> "Draws":
-        return cls(*aligned_tables(len(cls._fields), int(schedule.most_failures.max()), width))
-
-
-class Test(NamedTuple):
-    """The state of a running test, in each lane."""
-
-    generator: Generator
-    at_risk: Real
-    failures: Real  # so far, in this group; counted only if there is a scheme
-    hazard: Real  # cumulative, at the last draw
-    is_failing: Flags  # whether the last draw was a failure within the step
-
-
 @entry
-def generate_blocks(
-    model: LifeModel,
-    schedule: Schedule,
-    parameters: Array,
-    seeds: Array,
-    draws: Draws,
-    samples: Samples,
-) -> None:
+def generate_blocks(model: LifeModel, observer: Observer, parameters: Array, seeds: Array) -> None:
     row = 0
     for block in range(len(seeds)):
-        life = true_life(model, schedule, parameters, block)
-        start = _test_from_seeds(seeds, block), row
-        _, row = walk(life, schedule.steps, Recording(schedule, draws, samples, block), start)
-
-
-class Recording(NamedTuple):
-    """Runs each step of one block's tests, and writes what is seen into `samples`."""
-
-    schedule: Schedule
-    draws: Draws
-    samples: Samples
-    block: int
-
-    @kernel_method
-    def visit(self, step: Step[Any], i: int, state: tuple[Test, int]) -> tuple[Test, int]:
-        """The state is the test, and the first row that is still free."""
-        test, first = state
-        test, failures, withdrawn = _run_step(test, step, self.schedule, i, self.draws)
-
-        # In a loop of their own, the processor can work on several failures at once.
-        for j in range(failures):
-            if self.schedule.steps.starts_group[i]:
-                _write_failure_in_first_step(self, first + j, step, i, j)
-            else:
-                _write_failure(self, first + j, step, i, j)
-        row = first + failures
-        if len(self.schedule.withdrawals.scheme):
-            for j in range(failures):
-                if any_lane(_write_withdrawal_at_failure(self, row, first + j, j)):
-                    row += 1
-        if any_lane(_write_withdrawal_at_end(self, row, i, withdrawn)):
-            row += 1
-
-        edges = self.samples.edges
-        edges[self.block, i, FAILURE] = first
-        edges[self.block, i, RIGHT_CENSORED] = first + failures
-        edges[self.block, i, RIGHT_CENSORED + 1] = row
-        return test, row
+        life = true_life(model, observer.schedule, parameters, block)
+        row = run_test(life, observer.of_block(block), _test_from_seeds(seeds, block), row)
 
 
 @entry
 def count_failure_rows(
-    model: LifeModel, schedule: Schedule, parameters: Array, seeds: Array, draws: Draws, rows: Array
+    model: LifeModel, counting: Observer, parameters: Array, seeds: Array, rows: Array
 ) -> None:
     """Make the same draws as `generate_blocks`, and keep only how many rows each block fills."""
     for block in range(len(seeds)):
-        life = true_life(model, schedule, parameters, block)
-        start = _test_from_seeds(seeds, block), 0
-        _, rows[block] = walk(life, schedule.steps, _Counting(schedule, draws), start)
+        life = true_life(model, counting.schedule, parameters, block)
+        rows[block] = run_test(life, counting, _test_from_seeds(seeds, block), 0)
+
+
+@kernel
+def run_test(life: Life, observer: Observer, test: Test, row: int) -> int:
+    """The first row that is free afterwards."""
+    planned = observer.schedule.steps
+    steps = BlockSteps(planned, planned.starts_group, observer.draws.durations, 0)
+    return walk(life, steps, observer, (test, row))[1]
+
+
+@formula
+def true_life(model: LifeModel, schedule: Schedule, parameters: Array, index: int) -> Life:
+    return model.life_near(schedule.steps.stress_in(0), model.row_of(parameters, index))
+
+
+@formula
+def _test_from_seeds(seeds: Array, block: int) -> Test:
+    return new_test(seeded(seeds[block, 0], seeds[block, 1], seeds[block, 2]))
 
 
 class _Counting(NamedTuple):
@@ -155,124 +134,150 @@ class _Counting(NamedTuple):
 
     @kernel_method
     def visit(self, step: Step[Any], i: int, state: tuple[Test, int]) -> tuple[Test, int]:
-        test, rows = state
-        test, failures, _ = _run_step(test, step, self.schedule, i, self.draws)
-        return test, rows + failures
+        outcome, rows = run_step(state[0], step, self.schedule, i, self.draws)
+        return outcome.test, state[1] + rows
+
+
+class _Watching(NamedTuple):
+    """Sees each failure as it happens."""
+
+    schedule: Schedule
+    draws: Draws
+    samples: Samples
+    block: int
+
+    @kernel_method
+    def of_block(self, block: int) -> "_Watching":
+        return _Watching(self.schedule, self.draws, self.samples, block)
+
+    @kernel_method
+    def visit(self, step: Step[Any], i: int, state: tuple[Test, int]) -> tuple[Test, int]:
+        test, first = state
+        outcome, drawn = run_step(test, step, self.schedule, i, self.draws)
+        _write_duration(self, i, outcome.duration)
+
+        # In a loop of their own, the processor can work on several failures at once.
+        for j in range(drawn):
+            if self.schedule.steps.starts_group[i]:
+                _write_failure_in_first_step(self, first + j, step, outcome.duration, j)
+            else:
+                _write_failure(self, first + j, step, outcome.duration, j)
+        row = first + drawn
+        if len(self.schedule.withdrawals.scheme):
+            for j in range(drawn):
+                if any_lane(_write_withdrawal_at_failure(self, row, first + j, j)):
+                    row += 1
+        if any_lane(_write_row(self.samples, row, outcome.duration, outcome.withdrawn)):
+            row += 1
+        _write_edges(self.samples.edges, self.block, i, first, first + drawn, row)
+        return outcome.test, row
+
+
+class _Inspecting(NamedTuple):
+    """Sees only how many units have failed since the last inspection, and from which causes."""
+
+    schedule: Schedule
+    draws: Draws
+    samples: Samples
+    block: int
+    unseen: Array  # (cause, lane): the failures that have yet to be found
+
+    @kernel_method
+    def of_block(self, block: int) -> "_Inspecting":
+        return _Inspecting(self.schedule, self.draws, self.samples, block, self.unseen)
+
+    @kernel_method
+    def visit(self, step: Step[Any], i: int, state: tuple[Test, int]) -> tuple[Test, int]:
+        test, first = state
+        outcome, drawn = run_step(test, step, self.schedule, i, self.draws)
+        for j in range(drawn):
+            _count_failure(self, step, j)
+        row = first
+        if any_lane(_ends_in_inspection(self.schedule, i)):
+            for cause in range(len(self.unseen)):
+                if any_lane(_write_found(self, row, outcome.duration, cause, float(cause))):
+                    row += 1
+        first_censored = row
+        if any_lane(_write_row(self.samples, row, outcome.duration, outcome.withdrawn)):
+            row += 1
+        _write_edges(self.samples.edges, self.block, i, first, first_censored, row)
+        return outcome.test, row
 
 
 @kernel
-def _run_step(
-    test: Test, step: Step[Any], schedule: Schedule, i: int, draws: Draws
-) -> tuple[Test, int, Real]:
-    """The test after step i, the most failures in any lane, and the units withdrawn at its end."""
-    if schedule.steps.starts_group[i]:
-        test = _with_new_group(test, schedule, i)
-    final_hazard, failures = _hazard_at_end(step, schedule, i), 0
-    test = _draw(test, final_hazard)
-    while any_lane(test.is_failing):
-        _keep_failure(draws, failures, test)
-        if len(schedule.withdrawals.scheme):
-            test = _withdraw_at_failure(test, schedule, i, draws, failures)
-        failures += 1
-        test = _draw(test, final_hazard)
-    test, withdrawn = _withdraw_at_end(test, schedule, i, final_hazard)
-    return test, failures, withdrawn
+def _write_edges(
+    edges: Array, block: int, i: int, first: int, first_censored: int, end: int
+) -> None:
+    edges[block, i, FAILURE] = first
+    edges[block, i, RIGHT_CENSORED] = first_censored
+    edges[block, i, RIGHT_CENSORED + 1] = end
 
 
 @formula
-def true_life(model: LifeModel, schedule: Schedule, parameters: Array, index: int) -> Life:
-    return model.life_near(schedule.steps.stress_in(0), model.row_of(parameters, index))
-
-
-def new_test(generator: Generator) -> Test:
-    """A test that has no units yet."""
-    return Test(generator, at_risk=0.0, failures=0.0, hazard=0.0, is_failing=True)
-
-
-@formula
-def _test_from_seeds(seeds: Array, block: int) -> Test:
-    return new_test(seeded(seeds[block, 0], seeds[block, 1], seeds[block, 2]))
+def _write_row(samples: Samples, row: int, time: Real, units: Real) -> Flags:
+    """The lanes that need the row."""
+    samples.time[row], samples.units[row] = time, units
+    has_units: Flags = units > 0.0
+    return has_units
 
 
 @formula
-def _with_new_group(test: Test, schedule: Schedule, i: int) -> Test:
-    return new_test(test.generator)._replace(at_risk=schedule.units[i])
+def _write_duration(into: _Watching, i: int, duration: Real) -> None:
+    if into.samples.durations is not None:
+        into.samples.durations[into.block, i] = duration
 
 
 @formula
-def _hazard_at_end(step: Step[Any], schedule: Schedule, i: int) -> Real:
-    duration = schedule.steps.duration_of(i)
-    return where(duration < np.inf, -step.log_survival(duration), np.inf)
-
-
-@formula
-def _draw(test: Test, final_hazard: Real) -> Test:
-    generator, uniform = next_uniform(test.generator)
-    hazard = test.hazard - log(uniform) / test.at_risk
-    is_failing = hazard < final_hazard
-    at_risk = where(is_failing, test.at_risk - 1.0, test.at_risk)
-    # A lane that has finished the step must not use up its stream while it waits for the others.
-    return where(test.is_failing, Test(generator, at_risk, test.failures, hazard, is_failing), test)
-
-
-@formula
-def _keep_failure(draws: Draws, j: int, test: Test) -> None:
-    """A lane that has no failure gets a harmless hazard."""
-    draws.hazard[j] = where(test.is_failing, test.hazard, 1.0)
-    draws.failed[j] = where(test.is_failing, 1.0, 0.0)
-
-
-@formula
-def _withdraw_at_failure(test: Test, schedule: Schedule, i: int, draws: Draws, j: int) -> Test:
-    # A lane that has finished may be past the end of its scheme, so it looks up the first entry.
-    listed = schedule.withdrawals.at_failure(i, where(test.is_failing, test.failures, 0.0))
-    draws.withdrawn[j] = withdrawn = where(test.is_failing, listed, 0.0)
-    failures = where(test.is_failing, test.failures + 1.0, test.failures)
-    return test._replace(at_risk=test.at_risk - withdrawn, failures=failures)
-
-
-@formula
-def _withdraw_at_end(
-    test: Test, schedule: Schedule, i: int, final_hazard: Real
-) -> tuple[Test, Real]:
-    withdrawn = schedule.withdrawals.at_end(i, test.at_risk)
-    onward = test._replace(at_risk=test.at_risk - withdrawn, hazard=final_hazard, is_failing=True)
-    return onward, withdrawn
-
-
-@formula
-def _write_failure(into: Recording, row: int, step: Step[Any], i: int, j: int) -> None:
+def _write_failure(into: _Watching, row: int, step: Step[Any], duration: Real, j: int) -> None:
     """Rounding must not move a time out of its step."""
-    time = step.clock.time_at(step.age_at(into.draws.hazard[j]))
-    into.samples.time[row] = minimum(maximum(time, 0.0), into.schedule.steps.duration_of(i))
-    into.samples.units[row] = into.draws.failed[j]
+    time = minimum(maximum(step.time_at(into.draws.hazard[j]).time, 0.0), duration)
+    _write_row(into.samples, row, time, into.draws.failed[j])
+    _write_cause(into, row, step, time, j)
 
 
 @formula
 def _write_failure_in_first_step(
-    into: Recording, row: int, step: Step[Any], i: int, j: int
+    into: _Watching, row: int, step: Step[Any], duration: Real, j: int
 ) -> None:
     """Here a time may be negative, if the distribution allows that."""
-    age = step.age_at(into.draws.hazard[j])
-    into.samples.time[row] = minimum(step.clock.time_at(age), into.schedule.steps.duration_of(i))
-    into.samples.log_time[row] = age.log_time - step.clock.log_rate
-    into.samples.units[row] = into.draws.failed[j]
+    time, into.samples.log_time[row] = step.time_at(into.draws.hazard[j])
+    _write_row(into.samples, row, minimum(time, duration), into.draws.failed[j])
+    _write_cause(into, row, step, time, j)
+
+
+def _write_cause(into: _Watching, row: int, step: Step[Any], time: Real, j: int) -> None:
+    if isinstance(step, CompetingCauses):
+        assert into.samples.cause is not None and into.draws.uniform is not None
+        into.samples.cause[row] = step.cause_at(time, into.draws.uniform[j])
 
 
 @formula
-def _write_withdrawal_at_failure(into: Recording, row: int, failure_row: int, j: int) -> Flags:
-    """The lanes that need the row."""
-    return _write_censored(
-        into.samples, row, into.samples.time[failure_row], into.draws.withdrawn[j]
-    )
+def _write_withdrawal_at_failure(into: _Watching, row: int, failure_row: int, j: int) -> Flags:
+    return _write_row(into.samples, row, into.samples.time[failure_row], into.draws.withdrawn[j])
 
 
 @formula
-def _write_withdrawal_at_end(into: Recording, row: int, i: int, withdrawn: Real) -> Flags:
-    return _write_censored(into.samples, row, into.schedule.steps.duration_of(i), withdrawn)
+def _ends_in_inspection(schedule: Schedule, i: int) -> Flags:
+    assert schedule.steps.inspections is not None
+    is_last: Flags = schedule.steps.inspections.is_last[i] > 0.0
+    return is_last
 
 
-def _write_censored(samples: Samples, row: int, time: Real, units: Real) -> Flags:
-    samples.time[row], samples.units[row] = time, units
-    has_units: Flags = units > 0.0
+@formula
+def _count_failure(into: _Inspecting, step: Step[Any], j: int) -> None:
+    draws = into.draws
+    if not isinstance(step, CompetingCauses) or draws.uniform is None:
+        into.unseen[0] = into.unseen[0] + draws.failed[j]
+        return
+    cause = step.cause_at(step.time_at(draws.hazard[j]).time, draws.uniform[j])
+    for each in range(len(step.causes)):
+        into.unseen[each] = into.unseen[each] + where(abs(cause - each) < 0.5, draws.failed[j], 0.0)
+
+
+@formula
+def _write_found(into: _Inspecting, row: int, time: Real, place: int, cause: Real) -> Flags:
+    has_units = _write_row(into.samples, row, time, into.unseen[place])
+    into.unseen[place] = 0.0
+    if into.samples.cause is not None:
+        into.samples.cause[row] = cause
     return has_units

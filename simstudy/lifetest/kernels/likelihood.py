@@ -1,63 +1,121 @@
-"""The log-likelihood of a life test: Jayathilaka & Han (3.2).
+"""The log-likelihood of a life test: Jayathilaka & Han (3.2), whom docs/papers.md cites in full.
 
     l = sum over failures of log f(t)  +  sum over censored units of log S(t)
+        + sum over units found failed of log(S(u) - S(t))  -  sum over late entries of log S(entry)
 
-Each kind of observation gives its term, and the effect of stress gives f and S in each step. The
-censoring rule does not enter. Evaluated on jets, it yields the exact score and Hessian too.
+`observations` gives each kind of term, and `effects` gives f and S in each step of stress. The
+censoring rule does not enter. The working parameters are those of `scaling`. They come as jets,
+which are numbers that carry their derivatives, so the sum has the exact score and Hessian too. A
+block is as many samples as are computed side by side.
 """
 
 from functools import partial
 from typing import Any, NamedTuple
 
 from simstudy.arrays import Array
-from simstudy.compiled import Jet, formula, kernel_method, over_rows
+from simstudy.compiled import Jet, Real, formula, kernel, kernel_method, over_rows
 from simstudy.compiled.jet import as_jet, zero_in
-from simstudy.compiled.maths import add_counted
+from simstudy.compiled.maths import add_counted, where
 from simstudy.inference.solvers.objective import Point, Region, clip
 from simstudy.lifetest.distributions.base import Values
 from simstudy.lifetest.effects.effect import ObservedStep
 from simstudy.lifetest.estimands import Estimand
-from simstudy.lifetest.history import walk
-from simstudy.lifetest.life_model import Life, LifeModel
-from simstudy.lifetest.observations import ObservationKind
+from simstudy.lifetest.history import Ageing, walk
+from simstudy.lifetest.models.joined_steps import CompetingCauses
+from simstudy.lifetest.models.model import Life, LifeModel
+from simstudy.lifetest.observations import ObservationKind, SinceInspection
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.scaling import Scaling
+from simstudy.lifetest.schedule import BlockSteps
 
 
-class Terms(NamedTuple):
+class _Sum(NamedTuple):
+    total: Jet
+    since: SinceInspection | None  # None if units are watched all the time
+
+
+@kernel
+def log_likelihood(
+    model: LifeModel, life: Ageing[Any, Any], samples: Samples, block: int, theta: Values
+) -> Jet:
+    """`theta` are the numbers from which `life` was made."""
+    steps = BlockSteps(samples.steps, samples.steps.starts_group, samples.durations, block)
+    return walk(life, steps, _Terms(samples, steps), _empty_sum(model, samples, theta)).total
+
+
+class _Terms(NamedTuple):
     """Adds up the terms of one block of samples, as `walk` goes through the steps."""
 
     samples: Samples
-    block: int
+    steps: BlockSteps
 
     @kernel_method
-    def visit(self, step: ObservedStep[Any], i: int, state: Jet) -> Jet:
-        """The state is the sum so far."""
+    def visit(self, step: ObservedStep[Any], i: int, state: _Sum) -> _Sum:
         # A first step has its own code, which saves a logarithm for each failure.
-        if self.samples.steps.starts_group[i]:
+        if self.steps.starts_group[i]:
             return _add_first_step(state, self, step, i)
         return _add_later_step(state, self, step, i)
 
-    def added_to(self, total: Jet, step: ObservedStep[Any], i: int, *, is_first_step: bool) -> Jet:
-        samples = self.samples
+    def added_to(self, state: _Sum, step: ObservedStep[Any], i: int, *, is_first: bool) -> _Sum:
+        samples, duration, (total, since) = self.samples, self.steps.duration_of(i), state
+        if since is not None:
+            since = _until_end_of(step, duration, _afresh(since, 0.0) if is_first else since)
 
         def add_row(kind: ObservationKind, total: Jet, index: int) -> Jet:
-            term = kind.log_term(step, samples.row(index, is_first_step=is_first_step))
+            term = kind.log_term(step, samples.row(index, since, is_first_step=is_first))
             return as_jet(add_counted(total, samples.units[index], term))
 
         for k, kind in enumerate(samples.kinds):
-            total = over_rows(*samples.rows_of(self.block, i, k), total, partial(add_row, kind))
-        return total
+            rows = samples.rows_of(self.steps.block, i, k)
+            total = over_rows(*rows, total, partial(add_row, kind))
+        if samples.steps.entries is not None:
+            entering = self._units_entering_after(i)
+            total = total - where(entering > 0.0, step.log_survival(duration) * entering, 0.0)
+        if since is not None and (inspections := samples.steps.inspections):
+            inspected = _afresh(since, step.log_survival(duration))
+            since = where(inspections.is_last[i] > 0.0, inspected, since)
+        return _Sum(total, since)
+
+    def _units_entering_after(self, i: int) -> Real:
+        """They are counted from the group's rows, so that a unit that is left out never enters."""
+        samples, block, entries = self.samples, self.steps.block, self.samples.steps.entries
+        assert entries is not None
+        first, _ = samples.rows_of(block, i, 0)
+        _, end = samples.rows_of(block, entries.last_step[i], len(samples.kinds) - 1)
+        units = over_rows(first, end, 0.0, lambda n, row: add_counted(n, samples.units[row], 1.0))
+        return where(entries.is_last_unseen[i] > 0.0, units, 0.0)
+
+
+def _until_end_of(
+    step: ObservedStep[Any], duration: Real, since: SinceInspection
+) -> SinceInspection:
+    if not isinstance(step, CompetingCauses):
+        return since
+    pairs = zip(since.chances, step.chances_by_cause(duration), strict=True)
+    return since._replace(chances=tuple(earlier + more for earlier, more in pairs))
+
+
+def _afresh(since: SinceInspection, log_survival: Real) -> SinceInspection:
+    zero = zero_in([since.log_survival])
+    return SinceInspection(zero + log_survival, (zero,) * len(since.chances))
 
 
 @formula
-def _add_first_step(total: Jet, terms: Terms, step: ObservedStep[Any], i: int) -> Jet:
-    return terms.added_to(total, step, i, is_first_step=True)
+def _empty_sum(model: LifeModel, samples: Samples, theta: Values) -> _Sum:
+    zero = as_jet(zero_in(theta))
+    if samples.steps.inspections is None:
+        return _Sum(zero, None)
+    return _Sum(zero, SinceInspection(zero, (zero,) * model.causes if model.causes > 1 else ()))
 
 
 @formula
-def _add_later_step(total: Jet, terms: Terms, step: ObservedStep[Any], i: int) -> Jet:
-    return terms.added_to(total, step, i, is_first_step=False)
+def _add_first_step(state: _Sum, terms: _Terms, step: ObservedStep[Any], i: int) -> _Sum:
+    return terms.added_to(state, step, i, is_first=True)
+
+
+@formula
+def _add_later_step(state: _Sum, terms: _Terms, step: ObservedStep[Any], i: int) -> _Sum:
+    return terms.added_to(state, step, i, is_first=False)
 
 
 class Likelihood(NamedTuple):
@@ -71,23 +129,23 @@ class Likelihood(NamedTuple):
 
     @kernel_method
     def evaluate(self, theta: tuple[Jet, ...]) -> Jet:
-        life = Life(self.model, self.scaling, theta)
-        return walk(life, self.samples.steps, Terms(self.samples, self.block), empty_sum(theta))
+        life = _life_at(self.model, theta, self.scaling)
+        return log_likelihood(self.model, life, self.samples, self.block, theta)
 
     @kernel_method
     def admit(self, point: Point) -> Point:
         return clip(self.region, point)
 
     def life_at(self, theta: Values) -> Life:
-        return Life(self.model, self.scaling, theta)
+        return self.model.life_at(theta, self.scaling)
 
     def linked(self, estimand: Estimand, theta: tuple[Jet, ...]) -> Jet:
         return as_jet(estimand.linked(self.life_at(theta)))
 
 
 @formula
-def empty_sum(theta: tuple[Jet, ...]) -> Jet:
-    return as_jet(zero_in(theta))
+def _life_at(model: LifeModel, theta: Values, scaling: Scaling) -> Life:
+    return model.life_at(theta, scaling)
 
 
 @formula

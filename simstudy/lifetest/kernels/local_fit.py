@@ -12,11 +12,11 @@ from simstudy.compiled.maths import where
 from simstudy.inference.fits import FitLanes, Fits, record_covariance, record_fit
 from simstudy.inference.solvers.linear import dot
 from simstudy.inference.solvers.newton import Search, Solver
-from simstudy.inference.solvers.objective import gradient, only
+from simstudy.inference.solvers.objective import gradient, is_curved, only
 from simstudy.lifetest.distributions.base import Values
 from simstudy.lifetest.kernels.likelihood import Likelihood, as_working, region_of
 from simstudy.lifetest.kernels.tally import is_identifiable, scaling_for, tally_of
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.models.model import LifeModel, may_be_level
 from simstudy.lifetest.samples import Samples
 from simstudy.variables import Status
 
@@ -46,7 +46,7 @@ def fit(
         starts, tolerance = np.full_like(fits.estimate, np.nan), _TOLERANCE
     else:
         starts, tolerance = to_lanes(start, width), _TOLERANCE_FROM_START
-    call(fit_blocks, model.distribution.compiled, model, solver, samples, starts, tolerance, fits)
+    call(fit_blocks, model.compiled, model, solver, samples, starts, tolerance, fits)
     estimate, matrices, loglik, status = (from_lanes(field, size) for field in fits)
     root = np.full_like(matrices, np.nan)
     return Fits(estimate, matrices, loglik, status.astype(np.int8), root, status == Status.OK)
@@ -62,9 +62,9 @@ def fit_blocks(
     fits: FitLanes,
 ) -> None:
     for block in range(len(starts)):
-        tally = tally_of(samples, block)
+        tally = tally_of(model, samples, block)
         likelihood = Likelihood(model, region_of(model), samples, block, scaling_for(model, tally))
-        wanted = is_identifiable(tally)
+        wanted = is_identifiable(model, tally)
         search = solver.maximise(likelihood, _start(likelihood, starts), wanted, tolerance)
         search, parameters = _outcome(likelihood, search)
         record_fit(fits, block, search, parameters, wanted)
@@ -84,6 +84,9 @@ def _start(likelihood: Likelihood, starts: Array) -> Values:
 def _outcome(likelihood: Likelihood, search: Search) -> tuple[Search, tuple[Jet, ...]]:
     """The search, and the parameters at its end as functions of the working ones."""
     has_converged = search.converged & likelihood.region.within_reach(search.point)
+    if may_be_level(likelihood.model, likelihood.samples.steps):
+        free = likelihood.region.movable(search.point, gradient(search.loglik, len(search.point)))
+        has_converged = has_converged & is_curved(search.loglik, free)
     parameters = likelihood.life_at(variables(search.point)).parameters
     return search._replace(converged=has_converged), parameters
 

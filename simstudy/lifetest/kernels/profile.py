@@ -13,7 +13,7 @@ from simstudy.inference.solvers.objective import as_variables
 from simstudy.lifetest.estimands import Estimand, EstimandFunction
 from simstudy.lifetest.kernels.likelihood import Likelihood, as_working, region_of
 from simstudy.lifetest.kernels.tally import scaling_for, tally_of
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.samples import Samples
 
 
@@ -80,7 +80,7 @@ def _search(
             to_lanes(given[:, columns], width),
         )
         found = tuple(np.empty((len(starts), len(columns), *shape, width)) for shape in shapes)
-        call(search, model.distribution.compiled, model, samples, request, found)
+        call(search, model.compiled, model, samples, request, found)
         for result, lanes in zip(results, found, strict=True):
             result[:, columns] = from_lanes(lanes, len(given))
     return results
@@ -91,7 +91,7 @@ def bound_blocks(
     model: LifeModel, samples: Samples, request: _Request, found: tuple[Array, Array, Array]
 ) -> None:
     for block in range(len(request.estimate)):
-        scaling = scaling_for(model, tally_of(samples, block))
+        scaling = scaling_for(model, tally_of(model, samples, block))
         likelihood = Likelihood(model, region_of(model), samples, block, scaling)
         estimate = as_working(likelihood, request.estimate, block)
         loglik = likelihood.evaluate(as_variables(estimate))
@@ -109,7 +109,7 @@ def deviance_blocks(
     model: LifeModel, samples: Samples, request: _Request, found: tuple[Array]
 ) -> None:
     for block in range(len(request.estimate)):
-        scaling = scaling_for(model, tally_of(samples, block))
+        scaling = scaling_for(model, tally_of(model, samples, block))
         likelihood = Likelihood(model, region_of(model), samples, block, scaling)
         estimate = as_working(likelihood, request.estimate, block)
         loglik = likelihood.evaluate(as_variables(estimate))
@@ -123,7 +123,7 @@ def deviance_blocks(
 @formula
 def _asked(request: _Request, likelihood: Likelihood, i: int) -> tuple[Estimand, Real]:
     """The i-th estimand, and what is given for it in the likelihood's block."""
-    stress = tuple(request.stresses[i, j] for j in range(likelihood.model.slope_count))
+    stress = tuple(request.stresses[i, j] for j in range(likelihood.model.stress_count))
     estimand = Estimand(request.function, request.arguments[i], stress)
     return estimand, request.given[likelihood.block, i]
 

@@ -11,19 +11,17 @@ from simstudy.compiled.random import seeded
 from simstudy.inference.experiment import QuickResamples
 from simstudy.inference.solvers.shortcut import try_shortcut
 from simstudy.lifetest.distributions.base import Values
-from simstudy.lifetest.history import walk
 from simstudy.lifetest.kernels.generation import (
-    Draws,
-    Recording,
-    Test,
+    Observer,
     most_rows,
-    new_test,
+    observer_for,
+    run_test,
     true_life,
 )
 from simstudy.lifetest.kernels.likelihood import Likelihood, as_working, region_of
+from simstudy.lifetest.kernels.running import Test, new_test
 from simstudy.lifetest.kernels.tally import is_identifiable, scaling_for, tally_of
-from simstudy.lifetest.life_model import LifeModel
-from simstudy.lifetest.samples import Samples
+from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.schedule import Schedule
 
 
@@ -40,9 +38,8 @@ def resample(
     found = _Found(
         np.empty((*parameters.shape, blocks, WIDTH)), np.empty((len(parameters), blocks, WIDTH))
     )
-    scratch = Samples.empty(schedule.steps, 1, most_rows(schedule, WIDTH), WIDTH)
-    recording = Recording(schedule, Draws.empty(schedule, WIDTH), scratch, block=0)
-    call(resample_blocks, True, model, recording, parameters, seeds, numbers, found)
+    observer = observer_for(model, schedule, 1, most_rows(model, schedule, WIDTH), WIDTH)
+    call(resample_blocks, True, model, observer, parameters, seeds, numbers, found)
     return QuickResamples(
         found.estimate.reshape(*parameters.shape, -1)[..., :resamples],
         found.is_unfinished.reshape(len(parameters), -1)[:, :resamples] > 0,
@@ -52,20 +49,23 @@ def resample(
 @entry
 def resample_blocks(
     model: LifeModel,
-    recording: Recording,
+    observer: Observer,
     parameters: Array,
     seeds: Array,
     numbers: Array,
     found: _Found,
 ) -> None:
-    schedule, samples = recording.schedule, recording.samples
+    schedule, samples = observer.schedule, observer.samples
     for parent in range(len(seeds)):
         life = true_life(model, schedule, parameters, parent)
         for block in range(len(numbers)):
-            walk(life, schedule.steps, recording, (_new_test(seeds, parent, numbers, block), 0))
-            tally = tally_of(samples, 0)
+            run_test(life, observer, _new_test(seeds, parent, numbers, block), 0)
+            tally = tally_of(model, samples, 0)
             likelihood = Likelihood(model, region_of(model), samples, 0, scaling_for(model, tally))
-            start, wanted = as_working(likelihood, parameters, parent), is_identifiable(tally)
+            start, wanted = (
+                as_working(likelihood, parameters, parent),
+                is_identifiable(model, tally),
+            )
             point, is_maximum = try_shortcut(likelihood, start, wanted)
             _record(found, parent, block, likelihood, point, is_maximum, wanted)
 

@@ -3,12 +3,21 @@
 import numpy as np
 
 from simstudy.arrays import Array
-from simstudy.lifetest.at_risk import at_risk_in
 from simstudy.lifetest.history import history
-from simstudy.lifetest.life_model import LifeModel
+from simstudy.lifetest.information.at_risk import at_risk_in
+from simstudy.lifetest.models.model import LifeModel
+from simstudy.lifetest.models.simple import SimpleModel
 from simstudy.lifetest.schedule import Schedule, Steps
 
 _CERTAIN = 100.0  # a cumulative hazard that no unit survives
+
+
+def has_formula(model: LifeModel, schedule: Schedule) -> bool:
+    """Whether the failures that are needed are simply some, or some at two values of one stress."""
+    is_usual = (
+        isinstance(model, SimpleModel) and model.stress_count <= 1 and schedule.steps.is_plain
+    )
+    return is_usual and schedule.withdrawals.rules is None
 
 
 def chance_of_no_estimate(model: LifeModel, schedule: Schedule, parameters: Array) -> float:

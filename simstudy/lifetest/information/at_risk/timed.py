@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simstudy.arrays import Array
-from simstudy.lifetest.at_risk.process import SIMULATED_TESTS, StepNodes
+from simstudy.lifetest.information.at_risk.process import SIMULATED_TESTS, StepNodes
 from simstudy.lifetest.schedule import WithdrawalTables
 
 _NEGLIGIBLE = 1e-18

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.arrays import Array
-from simstudy.lifetest.at_risk.process import SIMULATED_TESTS, StepNodes
+from simstudy.lifetest.information.at_risk.process import SIMULATED_TESTS, StepNodes
 
 _MOST_EXACT = 500  # failures; past this the chain is taken at its mean, with error about 1 / m
 _MOST_UNSIMULATED = 200  # failures; past this a chance is found by simulation
@@ -21,17 +21,14 @@ _FARTHEST = 60.0  # a cumulative hazard
 
 @dataclass(frozen=True)
 class UnderScheme:
-    scheme: Array  # the units that leave at each failure
+    gamma: Array  # the units at risk before each failure
+    last_failures: tuple[int, ...]  # for each step, the failure that would end the test in it
 
     node_density = 96  # the withdrawals put steep drops in the integrand
 
-    @property
-    def gamma(self) -> Array:
-        return np.cumsum(self.scheme[::-1] + 1)[::-1]
-
     def expected_failures(self, nodes: Sequence[StepNodes]) -> Iterator[Array]:
-        gamma = self.gamma
-        for step in nodes:
+        for step, last_failure in zip(nodes, self.last_failures, strict=True):
+            gamma = self.gamma[:last_failure]
             if len(gamma) > _MOST_EXACT:
                 yield _failures_at_mean(gamma, step.hazard)
                 continue
@@ -44,7 +41,7 @@ class UnderScheme:
 
         if not allowed.any():
             return float(np.exp(-self.gamma[0] * hazards.sum()))
-        if len(self.scheme) > _MOST_UNSIMULATED:
+        if len(self.gamma) > _MOST_UNSIMULATED:
             return _simulated_chance(self._runs(), allowed, hazards)
         at_risk = np.r_[self.gamma, 0.0]
         generator = np.diag(-at_risk) + np.diag(at_risk[:-1], 1)
@@ -57,8 +54,8 @@ class UnderScheme:
         return float(chance.sum())
 
     def _runs(self) -> list["_Run"]:
-        firsts = np.r_[0, np.flatnonzero(self.scheme[:-1]) + 1]
-        lengths = np.diff(firsts, append=len(self.scheme))
+        firsts = np.r_[0, np.flatnonzero(np.diff(self.gamma) < -1) + 1]
+        lengths = np.diff(firsts, append=len(self.gamma))
         return list(map(_Run, self.gamma[firsts].astype(int).tolist(), lengths.tolist()))
 
 

@@ -1,0 +1,1 @@
+"""Users' formulas: read from text or traced from NumPy, rewritten for accuracy, and evaluated."""

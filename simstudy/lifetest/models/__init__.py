@@ -1,0 +1,1 @@
+"""Life models: one distribution under stress, or several joined into one likelihood."""
