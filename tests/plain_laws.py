@@ -44,6 +44,23 @@ def _nadarajah_haghighi(alpha, rate):
     )
 
 
+def _exponentiated_weibull(shape, scale, power):
+    """SciPy's underflows at the large shapes that small samples often favour."""
+
+    def log_base(z):
+        return np.where(z < -35, z, _log1mexp(-np.exp(z)))
+
+    def logpdf(t):
+        z = shape * np.log(t / scale)
+        return np.log(power * shape / t) + z - np.exp(z) + (power - 1) * log_base(z)
+
+    return ByFormula(lambda t: _log1mexp(power * log_base(shape * np.log(t / scale))), logpdf)
+
+
+def _log1mexp(x):
+    return np.where(x < -1, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
 def _shape_and_scale(family):
     return lambda shape, scale: Unfrozen(family, shape, scale=scale)
 
@@ -86,7 +103,7 @@ LAWS = {name: law for name, (_, law) in HAND_WRITTEN.items()} | {
     "lindley": _lindley,
     "kumaraswamy": _kumaraswamy,
     "inverse-weibull": _shape_and_scale(stats.invweibull),
-    "exponentiated-weibull": lambda c, scale, a: Unfrozen(stats.exponweib, a, c, scale=scale),
+    "exponentiated-weibull": _exponentiated_weibull,
     "inverse-gaussian": lambda mu, shape: Unfrozen(stats.invgauss, mu / shape, scale=shape),
     "birnbaum-saunders": _shape_and_scale(stats.fatiguelife),
     "nadarajah-haghighi": _nadarajah_haghighi,

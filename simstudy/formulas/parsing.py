@@ -63,7 +63,8 @@ def with_known_names(expression: Expression, names: Collection[str]) -> Expressi
         return expression
     if expression.name in CONSTANTS:
         return constant(CONSTANTS[expression.name])
-    raise InputError(f"It uses {expression.name}, but the names are {', '.join(names)}.")
+    hint = " For a power of e, write exp(...)." if expression.name == "e" else ""
+    raise InputError(f"It uses {expression.name}, but the names are {', '.join(names)}.{hint}")
 
 
 class _Parser:

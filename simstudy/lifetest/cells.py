@@ -137,6 +137,10 @@ def _first_missing(model: LifeModel, cell: Cell) -> InputError:
     name = next(name for name in (*model.slopes, *model.names) if name not in cell)
     if name in model.slopes and "beta" in cell and len(model.parts) == 1:
         return InputError(f"{name} is missing. In this test it takes the place of beta.")
+    if len(model.parts) > 1 and name in as_composed(model).composition.shared:
+        return InputError(
+            f"{name} is missing. It is shared, so give its one value under that name."
+        )
     if len(model.parts) > 1:
         return InputError(
             f"{name} is missing. The parameters are {', '.join(model.names)}. To give all the"

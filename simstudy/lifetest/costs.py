@@ -11,7 +11,7 @@ from simstudy.lifetest.schedule import Steps
 # A fit takes about this many seconds for each unit, and as much again as ten units would.
 _SECONDS_PER_UNIT, _UNITS_OF_OVERHEAD = 2.5e-8, 10
 _SECONDS_FOR_INFORMATION, _SECONDS_TO_SIMULATE_IT = 1e-4, 1e-2
-_FITS_FOR_OTHER_SHAPES = 50
+_FITS_FOR_OTHER_SHAPES = 100
 # Each of these makes a fit that many times as slow.
 _NUMERICAL, _FORMULA, _QUADRATURE = 100, 4, 50
 

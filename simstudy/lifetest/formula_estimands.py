@@ -63,7 +63,12 @@ def formula_function(
     written: Expression, parameters: tuple[Parameter, ...], whole_line: bool, part: int | None
 ) -> Formula:
     """Its intervals are on the scale of its logarithm if it can be shown to be positive."""
-    expression = with_known_names(written, [each.name for each in parameters])
+    try:
+        expression = with_known_names(written, [each.name for each in parameters])
+    except InputError as error:
+        raise InputError(
+            f"{error} It may also use quantile(p), survival(t), hazard(t) and mean()."
+        ) from None
     if not expression.names and not describes_life(expression):
         raise InputError("It is a constant, so there is nothing to estimate.")
     for node in expression.nodes():

@@ -167,7 +167,7 @@ def _check_bound(verdict, surface, estimate, covariance, name, end, bound, thres
     if not np.isfinite([here, *slopes]).all():
         return
     direction = covariance @ slopes / (slopes @ covariance @ slopes)
-    is_open = not abs(target - here) < 30
+    is_open = not np.isfinite(target) or bound == 0
     if is_open:
         target = here + (3 if end == "upper" else -3) * np.sqrt(abs(slopes @ covariance @ slopes))
     on_bound = [{"type": "eq", "fun": lambda x: np.nan_to_num(surface.linked(name, x) - target)}]

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import oracle
 import pytest
+from life_tests import draw, scenario, with_truth
 from plain_laws import LAWS, VALUES
 from scipy import integrate, special, stats
 
@@ -15,6 +16,8 @@ from simstudy.compiled.jet import variables
 from simstudy.lifetest.distributions.base import Age
 from simstudy.lifetest.distributions.catalogue import CATALOGUE
 from simstudy.lifetest.distributions.own import definition_of
+from simstudy.lifetest.kernels import local_fit
+from simstudy.lifetest.models.model import LifeModel
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -144,6 +147,7 @@ def test_a_heavy_tail_has_a_large_or_an_infinite_mean():
     ("table", "reason"),
     [
         ({"survival": "1 - exp(-a * t)"}, "survival function rises"),
+        ({"cdf": "(a ** -expm1(-t) - 1) / (a - 1)", "parameters": {"a": 1}}, "as with 0 / 0"),
         ({"survival": "exp(a * t)"}, "above 1"),
         ({"survival": "1 - a * t"}, "no probability from 0 to 1"),
         ({"survival": "0.9 * exp(-a * t)"}, "starts at 0.9"),
@@ -243,3 +247,67 @@ def test_a_distribution_of_text_is_kept_as_text(tmp_path):
     study.to_toml(tmp_path / "spec.toml")
     assert simstudy.Study.from_toml(tmp_path / "spec.toml") == study
     assert pickle.loads(pickle.dumps(study)) == study
+
+
+def test_a_region_that_reaches_a_limit_leaves_open_all_that_grows_on_the_way():
+    """As its shape and scale grow together, the Lomax becomes the exponential."""
+    time = 300 * stats.lomax(2.5).ppf((np.arange(20) + 0.5) / 20)
+    found = simstudy.fit({"time": time}, distribution="lomax", intervals="profile", quantiles=0.5)
+    in_limit = stats.expon(scale=time.mean()).logpdf(time).sum()
+    assert 0 < 2 * (found.loglik - in_limit) < stats.chi2(1).ppf(0.95)
+    upper = found.intervals["upper"].droplevel("method")
+    assert upper[["shape", "scale", "mean"]].tolist() == [np.inf] * 3
+    assert upper["B50"] < 3 * np.median(time)
+
+
+def test_the_highest_peak_does_not_depend_on_the_typical_values(uncompiled):
+    """In about one sample in twenty, the alpha-power exponential's is at a tiny alpha."""
+
+    def estimates(**typical):
+        table = {
+            "cdf": "(alpha ** (1 - exp(-lambda * t)) - 1) / (alpha - 1)",
+            "parameters": typical,
+        }
+        fixed = {"distribution": "own", "alpha": 2.0, "lambda": 1.5, "n": 60, "m": 45}
+        test, truth = with_truth(
+            scenario(
+                simstudy.Study(model="single-sample", distributions={"own": table}, fixed=fixed)
+            )
+        )
+        return test.fit(draw(test, truth, 150), 150).estimate
+
+    first, second = (
+        estimates(**{"alpha": 2.0, "lambda": 1.0}),
+        estimates(**{"alpha": 0.01, "lambda": 0.3}),
+    )
+    assert (first[:, 0] < 0.01).sum() >= 3
+    np.testing.assert_allclose(first, second, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("table", "values"),
+    [
+        ({"hazard": "a * t ** (a - 1) / (b + t ** a)"}, {"a": 0.6, "b": 2.0}),
+        ({"cdf": "betainc(a, b, t)", "support": [0, 1]}, {"a": 3.0, "b": 0.7}),
+        ({"survival": "gammaincc(a, b * t)"}, {"a": 100.0, "b": 2.0}),
+    ],
+    ids=["quadrature", "beta", "gamma"],
+)
+def test_compiled_loops_agree_with_numpys(monkeypatch, table, values):
+    study = simstudy.Study(
+        model="single-sample",
+        distributions={"own": table | {"parameters": {"a": 2, "b": 1}}},
+        fixed={"distribution": "own", "n": 30, "m": 20, "scheme": "equal"} | values,
+    )
+    test, truth = with_truth(scenario(study))
+
+    def fits():
+        return local_fit.fit(
+            test.model, test.solver, draw(test, truth, 20), 20, np.tile(truth, (20, 1)), True
+        )
+
+    compiled = fits()
+    monkeypatch.setattr(LifeModel, "compiled", False)
+    assert not compiled.status.any()
+    for found, expected in zip(compiled[:3], fits(), strict=False):
+        np.testing.assert_allclose(found, expected, rtol=1e-7)

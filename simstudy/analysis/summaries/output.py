@@ -108,4 +108,4 @@ def _entry_text(entry: Entry) -> str:
 
 def _count_range(entries: dict[str, Entry]) -> str:
     counts = [int(entry.n) for entry in entries.values() if not math.isnan(entry.n)]
-    return "-".join(map(str, sorted({min(counts), max(counts)}))) if counts else "exact"
+    return "-".join(map(str, sorted({min(counts), max(counts)}))) if counts else "by theory"

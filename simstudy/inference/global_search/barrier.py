@@ -10,6 +10,7 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from simstudy.arrays import Array
+from simstudy.compiled import Jet
 from simstudy.inference.global_search.criteria import ENDLESS, Barrier, Tuning
 from simstudy.inference.global_search.surface import NEAR_LIMIT, Ends, Goal, Surface, Target
 from simstudy.inference.solvers.trust_region import ONE_LOOK, Stopping
@@ -24,6 +25,7 @@ _NEAR_EDGE, _WEIGHT_NEAR_EDGE = 1e-2, 150.0  # with less room than the first, th
 _MOST_STAGES = 14
 _ROUNDING = 1e-13  # a smaller relative change in an estimand cannot be sought
 _NOTICEABLE = 1e-3  # as a share of the distance that an estimand has gone
+_LONG_WAY = 1.5  # times the distance of the Wald bound
 _FAR_OUT = 100.0  # of a coordinate, where a search that has stalled was stopped by overflow
 _FAR_OUT_ON_RIDGE = 7.0  # the same, where it may have been stopped by a ridge that it cannot follow
 
@@ -110,13 +112,19 @@ class Push(Generic[Target]):
         gone = np.nan_to_num(gone, posinf=0.0)
         noticeable = _NOTICEABLE * np.maximum(self.unit[reach.sample], gone)
         region, is_open = self.surface.region, np.zeros(len(gone), bool)
-        far_out = _FAR_OUT_ON_RIDGE if self.surface.may_be_level else _FAR_OUT
+        may_be_level = self.surface.may_be_level
+        here = self.surface.ascend(reach.sample, reach.point, ONE_LOOK) if may_be_level else None
         for i, x in enumerate(reach.point.T):
-            growth = reach.sign * g.derivative(i) * np.sign(x)
+            slope = g.derivative(i) if here is None else _slope_along_ridge(here, g, i)
+            growth = reach.sign * slope * np.sign(x)
             if (limits := region.limits(i)) and i not in region.nonnegative:
                 is_open |= ((x <= limits[0]) | (x >= limits[1])) & (growth > noticeable)
-            has_stalled = (abs(x) > far_out) & (reach.room > ROUGH_ROOM)
-            is_open |= has_stalled & (growth * abs(x) > noticeable)
+            is_far = abs(x) > (_FAR_OUT_ON_RIDGE if may_be_level else _FAR_OUT)
+            is_open |= is_far & (reach.room > ROUGH_ROOM) & (growth * abs(x) > noticeable)
+        if may_be_level:
+            # That slope is rough. An estimand that grows without end has also come a long way.
+            own_way = reach.height - reach.sign * self.estimate[reach.sample]
+            is_open &= own_way > _LONG_WAY * self.unit[reach.sample]
         is_open |= abs(reach.point[:, 0]) > self.surface.overflowing_slope
         if self.surface.is_numerical:
             is_open |= self._is_beyond_digits(reach)
@@ -161,6 +169,24 @@ class Push(Generic[Target]):
             step=unit * np.cosh(distance) / weight,
             room=np.exp(ends.value - weight * distance),
         )
+
+
+def _slope_along_ridge(here: Ends, g: Jet, i: int) -> Array:
+    """Of the estimand by coordinate i, as the others follow to keep the likelihood the same.
+
+    As the Lomax's shape grows, for one, its scale must grow with it. The others first keep their
+    scores, and then make up any change in the likelihood in the direction that gains it fastest.
+    """
+    others = np.broadcast_to(np.arange(here.point.shape[1]) != i, here.point.shape)
+    factors = here.information(others)
+    tangent, uphill = (
+        np.column_stack(factors.solve(list(np.where(others, each, 0.0).T)))
+        for each in (here.hessian[:, i], here.gradient)
+    )
+    tangent[:, i] = 1.0
+    makeup = (here.gradient * tangent).sum(axis=1) / (here.gradient * uphill).sum(axis=1)
+    direction = tangent - np.where(np.isfinite(makeup), makeup, 0.0)[:, None] * uphill
+    return np.asarray(sum(g.derivative(j) * each for j, each in enumerate(direction.T)))
 
 
 @np.errstate(all="ignore")

@@ -80,7 +80,7 @@ class Inspection(TypeI):
     def _before_last(
         self, name: str, amounts: tuple[float, ...] | float
     ) -> tuple[float, ...] | float:
-        """A list may have an entry for the last inspection too, though all that are left go then."""
+        """A list may have an entry for the last inspection, though all that are left go then."""
         count = len(self.times)
         if not isinstance(amounts, tuple):
             return amounts

@@ -110,7 +110,9 @@ class CensoringRule(ABC):
         if len(found) != groups:
             raise InputError(
                 f"{name} = {show(found)} has {len(found)} entries, but the test has"
-                f" {counted(groups, 'group')} of units. Give one for each group, or one for all."
+                f" {counted(groups, 'group')} of units, counting each cohort of"
+                " entry_times. Give one for"
+                " each group, or one for all."
             )
         return list(found)
 

@@ -65,7 +65,7 @@ _ONE = list_of(UNITS, MOST_UNITS) | Annotated[str, pydantic.AfterValidator(_tidi
 SCHEME = Setting(
     choice(NAMES).kind | _ONE | list_of(_ONE),
     '"first", "middle", "last", "equal", "binomial", or the units withdrawn at each failure, as a'
-    ' list or as text such as "5, 0*14"',
+    ' list or as text of numbers such as "5, 0*14"',
     default="last",
     in_stream=spelt_out,
 )

@@ -130,7 +130,9 @@ class Definition:
                 self._compiled().check(parameters)
             except NotCompilable:
                 hazard = functools.partial(self._uncompiled().cumulative_hazard, **_arrays(values))
-                check_is_distribution(lambda age: hazard(age.time), self.support)
+                check_is_distribution(
+                    lambda age: hazard(age.time), self.support, is_integrated=self.given == "hazard"
+                )
         except InputError as error:
             raise InputError(f"With {show_cell(values)} it is no distribution: {error}") from None
         except Exception as error:

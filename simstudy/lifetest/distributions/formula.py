@@ -109,7 +109,11 @@ class FormulaFamily(Family):
     def check(self, parameters: Values) -> None:
         """Raises InputError unless those values give a distribution."""
         working = self._linked(parameters)
-        check_is_distribution(lambda age: self._cumulative_hazard(working, age), self.support)
+        check_is_distribution(
+            lambda age: self._cumulative_hazard(working, age),
+            self.support,
+            is_integrated=self.given == "hazard",
+        )
         if self.given == "hazard":
             check_quadrature(self, working)
 

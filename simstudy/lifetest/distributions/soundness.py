@@ -18,8 +18,13 @@ _NEGLIGIBLE, _CERTAIN = 1e-9, 15.0  # cumulative hazards
 
 
 @np.errstate(all="ignore")
-def check_is_distribution(cumulative_hazard: Callable[[Age], Array], support: Support) -> None:
-    """The cumulative hazard must rise from 0 to infinity over the support."""
+def check_is_distribution(
+    cumulative_hazard: Callable[[Age], Array], support: Support, *, is_integrated: bool
+) -> None:
+    """The cumulative hazard must rise from 0 to infinity over the support.
+
+    One that is integrated from a hazard can fall only by the error of the quadrature.
+    """
     before = _FARTHEST_FROM_END if support.lower > 0 else _FARTHEST
     after = _FARTHEST_FROM_END if support.upper < np.inf else _FARTHEST
     x = np.sinh(np.linspace(-np.arcsinh(before), np.arcsinh(after), _POINTS))
@@ -34,6 +39,10 @@ def check_is_distribution(cumulative_hazard: Callable[[Age], Array], support: Su
     is_past_all = np.logical_or.accumulate(hazard > _CERTAIN)
     is_before_all = np.logical_or.accumulate((hazard < _NEGLIGIBLE)[::-1])[::-1]
     is_undefined = ~is_number & ~is_past_all & ~is_before_all & (abs(x) < _FARTHEST_FROM_END)
+    if not is_number.any():
+        raise InputError(
+            "it has no value at any t, as with 0 / 0. Choose values just beside these."
+        )
     if is_undefined.any():
         raise InputError(
             f"at t = {time[_most_central(x, is_undefined)]:.3g} it gives no probability from 0 to"
@@ -42,11 +51,14 @@ def check_is_distribution(cumulative_hazard: Callable[[Age], Array], support: Su
     x, time, hazard = x[is_number], time[is_number], hazard[is_number]
     falls = (
         hazard[1:]
-        < np.minimum(np.maximum.accumulate(hazard)[:-1], _CERTAIN) * (1 - 1e-2) - _NEGLIGIBLE
+        < np.minimum(np.maximum.accumulate(hazard)[:-1], _CERTAIN) * (1 - 1e-7) - _NEGLIGIBLE
     )
     if falls.any():
         i = _most_central(x[1:], falls)
-        raise InputError(f"its survival function rises near t = {time[i]:.3g}, where it must fall.")
+        raise InputError(
+            f"its survival function rises near t = {time[i]:.3g}, where it must fall."
+            " Check that the formula is under the right key, such as survival or cdf."
+        )
 
     def has_settled(end: int) -> bool:
         return bool(abs(hazard[end] - hazard[abs(x - x[end] / 2).argmin()]) < 1e-3 * hazard[end])

@@ -9,7 +9,7 @@ from simstudy.inference.parameters import Parameter
 from simstudy.inference.solvers.objective import Region
 from simstudy.lifetest.distributions.base import Family, Values
 
-_OTHER_SHAPE = 2.5  # on the scale of its link
+_OTHER_SHAPES = (-12.0, -6.0, -2.5, 2.5, 6.0, 12.0)  # from the usual one, on the scale of its link
 _MOVES = (-15.0, -6.0, -2.0, 2.0, 6.0, 15.0)
 
 
@@ -30,9 +30,7 @@ def starts_for(coordinates: Sequence[tuple[Family, Parameter]], start: Values) -
     moves = np.array([np.zeros(len(axes)), *(size * axis for size in _MOVES for axis in axes)])
     basins = [start + moves]
     for i in _without_unit(coordinates):
-        basins += [
-            start + sign * _OTHER_SHAPE * axes[i] + moves * (1 - axes[i]) for sign in (-1, 1)
-        ]
+        basins += [start + change * axes[i] + moves * (1 - axes[i]) for change in _OTHER_SHAPES]
     return np.array(basins)
 
 
