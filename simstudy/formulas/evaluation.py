@@ -12,6 +12,8 @@ from simstudy.compiled.maths import exp, expm1, log, log1mexp, log1p, log_add_ex
 from simstudy.formulas.expression import NUMBER, Expression
 from simstudy.formulas.terms import ONE, factors_of, terms_of
 
+_MOST_CANCELLED = 1e8  # which leaves some seven digits
+
 
 def _log_abs(x: Real) -> Real:
     return log(where(value_of(x) < 0.0, -x, x))
@@ -54,6 +56,17 @@ class Evaluation:
         if expression not in self._known:
             self._known[expression] = self._computed(expression)
         return self._known[expression]
+
+    def unless_lost(self, logarithm: Expression) -> Real:
+        """NaN where it is a sum of huge terms that cancel, as it can be at extreme parameters.
+
+        A search would otherwise take the rounding error for a higher likelihood.
+        """
+        value, terms = self.of(logarithm), terms_of(logarithm)
+        if len(terms) < 2:
+            return value
+        size = sum(abs(value_of(self.of(term))) for term in terms if term != ONE)
+        return value + where(size > _MOST_CANCELLED * (1.0 + abs(value_of(value))), math.nan, 0.0)
 
     def _computed(self, expression: Expression) -> Real:
         if expression.operator == NUMBER:

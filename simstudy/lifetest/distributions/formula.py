@@ -121,11 +121,11 @@ class FormulaFamily(Family):
         if self.forms.log_density is None:
             value = self.log_hazard(working, age) + self.log_survival(working, age)
         else:
-            value = self._evaluated(self.forms.log_density, working, age)
+            value = self._at(working, age).unless_lost(self.forms.log_density)
         return self.support.within(age, value, before=-math.inf, after=-math.inf)
 
     def log_hazard(self, working: Values, age: Age) -> Real:
-        value = self._evaluated(self.forms.log_hazard, working, age)
+        value = self._at(working, age).unless_lost(self.forms.log_hazard)
         return self.support.within(age, value, before=-math.inf, after=math.inf)
 
     def log_survival(self, working: Values, age: Age) -> Real:
@@ -136,7 +136,7 @@ class FormulaFamily(Family):
         if self.forms.log_cumulative_hazard is None:
             value = log(self._cumulative_hazard(working, age))
         else:
-            value = self._evaluated(self.forms.log_cumulative_hazard, working, age)
+            value = self._at(working, age).of(self.forms.log_cumulative_hazard)
         return self.support.within(age, value, before=-math.inf, after=math.inf)
 
     def age_at(self, working: Values, cumulative_hazard: Real) -> Age:
@@ -165,17 +165,17 @@ class FormulaFamily(Family):
 
     def _cumulative_hazard(self, working: Values, age: Age) -> Real:
         if self.forms.cumulative_hazard is not None:
-            return self._evaluated(self.forms.cumulative_hazard, working, age)
+            return self._at(working, age).of(self.forms.cumulative_hazard)
         log_span = self.support.log_span(age)
 
         def term(log_share: Real, log_weight: Real) -> Real:
             earlier = self.support.after_lower(log_span + log_share)
-            log_hazard = self._evaluated(self.forms.log_hazard, working, earlier)
+            log_hazard = self._at(working, earlier).of(self.forms.log_hazard)
             return exp(log_hazard + log_span + log_weight)
 
         return expectations.over_unit_interval(term, (working, age))
 
-    def _evaluated(self, form: Expression, working: Values, age: Age) -> Real:
+    def _at(self, working: Values, age: Age) -> Evaluation:
         known = {named(TIME): age.time, applied("log", named(TIME)): age.log_time}
         for parameter, linked in zip(self.declared, working, strict=True):
             name = named(parameter.name)
@@ -184,7 +184,7 @@ class FormulaFamily(Family):
                 known[applied("log", name)] = (
                     linked if parameter.is_positive else -softplus(-linked)
                 )
-        return Evaluation(known).of(form)
+        return Evaluation(known)
 
     def _linked(self, parameters: Values) -> Values:
         pairs = zip(self.declared, parameters, strict=True)

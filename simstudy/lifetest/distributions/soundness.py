@@ -23,7 +23,8 @@ def check_is_distribution(
 ) -> None:
     """The cumulative hazard must rise from 0 to infinity over the support.
 
-    One that is integrated from a hazard can fall only by the error of the quadrature.
+    One that is integrated from a hazard can fall only by the error of the quadrature, so it is
+    judged up to its first fall.
     """
     before = _FARTHEST_FROM_END if support.lower > 0 else _FARTHEST
     after = _FARTHEST_FROM_END if support.upper < np.inf else _FARTHEST
@@ -53,7 +54,11 @@ def check_is_distribution(
         hazard[1:]
         < np.minimum(np.maximum.accumulate(hazard)[:-1], _CERTAIN) * (1 - 1e-7) - _NEGLIGIBLE
     )
-    if falls.any():
+    if falls.any() and is_integrated:
+        trusted = int(falls.argmax()) + 1
+        x, hazard = x[:trusted], hazard[:trusted]
+        is_past_all = hazard > _CERTAIN
+    elif falls.any():
         i = _most_central(x[1:], falls)
         raise InputError(
             f"its survival function rises near t = {time[i]:.3g}, where it must fall."
@@ -61,7 +66,9 @@ def check_is_distribution(
         )
 
     def has_settled(end: int) -> bool:
-        return bool(abs(hazard[end] - hazard[abs(x - x[end] / 2).argmin()]) < 1e-3 * hazard[end])
+        inwards = max(abs(x[end]) / 2, 1.0) * (1 if end == 0 else -1)
+        inner = abs(x - (x[end] + inwards)).argmin()
+        return bool(abs(hazard[end] - hazard[inner]) < 1e-3 * hazard[end])
 
     if hazard[0] > _NEGLIGIBLE and (has_settled(0) or hazard[0] > 1):
         raise InputError(
