@@ -22,6 +22,7 @@ from simstudy.lifetest.distributions.catalogue import CATALOGUE  # noqa: E402
 from simstudy.study.streams import replication_seeds  # noqa: E402
 
 MOST_RATIO, MOST_SECONDS = 3.0, 30.0
+SLOW_SECONDS = 0.3  # for a thousand resamples; so slow a distribution is not timed on more
 FORMULA = "weibull-shape-scale"
 TEST = {"n": 60, "scheme": "equal", "m": 45}
 IN_STEPS = {"n": 60, "stresses": [0.1, 0.55, 1.0], "beta": -1.0, "tau": 1.2, "pi": 0.1}
@@ -40,9 +41,13 @@ def measure(name, model, test):
         parsed.model.replicate(parsed.grid[0], options, seeds)
         return time.process_time() - began
 
-    first, *later = (seconds(parsed.options, 16) for _ in range(3))
-    plain = seconds(parsed.options._replace(intervals=("wald",)), 256)
-    return first - min(later), min(later) / 16_000 * 1e6, plain / 256 * 1e6
+    few = parsed.options._replace(resamples=128)
+    first, again = seconds(few, 8), seconds(few, 8)
+    plain = parsed.options._replace(intervals=("wald",))
+    if again > SLOW_SECONDS:
+        return first - again, again / (8 * 128) * 1e6, seconds(plain, 8) / 8 * 1e6
+    resample = min(seconds(parsed.options, 16) for _ in range(2)) / (16 * parsed.options.resamples)
+    return first - again, resample * 1e6, seconds(plain, 256) / 256 * 1e6
 
 
 def main():
