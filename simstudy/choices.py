@@ -52,6 +52,11 @@ IntervalName = Literal[
     "bca",
     "profile",
     "profile-calibrated",
+    "exact",
+    "credible",
+    "hpd",
+    "own",
 ]
+EstimatorName = Literal["mle", "bias-corrected", "mps", "ls", "wls"]
 Criterion = Literal["D", "A", "quantile"]
 Varied = Literal["lowest_stress", "tau", "change_times", "allocation"]

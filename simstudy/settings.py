@@ -105,12 +105,12 @@ def choice(
     names: Iterable[str], *, default: str | None = None, affects_data: bool = True
 ) -> Setting:
     """One of the names, whatever its case, spaces, hyphens and underscores."""
-    by_spelling = {_spelling(name): name for name in names}
+    by_spelling = {spelling(name): name for name in names}
 
     def canonical(text: str) -> str:
-        if _spelling(text) not in by_spelling:
+        if spelling(text) not in by_spelling:
             raise ValueError
-        return by_spelling[_spelling(text)]
+        return by_spelling[spelling(text)]
 
     expected = "one of " + ", ".join(map(show, by_spelling.values()))
     return Setting(
@@ -184,7 +184,7 @@ def _with_plain_entries(value: Any) -> Any:
     return value
 
 
-def _spelling(name: str) -> str:
+def spelling(name: str) -> str:
     return re.sub(r"[\s_\-\u2010-\u2014]", "", name).casefold()
 
 

@@ -19,6 +19,9 @@ class Status(IntEnum):
     NO_MAXIMUM = 2  # the likelihood is unbounded, or is highest in a limit of the parameters
     NO_RESAMPLES = 3  # the estimator needs resamples, and none had an estimate
     NOT_CONVERGED = 4  # the search failed, or the maximum is beyond double precision
+    IMPROPER_POSTERIOR = 5  # its integral is infinite
+    NO_APPROXIMATION = 6  # Lindley's or Tierney and Kadane's needs a peak that there is not
+    ESTIMATOR_FAILED = 7  # the user's function raised an error, or returned no usable estimate
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def status_variable(statuses: type[IntEnum]) -> Variable:
     )
 
 
-MESSAGE = "error_message"  # why a replication of an own study has no estimate
+MESSAGE = "error_message"  # why a user's function gave no estimate
 MESSAGE_BYTES = 300
 AT_BOUND = "at_bound"  # 1 if an estimate is at its bound, 0 if not, and -1 if it has no bound
 NEGATIVE_LIFETIMES = "negative_lifetimes"  # their share in a sample
@@ -90,6 +93,22 @@ FAILURES_SEEN, TEST_DURATION = "failures_seen", "test_duration"
 EXTENT_OF_TEST = {
     FAILURES_SEEN: Variable(("replication",), "<i4"),
     TEST_DURATION: Variable(("replication",)),
+}
+
+# What estimators other than the MLE add. These are not reserved either.
+EFFECTIVE_DRAWS = "effective_draws"  # the independent draws that those of a posterior are worth
+# The next two are 1 if so, 0 if not, and -1 where there is no Bayes estimate.
+SHORT_OF_DRAWS = "short_of_draws"  # there were fewer than wanted, even after more effort
+NO_EXPECTATION = "no_expectation"  # the posterior expectation that the loss needs is infinite
+# These two are 1 or 0 for a whole cell.
+GIVES_INTERVAL = "gives_interval"  # its estimator has that method
+PRIOR_USES_TRUTH = "prior_uses_truth"
+OF_ESTIMATORS = {
+    EFFECTIVE_DRAWS: Variable(("replication",)),
+    SHORT_OF_DRAWS: Variable(("replication",), "|i1"),
+    NO_EXPECTATION: Variable(("replication", "parameter"), "|i1"),
+    GIVES_INTERVAL: Variable(("method",), "|i1"),
+    PRIOR_USES_TRUTH: Variable((), "|i1"),
 }
 
 SUMMARY_COLUMNS = ("level", "parameter", "method", "statistic", "value", "mcse", "count")

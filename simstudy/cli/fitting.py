@@ -32,6 +32,12 @@ def fit(
     acceleration: Annotated[
         str | None, _option("A", "time or hazard, for a partially accelerated test.")
     ] = None,
+    estimator: Annotated[
+        str,
+        _option(
+            "E", "mle, bias-corrected, mps, ls, wls, module:function, or a TOML file with a prior."
+        ),
+    ] = "mle",
     style: Annotated[TextOrJson, FORMAT] = TextOrJson.text,
     use_stress: Annotated[
         float | None, _option("X", "Predict life at this stress.", panel=_RESULTS)
@@ -47,7 +53,11 @@ def fit(
     ] = None,
     level: Annotated[float, _option("L", "Of the intervals.", panel=_RESULTS)] = 0.95,
     resamples: Annotated[int, _option("B", "For the bootstrap.", panel=_RESULTS)] = 1000,
-    seed: Annotated[int, _option("S", "For the bootstrap.", panel=_RESULTS)] = 1,
+    seed: Annotated[int, _option("S", "For the bootstrap or the posterior.", panel=_RESULTS)] = 1,
+    plot_posterior: Annotated[
+        Path | None,
+        _option("FILE", "Draw a Bayes fit's posterior, as PNG, PDF or SVG.", panel=_RESULTS),
+    ] = None,
     column: Annotated[
         list[str] | None, _option("ROLE=NAME", "Name a column, as in time=Hours.", panel=_FILES)
     ] = None,
@@ -65,6 +75,8 @@ def fit(
     from simstudy.fitting import estimation
     from simstudy.fitting.result import Fit
 
+    if plot_posterior and plot_posterior.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot-posterior {plot_posterior}: end its name in .png, .pdf or .svg.")
     fit: Callable[..., Fit] = estimation.fit  # which checks the names that it is given
     fitted = fit(
         data,
@@ -72,6 +84,7 @@ def fit(
         distribution=_listed(distribution),
         relationship=relationship,
         acceleration=acceleration,
+        estimator=_estimator(estimator),
         use_stress=use_stress,
         quantiles=_numbers("--quantiles", quantiles),
         times=_numbers("--times", times) or (),
@@ -85,6 +98,22 @@ def fit(
         encoding=encoding,
     )
     print(json.dumps(fitted.to_dict(), indent=2) if style is TextOrJson.json else fitted)
+    if plot_posterior:
+        try:
+            fitted.plot_posterior()[0].figure.savefig(plot_posterior, dpi=150)
+        except OSError as error:
+            raise InputError(f"Cannot write {plot_posterior}: {error.strerror}.") from None
+
+
+def _estimator(given: str) -> object:
+    """A file has the keys of one entry under a spec's [estimators]."""
+    from simstudy.fitting.estimators import Choice
+    from simstudy.study.importing import looking_in
+    from simstudy.textfiles import read_toml
+
+    is_file = given.lower().endswith(".toml")
+    with looking_in(Path(given).parent if is_file else Path.cwd()):
+        return Choice.parse(read_toml(Path(given)) if is_file else given).table
 
 
 def _listed(given: list[str] | None) -> list[str] | None:

@@ -25,6 +25,12 @@ Layout = Annotated[
 Published = Annotated[
     Path | None, Option(help="Printed values; by default the paper's.", metavar="FILE")
 ]
+Reference = Annotated[
+    str | None,
+    Option(
+        help="The estimator from which differences are taken; by default the first.", metavar="NAME"
+    ),
+]
 Replications = Annotated[
     int | None, Option(help="Replace the spec's replications: with a target, the cap.", metavar="R")
 ]

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from simstudy.cli.options import FORMAT, Layout, Published, StoreArgument, TextOrCsv
+from simstudy.cli.options import FORMAT, Layout, Published, Reference, StoreArgument, TextOrCsv
 from simstudy.errors import IncompleteError
 
 _MESSAGES_SHOWN = 10
@@ -17,7 +17,11 @@ _log = logging.getLogger(__name__)
 def status(store: StoreArgument) -> None:
     """Check a store, and show what is done, has failed or is damaged."""
     from simstudy.execution.results.corrections import corrections_notice
-    from simstudy.execution.results.error_report import convergence_report, error_report
+    from simstudy.execution.results.error_report import (
+        convergence_report,
+        error_report,
+        posterior_report,
+    )
     from simstudy.execution.results.quotas import planned_blocks
     from simstudy.execution.results.survey import stored_in_all, survey
     from simstudy.execution.store import Store
@@ -51,6 +55,8 @@ def status(store: StoreArgument) -> None:
         print("errors:       " + "\n".join(lines))
     if spec.model_name != OWN and (report := convergence_report(grid, planned_blocks(opened))):
         print(f"convergence:  {report}")
+    for line in posterior_report(opened, grid, planned_blocks(opened)):
+        print(f"posteriors:   {line}")
     if notice := corrections_notice(opened):
         print(f"corrections:  {notice}")
     if notice := mixture_notice(opened.path):
@@ -63,24 +69,29 @@ def status(store: StoreArgument) -> None:
         raise IncompleteError("A rerun of the study computes only what failed or is damaged.")
 
 
-def summary(store: StoreArgument, style: Annotated[TextOrCsv, FORMAT] = TextOrCsv.text) -> None:
+def summary(
+    store: StoreArgument,
+    style: Annotated[TextOrCsv, FORMAT] = TextOrCsv.text,
+    reference: Reference = None,
+) -> None:
     """Print every performance measure with its Monte Carlo standard error."""
     from simstudy import analysis
 
     write = analysis.summary_csv if style is TextOrCsv.csv else analysis.summary_text
-    sys.stdout.write(write(_summarize(store, with_notes=style is TextOrCsv.csv)))
+    sys.stdout.write(write(_summarize(store, reference, with_notes=style is TextOrCsv.csv)))
 
 
 def tables(
     store: StoreArgument,
     out: Annotated[Path, Option(help="Where the tables go.", metavar="DIR")],
     layout: Layout = None,
+    reference: Reference = None,
 ) -> None:
     """Write tables as Markdown, LaTeX and CSV."""
     from simstudy import analysis, papers
 
     given = analysis.read_layout(layout) if layout else None
-    measures = _summarize(store)
+    measures = _summarize(store, reference)
     analysis.write_tables(measures, given or papers.layout_for(measures), out)
     _log.info("See %s.", out / "tables.md")
 
@@ -103,17 +114,18 @@ def compare(
     sys.stdout.write(write(comparison))
 
 
-def _summarize(store: Path, *, with_notes: bool = True) -> Any:
+def _summarize(store: Path, reference: str | None = None, *, with_notes: bool = True) -> Any:
     from simstudy import analysis
     from simstudy.execution.results.dataset import open_results
     from simstudy.execution.results.error_report import error_report
     from simstudy.execution.store import Store
 
-    measures = analysis.summarize(open_results(store))
+    measures = analysis.summarize(open_results(store), reference=reference)
     if notice := analysis.partial_notice(measures):
         _log.warning("%s", notice)
     if with_notes:
-        for notice in filter(None, [analysis.cap_notice(measures), measures.attrs.get("mse_note")]):
+        notes = map(measures.attrs.get, ("truth_note", "posterior_note", "mse_note"))
+        for notice in filter(None, [analysis.cap_notice(measures), *notes]):
             _log.warning("%s", notice)
     if lines := error_report(Store.open(store), _MESSAGES_SHOWN):
         _log.warning("%s", "\n".join(lines))

@@ -12,16 +12,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.custom.procedure import FAILURES, Procedure, names_in
-from simstudy.custom.returned import UNNAMED, IllShapedError, NotFiniteError, check
+from simstudy.custom.procedure import Procedure, names_in
 from simstudy.custom.signatures import settings_of
 from simstudy.custom.trial import Trial, try_out
 from simstudy.errors import InputError
 from simstudy.normal import critical_value
 from simstudy.settings import Setting
+from simstudy.study.calls import FAILURES
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.model import TRACEBACK, Options, Results, Schema
+from simstudy.study.returned import UNNAMED, IllShapedError, NotFiniteError, check, stored_message
 from simstudy.study.shipping import copied
 from simstudy.variables import MESSAGE, MESSAGE_BYTES, VARIABLES, status_variable
 from simstudy.waiting import told_if_slow
@@ -49,20 +50,30 @@ class OwnModel:
     settings: Mapping[str, Setting] = field(default_factory=dict)
     estimand_keys: Mapping[str, Setting] = field(default_factory=dict)
     distributions: Mapping[str, Any] = field(default_factory=dict)
+    estimators: Mapping[str, Any] = field(default_factory=dict)
     # What `prepare` learns.
     intervals: tuple[str, ...] = tuple(_NEEDS)
     parameters: Mapping[str, int] = field(default_factory=dict)  # the place of each
     seconds: float = _LEAST_COST
 
+    usual_intervals = ()
+    neighbours = 1
+
     @classmethod
     def of(cls, **functions: Any) -> Self:
         return cls(Procedure(**functions))
 
+    @property
+    def usual_estimators(self) -> list[str]:
+        return [name for name in self.procedure.analyses if name]
+
     def with_user_settings(
-        self, written: Mapping[str, Sequence[Any]], distributions: object
+        self, written: Mapping[str, Sequence[Any]], distributions: object, estimators: object
     ) -> Self:
         if distributions:
             raise InputError("distributions is for a life test. An own study draws its own data.")
+        if estimators:
+            raise InputError("estimators is for a life test. List an own study's under analyse.")
         own = self.procedure
         settings = settings_of(own.generator, own.analyses, own.truth_calls, written)
         return dataclasses.replace(self, settings=settings)
@@ -165,13 +176,7 @@ def _with_intervals(fields: Results, options: Options) -> Results:
 def _recorded(error: BaseException, stage: Outcome) -> tuple[Outcome, bytes]:
     if isinstance(error, IllShapedError | NotFiniteError):
         stage = Outcome.ILL_SHAPED if isinstance(error, IllShapedError) else Outcome.NOT_FINITE
-        text = f"In what analyse returned, {error}"
-    else:
-        text = f"{type(error).__name__}: {error}".removesuffix(": ")
-    whole = text.encode(errors="backslashreplace")
-    if len(whole) <= MESSAGE_BYTES:
-        return stage, whole
-    return stage, whole[: MESSAGE_BYTES - 3].decode(errors="ignore").encode() + b"..."
+    return stage, stored_message(error, "analyse")
 
 
 def _traceback(error: BaseException) -> str:

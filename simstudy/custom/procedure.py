@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.custom.returned import Returned, as_number, by_parameter, is_sequence, read_returned
-from simstudy.custom.signatures import Call, implied_defaults
+from simstudy.custom.signatures import implied_defaults
 from simstudy.errors import InputError
 from simstudy.settings import show
+from simstudy.study.calls import FAILURES, Call
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell
 from simstudy.study.objects import UserObject
+from simstudy.study.returned import Returned, as_number, by_parameter, is_sequence, read_returned
 from simstudy.users_code import located
 
 # By parameter; or one value for whatever is estimated, which is NaN if there is none.
 Truth = dict[str, float] | float
-FAILURES = (Exception, SystemExit)  # of a user's function; an interrupt is not one
 
 
 class Procedure:

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from simstudy.custom.procedure import FAILURES, Procedure, names_in
-from simstudy.custom.returned import Returned, check
+from simstudy.custom.procedure import Procedure, names_in
 from simstudy.settings import Setting
+from simstudy.study.calls import FAILURES
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell, Grid
+from simstudy.study.returned import Returned, check
 from simstudy.study.streams import replication_seeds
 
 _CELLS_SEEN = 1000

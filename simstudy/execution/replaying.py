@@ -74,7 +74,7 @@ class Replay(NamedTuple):
             data.to_string(index=False) if isinstance(data, pd.DataFrame) else str(data),
             f"status: {meaning.replace('_', ' ')}",
         ]
-        if code != 0 and MESSAGE in results:
+        if code != 0 and MESSAGE in results and results[MESSAGE].item():
             blocks.append(self.traceback.rstrip() or results[MESSAGE].item())
         for names in (["estimate", "se"], ["lower", "upper"]):
             if code == 0 and names[0] in results:

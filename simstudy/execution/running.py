@@ -17,6 +17,7 @@ from simstudy.execution.results.error_report import (
     cells_without_estimates,
     convergence_report,
     error_report,
+    posterior_report,
 )
 from simstudy.execution.scheduling.dispatch import execute
 from simstudy.execution.scheduling.progress import progress_bar
@@ -190,6 +191,8 @@ def _tell_of_results(store: Store, queue: TaskQueue, shard: Shard) -> None:
     is_life_test = store.manifest.spec.model_name != OWN
     if is_life_test and (report := convergence_report(queue.study.grid, queue.blocks())):
         _log.warning("%s", report)
+    for line in posterior_report(store, queue.study.grid, queue.blocks()):
+        _log.warning("%s", line)
     if shard.total == 1 and (notice := corrections_notice(store)):
         _log.warning("%s", notice)
     if notice := mixture_notice(store.path):

@@ -12,8 +12,8 @@ _WIDTH = 100
 _INTERVALS_ACROSS = 3
 
 
-def as_text(fit: Mapping[str, Any]) -> str:
-    blocks = ["\n".join(_heading(fit))]
+def as_text(fit: Mapping[str, Any], estimator: str) -> str:
+    blocks = ["\n".join(_heading(fit, estimator))]
     blocks += [f"{title}\n{table.to_string()}" for title, table in _tables(fit)]
     if remarks := _remarks(fit):
         wrap = textwrap.TextWrapper(
@@ -23,8 +23,8 @@ def as_text(fit: Mapping[str, Any]) -> str:
     return "\n\n".join(blocks)
 
 
-def as_html(fit: Mapping[str, Any]) -> str:
-    first, second = map(html.escape, _heading(fit))
+def as_html(fit: Mapping[str, Any], estimator: str) -> str:
+    first, second = map(html.escape, _heading(fit, estimator))
     parts = [f"<p><strong>{first}</strong><br>{second}</p>"]
     parts += [f"<p>{html.escape(title)}</p>{table.to_html()}" for title, table in _tables(fit)]
     parts += ["<ul>", *(f"<li>{html.escape(remark)}</li>" for remark in _remarks(fit)), "</ul>"]
@@ -32,22 +32,24 @@ def as_html(fit: Mapping[str, Any]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _heading(fit: Mapping[str, Any]) -> tuple[str, str]:
+def _heading(fit: Mapping[str, Any], estimator: str) -> tuple[str, str]:
     title = f"{fit['distribution']} fit of {fit['model']} data"
     if fit["relationship"]:
         title += f", {fit['relationship']} relationship"
     if fit["acceleration"]:
         title += f", {fit['acceleration']} accelerated"
-    return title, (
-        f"{fit['units']:,} units, {fit['failures']:,} failed;"
-        f" log-likelihood {fit['loglik']:.4f}, AIC {fit['aic']:.2f}"
-    )
+    counts = f"{fit['units']:,} units, {fit['failures']:,} failed"
+    if fit["estimator"] != "mle":
+        return title, f"{counts}; estimator: {estimator}"
+    return title, f"{counts}; log-likelihood {fit['loglik']:.4f}, AIC {fit['aic']:.2f}"
 
 
 def _tables(fit: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
     parameters = pd.DataFrame({"estimate": fit["estimate"], "se": fit["se"]})
     covariance = pd.DataFrame(fit["covariance"]).add_prefix("cov ")
-    yield "Parameters", parameters.join(covariance).map(_number)
+    if not covariance.isna().all(axis=None):
+        parameters = parameters.join(covariance)
+    yield "Parameters", parameters.map(_number)
     yield from _intervals(fit, list(fit["estimate"]))
     if fit["predictions"]:
         place = "" if fit["use_stress"] is None else f" at stress {fit['use_stress']:g}"
@@ -61,9 +63,10 @@ def _tables(fit: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _intervals(fit: Mapping[str, Any], names: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
-    for first in range(0, len(names) if fit["intervals"] else 0, _INTERVALS_ACROSS):
+    names = [name for name in names if name in fit["intervals"]]
+    for first in range(0, len(names), _INTERVALS_ACROSS):
         shown = {name: fit["intervals"][name] for name in names[first : first + _INTERVALS_ACROSS]}
-        table = pd.DataFrame(shown).map(_interval)
+        table = pd.DataFrame(shown).map(_interval, na_action="ignore").fillna("-")
         yield f"{100 * fit['level']:g}% intervals", table
 
 

@@ -1,27 +1,28 @@
 """Fit real data: `simstudy.fit`."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
-from simstudy.arrays import Array
-from simstudy.choices import Acceleration, DistributionName, IntervalName, RelationshipName
+from simstudy.choices import (
+    Acceleration,
+    DistributionName,
+    EstimatorName,
+    IntervalName,
+    RelationshipName,
+)
 from simstudy.errors import InputError
-from simstudy.fitting import intervals as bounds
+from simstudy.fitting import estimators
+from simstudy.fitting.analysis import Request, analyse
 from simstudy.fitting.observations import Reading, TableSource, read_observations
 from simstudy.fitting.observed_test import ObservedTest, as_partial
-from simstudy.fitting.ranking import rank
 from simstudy.fitting.result import Fit
 from simstudy.inference.intervals import METHODS
-from simstudy.inference.intervals.method import resample_warnings
-from simstudy.inference.replication import Inference
 from simstudy.lifetest.distributions.own import Distribution
 from simstudy.lifetest.estimand_requests import KEYS, EstimandRequest
 from simstudy.lifetest.families import family_of
-from simstudy.lifetest.models.simple import SimpleModel
 from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.lifetest.settings import SETTINGS
 from simstudy.lifetest.stresses import StressModel
@@ -32,7 +33,6 @@ from simstudy.study.streams import replication_seeds
 _Candidate = DistributionName | Distribution
 
 RANKED = ("weibull", "lognormal", "loglogistic", "exponential")
-_ROUNDING = 1e-8  # a smaller change in log life over the tested stresses is none
 _OPTIONS = SETTINGS | {
     "relationship": choice([*RELATIONSHIPS, "none"]),
     "use_stress": Setting(number(), "a finite number"),
@@ -52,6 +52,7 @@ def fit(
     distribution: _Candidate | Sequence[_Candidate] | None = None,
     relationship: RelationshipName | None = None,
     acceleration: Acceleration | None = None,
+    estimator: EstimatorName | Mapping[str, Any] | Callable[..., object] = "mle",
     use_stress: float | None = None,
     quantiles: float | Sequence[float] | None = None,
     times: float | Sequence[float] = (),
@@ -64,7 +65,7 @@ def fit(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
 ) -> Fit:
-    """Fit a lifetime model to the data of a life test, by maximum likelihood.
+    """Fit a lifetime model to the data of a life test, by default by maximum likelihood.
 
     Parameters
     ----------
@@ -90,6 +91,10 @@ def fit(
     acceleration : {"time", "hazard"}, optional
         For a partially accelerated test at two stresses: fit a factor on time or on the hazard, in
         place of a relationship.
+    estimator : str, mapping or callable, default "mle"
+        Also "bias-corrected", "mps" (spacings), "ls" or "wls" (least squares); or an entry as under
+        a study's `estimators`, such as ``{"method": "bayes", "prior": {...}}``; or a function of
+        the data. The last two need one `distribution`. Several are still ranked by the MLE's AIC.
     use_stress : float, optional
         The stress at which life is predicted. With `acceleration`, it is by default the lower one.
     quantiles : float or sequence of float, optional
@@ -98,14 +103,15 @@ def fit(
         The times at which reliability is predicted.
     intervals : str or sequence of str, optional
         Any of "wald", "wald-log", "wald-expected", "percentile", "percentile-shortest",
-        "bootstrap-t", "bootstrap-t-log", "bootstrap-t-shortest", "bca", "profile" and
-        "profile-calibrated". By default, all that apply and are not slow for these data.
+        "bootstrap-t", "bootstrap-t-log", "bootstrap-t-shortest", "bca", "profile",
+        "profile-calibrated", "exact", "credible", "hpd" and "own". By default, all but "exact" that
+        the estimator can give, that apply, and that are not slow for these data.
     level : float, default 0.95
         The confidence level of the intervals, and of the bands in plots.
     resamples : int, default 1000
         The size of the bootstrap, which reruns the test under the censoring that the data show.
     seed : int, default 1
-        The bootstrap's. The same data, in any order, give the same intervals.
+        That of the bootstrap or the posterior. The same data, in any order, give the same result.
     columns : mapping of str to str, optional
         Your own names for the columns, such as ``{"time": "Hours"}``.
     sheet : str, optional
@@ -125,7 +131,8 @@ def fit(
     Raises
     ------
     InputError
-        If a row cannot be read, or if the likelihood has no finite maximum.
+        If a row cannot be read, or if there is no estimate: the likelihood has no finite maximum,
+        say, or the posterior is improper.
 
     Examples
     --------
@@ -151,6 +158,11 @@ def fit(
     candidates = _each("distribution", RANKED if distribution is None else distribution)
     if not candidates:
         raise InputError("distribution is an empty list. Name one, or leave it out.")
+    chosen = estimators.Choice.parse(estimator)
+    if chosen.needs_one_distribution and len(candidates) > 1:
+        raise InputError(
+            f"The estimator {chosen.name} is for the parameters of one distribution. Name it."
+        )
     given = {"relationship": relationship, "acceleration": acceleration, "use_stress": use_stress}
     options = {name: _parse(name, value) for name, value in given.items() if value is not None}
     stress = StressModel(**options)
@@ -170,75 +182,9 @@ def fit(
         encoding=encoding,
     )
     observed = _observed_test(reading, steps is not None, stress, quantiles, times)
-    observed.check_identifiable()
-    samples = observed.samples()
-    best, ranking, unranked = rank(observed, samples, candidates)
-    test = observed.test(best)
-    methods, omissions = bounds.choose(observed, asked, not test.model.is_numerical)
-    inference = Inference(methods, [level], resamples)
-    fitted = inference.fitted(test, samples, seeds)
-    results = inference.results(fitted)
-    names, size = test.model.names, len(test.model.parameters)
-    found = pd.DataFrame({key: results[key][0] for key in ("estimate", "se")}, test.names)
-    table = bounds.tabulate(results, test.names, methods)
-    flags = test.at_bound(fitted.mle.parameters)[0]
-    notes = [
-        *unranked,
-        *_on_stress(observed, observed.model(best), fitted.mle.parameters[0]),
-        *reading.notes,
-        *(
-            f"{name} is at its bound, 0, where standard errors mislead."
-            for name in found.index[flags == 1]
-        ),
-        *(
-            f"{name} is infinite under the fitted model."
-            for name in found.index[np.isinf(found["estimate"])]
-        ),
-        *omissions,
-        *resample_warnings(inference.methods, level, bounds.usable_resamples(results, resamples)),
-        *bounds.remarks(results, table, resamples),
-    ]
-    return Fit(
-        distribution=best,
-        estimate=found["estimate"].iloc[:size],
-        se=found["se"].iloc[:size],
-        covariance=pd.DataFrame(fitted.fits.covariance[0], names, names),
-        loglik=float(fitted.fits.loglik[0]),
-        predictions=found.iloc[size:],
-        intervals=table,
-        level=level,
-        ranking=ranking,
-        notes=tuple(notes),
-        _observed=observed,
+    return analyse(
+        observed, Request(candidates, chosen, asked, level, resamples, seeds), reading.notes
     )
-
-
-def _on_stress(observed: ObservedTest, model: SimpleModel, estimate: Array) -> list[str]:
-    """Notes on an effect of stress that has little behind it, or that has the unusual sign."""
-    if not model.slope_count:
-        return []
-    (name,), notes = model.effect.slopes, []
-    effect = estimate[model.names.index(name)]
-    if observed.only_failing is not None:
-        notes.append(
-            f"Every failure came at one stress, {observed.only_failing:g}, so {name} rests on"
-            " the time that units survived at the others, and on the distribution's shape. Trust"
-            " only its profile interval. A study would count such a sample as not identifiable."
-        )
-    levels = observed.data.profiles.level
-    if model.effect.as_factors:
-        finding = f"is longer at the other stress than in use: {name} is below 1"
-        lengthening = -np.log(effect)
-    else:
-        finding = f"rises with stress ({name} = {effect:.3g})"
-        (highest,), (lowest,) = map(observed.scale.x_at, (levels.max(), levels.min()))
-        lengthening = effect * (highest - lowest)
-    if lengthening > _ROUNDING:
-        notes.append(
-            f"The fitted life {finding}, the reverse of an accelerated test. Check the stresses"
-            f" and the interval of {name} before you use a prediction."
-        )
-    return notes
 
 
 def _parse(name: str, value: object) -> Any:

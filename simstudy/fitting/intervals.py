@@ -7,6 +7,7 @@ import pandas as pd
 
 from simstudy.errors import InputError
 from simstudy.fitting.observed_test import ObservedTest
+from simstudy.inference.estimators.estimator import Estimator
 from simstudy.inference.intervals import METHODS
 from simstudy.inference.resamples import LEFT_OUT, Statistic
 from simstudy.study.model import Results
@@ -22,10 +23,18 @@ _LACKING = {
 
 
 def choose(
-    observed: ObservedTest, asked: Sequence[str] | None, compiled: bool
+    observed: ObservedTest, estimator: Estimator, asked: Sequence[str] | None, compiled: bool
 ) -> tuple[list[str], list[str]]:
     """The methods, and notes on those that are left out."""
-    methods = list(METHODS if asked is None else asked)
+    given = [name for name in METHODS if estimator.interval(name)]
+    if lacking := [name for name in asked or () if name not in given]:
+        raise InputError(
+            f"The estimator {estimator.name} cannot give the interval {lacking[0]}. It has"
+            f" {', '.join(given) or 'none'}."
+        )
+    # An interval is exact only if the inferred plan is right, which the user must judge.
+    usual = [name for name in given if not METHODS[name].needs_pivot]
+    methods = list(usual if asked is None else asked)
     notes, planned = [], [name for name in methods if METHODS[name].needs_plan]
     if planned and not observed.censoring.groups:
         reason = (

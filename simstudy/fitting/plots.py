@@ -164,7 +164,9 @@ def _log_axis(ax: Axes, name: str) -> None:
 
 
 def _finished(ax: Axes, curves: Curves) -> Axes:
-    title = f"{curves.distribution} fit with {100 * curves.level:g}% pointwise bands"
+    title = f"{curves.distribution} fit"
+    if not np.isnan(curves.covariance).all():
+        title += f" with {100 * curves.level:g}% pointwise bands"
     ax.set_title(title, fontsize="medium", **style.LITERAL)
     style.dress(ax)
     style.legend(ax)

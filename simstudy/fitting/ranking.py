@@ -19,8 +19,10 @@ class Ranking(NamedTuple):
     notes: list[str]  # on the distributions that have no estimate
 
 
-def rank(observed: ObservedTest, samples: Samples, candidates: list[str]) -> Ranking:
-    """Raises InputError, with the reason, if no distribution has an estimate."""
+def rank(
+    observed: ObservedTest, samples: Samples, candidates: list[str], *, needs_mle: bool
+) -> Ranking:
+    """Raises InputError, with the reason, if it `needs_mle` and no distribution has one."""
     rows, unbounded, unfinished = [], [], []
     for each in candidates:
         test = observed.test(each)
@@ -31,7 +33,9 @@ def rank(observed: ObservedTest, samples: Samples, candidates: list[str]) -> Ran
         elif fits.status[0] != Status.OK:
             unbounded.append(str(each))
     if len(unbounded) + len(unfinished) == len(candidates):
-        raise _refusal(observed, unbounded, unfinished)
+        if needs_mle:
+            raise _refusal(observed, unbounded, unfinished)
+        unbounded = unfinished = []
 
     table = pd.DataFrame(rows, columns=["distribution", "parameters", "loglik"])
     table["aic"] = 2 * table["parameters"] - 2 * table["loglik"]

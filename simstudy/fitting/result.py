@@ -1,13 +1,17 @@
 """What `fit` returns."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from simstudy.errors import InputError
 from simstudy.fitting import display
 from simstudy.fitting.curves import Curves
+from simstudy.fitting.estimators import Choice, Marginal
 from simstudy.fitting.observed_test import ObservedTest
 from simstudy.fitting.studies import study_of
 from simstudy.settings import json_ready
@@ -15,6 +19,8 @@ from simstudy.study.spec import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from numpy.typing import NDArray
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,12 +31,14 @@ class Fit:
     ----------
     distribution : str
         The name of the one that the rest describes.
+    estimator : str
+        The method of estimation.
     estimate, se : pandas.Series
-        By parameter. The standard errors come from the observed information.
+        By parameter. The standard errors come from the observed information, or from the posterior.
     covariance : pandas.DataFrame
-        The inverse of the observed information.
+        The inverse of the observed information, or the posterior's. Least squares has none.
     loglik, aic : float
-        On the scale of time, with no combinatorial constant.
+        At the estimate, on the scale of time, with no combinatorial constant.
     predictions : pandas.DataFrame
         The ``estimate`` and ``se`` of life at the use stress, in rows such as "B10", "mean" and
         "R(100)".
@@ -77,11 +85,18 @@ class Fit:
     ranking: pd.DataFrame
     notes: tuple[str, ...]
     _observed: ObservedTest
+    _chosen: Choice
+    _marginals: Mapping[str, Marginal]  # of a posterior; empty if there is none
+
+    @property
+    def estimator(self) -> str:
+        """Such as "mle", "mps" or "bayes"; "own" for a function of yours."""
+        return self._chosen.name
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion."""
-        return 2 * len(self.estimate) - 2 * self.loglik
+        """Akaike's information criterion; NaN unless the estimator is the MLE."""
+        return 2 * len(self.estimate) - 2 * self.loglik if self._chosen.is_mle else math.nan
 
     @property
     def plan(self) -> str | None:
@@ -137,7 +152,7 @@ class Fit:
         Returns
         -------
         Study
-            Its estimands are the fit's predictions.
+            Its estimands are the fit's predictions, and its estimator is the fit's.
 
         Raises
         ------
@@ -165,7 +180,8 @@ class Fit:
         ('constant-stress', (2000.0, 1000.0))
         """
         truth = {"distribution": self.distribution, **self.estimate.to_dict()}
-        return study_of(self._observed, truth, profile, grid or {}, {"level": self.level} | changes)
+        usual = {"level": self.level} | self._chosen.for_a_study()
+        return study_of(self._observed, truth, profile, grid or {}, usual | changes)
 
     def plot_probability(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the share that has failed, observed and fitted, on the distribution's own paper.
@@ -246,11 +262,50 @@ class Fit:
 
         return life_stress_plot(self._curves(), quantiles, ax)
 
+    def plot_posterior(self, figure: "Figure | None" = None) -> "NDArray[Any]":
+        """Plot the marginal posterior of each parameter and prediction, with its credible interval.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            An empty figure to draw on; by default a new one.
+
+        Returns
+        -------
+        numpy.ndarray
+            The axes, one for each panel.
+
+        Raises
+        ------
+        InputError
+            If the fit has no draws from a posterior.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> bulbs = {"time": [812, 1490, 1875, 2000], "event": [1, 1, 1, 0], "count": [1, 1, 1, 5]}
+        >>> prior = {
+        ...     "alpha": {"family": "normal", "mean": 8, "sd": 2},
+        ...     "sigma": {"family": "uniform", "lower": 0.2, "upper": 1.5},
+        ... }
+        >>> bayes = {"method": "bayes", "prior": prior}
+        >>> fit = simstudy.fit(bulbs, distribution="weibull", estimator=bayes)
+        >>> fit.plot_posterior()[0].figure.savefig("posterior.png")
+        """
+        from simstudy.fitting.posterior_plot import posterior_plot
+
+        if not self._marginals:
+            raise InputError(
+                'This fit has no posterior. That needs method = "bayes", with no approximation.'
+            )
+        estimates = self.estimate.to_dict() | self.predictions["estimate"].to_dict()
+        return np.asarray(posterior_plot(self._marginals, estimates, self.level, figure))
+
     def __repr__(self) -> str:
-        return display.as_text(self._contents())
+        return display.as_text(self._contents(), self._chosen.description)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._contents())
+        return display.as_html(self._contents(), self._chosen.description)
 
     def _contents(self) -> dict[str, Any]:
         observed, data = self._observed, self._observed.data
@@ -260,6 +315,7 @@ class Fit:
         return {
             "model": observed.kind,
             "distribution": str(self.distribution),
+            "estimator": self.estimator,
             "relationship": observed.stress.relationship,
             "acceleration": observed.stress.acceleration,
             "use_stress": observed.stress.use_stress,
@@ -280,4 +336,8 @@ class Fit:
 
     def _curves(self) -> Curves:
         estimate, covariance = self.estimate.to_numpy(), self.covariance.to_numpy()
+        if not np.isfinite(estimate).all():
+            raise InputError("Some parameter has no finite estimate, so there is no curve to plot.")
+        if self._marginals:  # Wald's bands would not be the posterior's
+            covariance = covariance * np.nan
         return Curves(self._observed, self.distribution, estimate, covariance, self.level)

@@ -1,6 +1,7 @@
 """What the estimators and intervals need from a model."""
 
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from typing import NamedTuple, Protocol, Self, TypeVar
 
 from simstudy.arrays import Array
@@ -30,6 +31,32 @@ class QuickResamples(NamedTuple):
 
     estimate: Array  # (parent, parameter, resample); NaN where it has none
     is_unfinished: Array  # (parent, resample): whether a slower search may yet find one
+
+
+class Distance(Enum):
+    """What a fit may minimise, in place of minus the log-likelihood."""
+
+    SPACINGS = auto()  # minus the logarithm of their product
+    SQUARES = auto()
+    WEIGHTED_SQUARES = auto()
+
+
+class Likelihoods(Protocol):
+    """Those of some samples, at any parameters. These come as (row, parameter, point)."""
+
+    def at(self, rows: Array, parameters: Array) -> Array:
+        """The log-likelihood of each row's sample, as (row, point)."""
+
+    def linked_function(self, place: int, parameters: Array) -> Array:
+        """One of the model's `linked_functions`, as (row, point)."""
+
+    @property
+    def rough_estimates(self) -> Array:
+        """For each sample, a point that needs no fit, and one beside it for each parameter."""
+
+    @property
+    def reach(self) -> float:
+        """How far the logarithm of a parameter may move before rounding spoils the formulas."""
 
 
 class Estimands(Protocol):
@@ -80,7 +107,15 @@ class Experiment(Estimands, Protocol[Samples]):
     def finish_resamples(self, samples: Samples, parents: Array) -> Array:
         """The estimates of resamples that the shortcut left, each with a row of its parent's."""
 
+    def minimising(self, distance: Distance) -> "Experiment[Samples]":
+        """The same experiment, with fits that minimise that distance."""
+
+    def likelihoods(self, samples: Samples, size: int) -> Likelihoods: ...
+
     def expected_information(self, parameters: Array) -> Array: ...
+
+    def exact_bounds(self, samples: Samples, estimate: Array, level: float) -> tuple[Array, Array]:
+        """From a pivot. They are NaN for an estimand that has none."""
 
     def deviance(self, samples: Samples, estimate: Array, linked: Array) -> Array:
         """Of each estimand's profile likelihood, at its column of `linked`, on its link's scale."""

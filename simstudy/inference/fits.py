@@ -26,6 +26,12 @@ class Fits(NamedTuple):
     # Whether Newton's method found the maximum, and the likelihood showed no sign of another.
     is_regular: Array
 
+    def replace(self, rows: Array, found: "Fits", taken: Array) -> None:
+        """In place. `found` and the flags `taken` have an entry for each of those rows."""
+        for field, values in zip(self, found, strict=True):
+            if len(field):
+                field[rows[taken]] = values[taken]
+
 
 class FitLanes(NamedTuple):
     """What a kernel writes: the first fields of `Fits`, as blocks of lanes."""

@@ -1,9 +1,9 @@
-"""Samples with their maximum likelihood fits, and the by-products that methods share."""
+"""Samples with their fits, usually the MLE's, and the by-products that methods share."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from simstudy.inference.jackknife import Jackknife, leave_one_out
 from simstudy.inference.resamples import Bootstrap, Statistic
 from simstudy.variables import Status
 
+_Work = TypeVar("_Work")
+
 
 @dataclass(frozen=True)
 class FittedSamples:
@@ -25,6 +27,15 @@ class FittedSamples:
     seeds: Array  # a row for each sample
     resamples: int
     statistics: Collection[Statistic]  # to keep of each resample
+    table_of: Callable[[int], object] | None = None  # one sample, as its user sees it
+    _shared: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def shared(self, key: object, compute: Callable[[], _Work]) -> _Work:
+        """Work that several estimators may need of these samples. It is done once for each key."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        work: _Work = self._shared[key]
+        return work
 
     @cached_property
     def fits(self) -> Fits:

@@ -1,6 +1,6 @@
 """From samples to results: apply an estimator, and build its intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,6 @@ from simstudy.inference.estimators.estimator import Estimation, Estimator
 from simstudy.inference.estimators.maximum_likelihood import MaximumLikelihood
 from simstudy.inference.experiment import Experiment, Samples
 from simstudy.inference.fitted import FittedSamples
-from simstudy.inference.intervals import METHODS
 from simstudy.inference.intervals.method import IntervalMethod
 from simstudy.inference.resamples import LEFT_OUT, Statistic
 
@@ -32,7 +31,7 @@ class Inference:
     @cached_property
     def methods(self) -> list[IntervalMethod[Any]]:
         """Those of the intervals that the estimator can give. The others' bounds are NaN."""
-        return [METHODS[name] for name in self.intervals if self.estimator.offers(METHODS[name])]
+        return [method for name in self.intervals if (method := self.estimator.interval(name))]
 
     @cached_property
     def statistics(self) -> set[Statistic]:
@@ -44,11 +43,15 @@ class Inference:
     @property
     def diagnostics(self) -> set[str]:
         """The names of the variables that its results have beyond estimates and bounds."""
+        return self._counts | self.estimator.diagnostics
+
+    @property
+    def _counts(self) -> set[str]:
         return {LEFT_OUT[statistic] for statistic in self.statistics}
 
     def cost_in_fits(self, units: int) -> int:
         """Roughly how many fits one sample costs, counting one for drawing it."""
-        fits = 2 + units * self.estimator.fits_per_unit
+        fits = 2 + self.estimator.further_fits + units * self.estimator.fits_per_unit
         if self.statistics:
             fits += self.resamples
         if Statistic.DEVIANCE in self.statistics:
@@ -58,14 +61,19 @@ class Inference:
         return fits
 
     def batch_size(self, experiment: Experiment[Samples]) -> int:
+        size = min(experiment.batch_size, self.estimator.most_at_once or experiment.batch_size)
         if not self.statistics:
-            return experiment.batch_size
-        return min(experiment.batch_size, max(1, _RESAMPLES_AT_ONCE // self.resamples))
+            return size
+        return min(size, max(1, _RESAMPLES_AT_ONCE // self.resamples))
 
     def fitted(
-        self, experiment: Experiment[Samples], samples: Samples, seeds: Array
+        self,
+        experiment: Experiment[Samples],
+        samples: Samples,
+        seeds: Array,
+        table_of: Callable[[int], object] | None = None,
     ) -> FittedSamples:
-        return FittedSamples(experiment, samples, seeds, self.resamples, self.statistics)
+        return FittedSamples(experiment, samples, seeds, self.resamples, self.statistics, table_of)
 
     def results(self, fitted: FittedSamples) -> dict[str, Array]:
         """A row for each sample, which depends on no other. Bounds are by level, then method."""
@@ -74,10 +82,12 @@ class Inference:
             "estimate": estimation.estimate,
             "se": estimation.se,
             "status": estimation.status,
+            **estimation.diagnostics,
         }
         if self.intervals:
             results["lower"], results["upper"] = self._bounds(estimation)
-        return results | self._resamples_left_out(fitted)
+        resampled = estimation.basis if isinstance(estimation.basis, FittedSamples) else fitted
+        return results | self._resamples_left_out(resampled)
 
     def _bounds(self, estimation: Estimation) -> Array:
         (samples, estimands), basis = estimation.estimate.shape, estimation.basis
@@ -92,7 +102,7 @@ class Inference:
         return bounds
 
     def _resamples_left_out(self, fitted: FittedSamples) -> dict[str, Array]:
-        counts = {name: np.zeros(len(fitted.seeds), np.int32) for name in sorted(self.diagnostics)}
+        counts = {name: np.zeros(len(fitted.seeds), np.int32) for name in sorted(self._counts)}
         for statistic in self.statistics:
             if len(rows := fitted.usable):
                 count = counts[LEFT_OUT[statistic]]

@@ -1,5 +1,6 @@
 """Read a cell's settings into a scenario, and write a changed design back."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 
@@ -8,13 +9,14 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.errors import InputError
 from simstudy.inference.estimators import ESTIMATORS
-from simstudy.inference.estimators.estimator import Estimator
+from simstudy.inference.estimators.maximum_likelihood import MaximumLikelihood
 from simstudy.inference.parameters import Constraint, Parameter
 from simstudy.inference.solvers.newton import Solver
 from simstudy.lifetest.designs import DESIGNS
 from simstudy.lifetest.designs.constant import TwoSamples
 from simstudy.lifetest.designs.design import Design
 from simstudy.lifetest.estimand_requests import EstimandRequest
+from simstudy.lifetest.estimator_tables import Context, estimator_of
 from simstudy.lifetest.life_test import LifeTest
 from simstudy.lifetest.model_settings import joined_model, parts_of, simple_model
 from simstudy.lifetest.models.composed import ComposedModel, as_composed
@@ -32,6 +34,7 @@ def scenario_for(
     cell: Cell,
     estimands: Mapping[str, Cell] | None = None,
     vocabulary: Vocabulary = _BUILT_IN,
+    levels: tuple[float, ...] = (0.95,),
 ) -> Scenario:
     """`kind` is the spec's model. Raises InputError if the settings do not make a test."""
     values, cell = cell, vocabulary.settings_in(cell)
@@ -71,7 +74,16 @@ def scenario_for(
     parameters = _true_values(model, values, distributions)
     if isinstance(fitted_model, ComposedModel):
         _check_known(fitted_model, values)
-    return Scenario(design, distributions, requests, test, parameters, fitted, estimator_for(cell))
+    name = read_setting(cell, SETTINGS, "estimator")
+    table = vocabulary.estimators.tables.get(name)
+    estimator = MaximumLikelihood() if table else ESTIMATORS[name].from_cell(cell)
+    scenario = Scenario(design, distributions, requests, test, parameters, fitted, estimator)
+    if table is None:
+        return scenario
+    context = Context(fitted, levels, values, model.names, lambda: scenario.truth)
+    return dataclasses.replace(
+        scenario, estimator=estimator_of(f"estimators.{name}", table, context)
+    )
 
 
 def design_for(kind: str, cell: Cell) -> Design:
@@ -82,10 +94,6 @@ def design_for(kind: str, cell: Cell) -> Design:
 def _design(kind: str, settings: tuple[tuple[str, object], ...]) -> Design:
     """The cells of a large sweep share a few designs."""
     return DESIGNS[kind].from_cell(dict(settings))
-
-
-def estimator_for(cell: Cell) -> Estimator:
-    return ESTIMATORS[read_setting(cell, SETTINGS, "estimator")].from_cell(cell)
 
 
 def solver_for(cell: Cell) -> Solver:

@@ -2,22 +2,23 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.compiled import WIDTH
-from simstudy.inference.experiment import OfParameters, QuickResamples
+from simstudy.inference.experiment import Distance, OfParameters, QuickResamples
 from simstudy.inference.fits import Fits
 from simstudy.inference.links import Link
 from simstudy.inference.parameters import Parameter
 from simstudy.inference.solvers.newton import Newton, Solver
 from simstudy.inference.solvers.objective import Region
-from simstudy.lifetest import information, maximum, profiling
+from simstudy.lifetest import distance_fits, information, maximum, pivots, profiling
 from simstudy.lifetest.estimands import Estimand
 from simstudy.lifetest.global_search import peaks
 from simstudy.lifetest.kernels import generation, resampling
+from simstudy.lifetest.kernels.pointwise import PointwiseLikelihoods
 from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.scaling import Stress
@@ -37,6 +38,7 @@ class LifeTest:
     estimands: Mapping[str, Estimand] = field(default_factory=dict)  # beyond the parameters
     solver: Solver = field(default_factory=Newton)
     needs_two_stresses: bool = True  # with failures; if not, any finite maximum is an estimate
+    distance: Distance | None = None  # which its fits minimise; by default they are the MLE's
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -90,8 +92,23 @@ class LifeTest:
     def fit(
         self, samples: Samples, size: int, start: Array | None = None, *, covariance: bool = True
     ) -> Fits:
+        if self.distance:
+            return self._closest(self.distance, samples, size, covariance)
         fits = self._local_maxima(samples, size, start, covariance)
         maximum.make_highest(self.model, samples, fits, is_resample=start is not None)
+        return fits
+
+    def minimising(self, distance: Distance) -> "LifeTest":
+        return replace(self, distance=distance)
+
+    def _closest(self, distance: Distance, samples: Samples, size: int, covariance: bool) -> Fits:
+        """The climbs start from the MLE and from the model's own start."""
+        mle = replace(self, distance=None).fit(samples, size, covariance=False)
+        starts = [mle.estimate, mle.estimate * np.nan]
+        fits = distance_fits.fit(self.model, distance, samples, size, starts, covariance)
+        fits.status[(fits.status == Status.NOT_CONVERGED) & (mle.status == Status.NO_MAXIMUM)] = (
+            Status.NO_MAXIMUM
+        )
         return fits
 
     def refit(self, samples: Samples, start: Array, *, covariance: bool = True) -> Fits:
@@ -106,6 +123,8 @@ class LifeTest:
         self, samples: Samples, start: Array, covariance: bool, valley: peaks.Valley | None
     ) -> Fits:
         """With a `valley`, this also looks for a higher peak beyond a fall of that depth."""
+        if self.distance:
+            return distance_fits.refit(self.model, self.distance, samples, start, covariance)
         fits = self._local_maxima(samples, len(start), start, covariance)
         is_doubtful = fits.status == Status.NOT_CONVERGED
         if valley:
@@ -136,6 +155,7 @@ class LifeTest:
     def _has_shortcut(self) -> bool:
         return (
             isinstance(self.solver, Newton)
+            and self.distance is None
             and self.needs_two_stresses
             and self.model.compiled
             and self.model.region == Region()
@@ -148,6 +168,23 @@ class LifeTest:
         for i in self.model.nonnegative_indices:
             flags[:, i] = parameters[:, i] == 0
         return flags
+
+    def likelihoods(self, samples: Samples, size: int) -> PointwiseLikelihoods:
+        estimands = tuple(self.estimands.values())
+        return PointwiseLikelihoods(self.model, estimands, samples, size, self._centre)
+
+    @np.errstate(all="ignore")
+    def exact_bounds(self, samples: Samples, estimate: Array, level: float) -> tuple[Array, Array]:
+        if len(self.parameters) == 1:
+            linked = pivots.by_total_hazard(
+                self.likelihoods(samples, len(estimate)), estimate, level
+            )
+        else:
+            simulated = pivots.simulated_estimates(self, self.model, self.schedule)
+            estimands = list(self.estimands.values())
+            linked = pivots.by_simulation(self.model, estimands, simulated, estimate, level)
+        bounds = np.stack([link.invert(linked[:, i]) for i, link in enumerate(self.links)], axis=1)
+        return bounds[..., 0], bounds[..., 1]
 
     def expected_information(self, parameters: Array) -> Array:
         return information.expected_information(

@@ -44,7 +44,7 @@ def search_globally(
 ) -> None:
     """Fit the `doubtful` samples again, in place. With a `start`, only near its slopes."""
     for rows, found, _ in _searched(model, samples, doubtful, start):
-        _replace(fits, rows, found, np.ones(len(rows), bool))
+        fits.replace(rows, found, np.ones(len(rows), bool))
 
 
 def _searched(
@@ -60,12 +60,6 @@ def _searched(
         yield rows, *global_fits.fit(model, samples, rows, slopes)
 
 
-def _replace(fits: Fits, rows: Array, found: Fits, taken: Array) -> None:
-    for field, values in zip(fits, found, strict=True):
-        if len(field):
-            field[rows[taken]] = values[taken]
-
-
 @np.errstate(all="ignore")
 def _look_at_other_shapes(model: LifeModel, samples: Samples, fits: Fits) -> None:
     """Climb from other shapes too. A fit gives way to a higher peak, or to a higher limit."""
@@ -74,7 +68,7 @@ def _look_at_other_shapes(model: LifeModel, samples: Samples, fits: Fits) -> Non
         is_higher = height > fits.loglik[rows] + _SAME_HEIGHT
         if peaks.may_have_spikes(model):
             is_higher &= found.status != Status.NOT_CONVERGED
-        _replace(fits, rows, found, is_higher)
+        fits.replace(rows, found, is_higher)
 
 
 def make_highest(model: LifeModel, samples: Samples, fits: Fits, *, is_resample: bool) -> None:

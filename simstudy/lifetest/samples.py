@@ -28,6 +28,17 @@ class Records(NamedTuple):
     cause: Array | None = None
 
 
+class Listing(NamedTuple):
+    """Many samples, with an entry for each row of identical units in any of them."""
+
+    sample: Array
+    row: Array
+    step: Array
+    clock: Array  # the time since their group's test began
+    failed: Array
+    units: Array
+
+
 class Samples(NamedTuple):
     """Blocks of samples, one in each lane, that share a list of steps.
 
@@ -130,6 +141,15 @@ class Samples(NamedTuple):
         row, lane = np.nonzero(self.units[: ends[-1]])
         block = np.searchsorted(ends, row, side="right")
         return block * self.width + lane, row, self.units[row, lane]
+
+    def listing(self, size: int) -> Listing:
+        """Of the first `size` samples."""
+        every = self.identical_units()
+        sample, row, units = (each[every[0] < size] for each in every)
+        step, kind = self._step_and_kind(row)
+        starts = self.steps.starts_given(self.durations_of(size))
+        clock = starts[sample, step] + self.time[row, sample % self.width]
+        return Listing(sample, row, step, clock, _are_failures(self.kinds)[kind], units)
 
     def failures(self) -> tuple[Array, Array, Array]:
         """The sample, the step and the time into it, for every row of failures."""

@@ -13,6 +13,7 @@ from simstudy.inference.solvers.newton import Newton
 from simstudy.lifetest import censoring, designs, model_settings, stresses
 from simstudy.lifetest.distributions import DISTRIBUTIONS
 from simstudy.lifetest.distributions.own import Distribution
+from simstudy.lifetest.estimator_tables import EstimatorTables
 from simstudy.lifetest.families import Families
 from simstudy.lifetest.relationships import RELATIONSHIPS
 from simstudy.settings import Setting, choice, plain
@@ -64,16 +65,21 @@ SETTINGS = model_settings.settings_for(Families()) | _OF_FIT | OF_DESIGN | PARAM
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """The names that one spec brings: its distributions, and the parameters that they lead to."""
+    """The names that one spec brings: its distributions, their parameters, and its estimators."""
 
     families: Families = field(default_factory=Families)
     parameters: tuple[str, ...] = ()
+    estimators: EstimatorTables = field(default_factory=EstimatorTables)
 
     @classmethod
     def of_spec(
-        cls, written: Mapping[str, Sequence[Any]], tables: object, has_two_samples: bool
+        cls,
+        written: Mapping[str, Sequence[Any]],
+        tables: object,
+        estimators: object,
+        has_two_samples: bool,
     ) -> Self:
-        """`written` has the values of each setting, and `tables` is [distributions]."""
+        """`written` has the values of each setting, and the next two are tables of the spec."""
         values = model_settings.distributions_in(written)
         families = Families.of_spec({} if tables is None else tables, values)
         names = [name for value in values for name in _parameters_of(value, families)]
@@ -85,13 +91,15 @@ class Vocabulary:
             labels += model_settings.labels_of(plain(causes))
         every = [*(name for name in names if name not in PARAMETERS), *PARAMETERS]
         names += [f"{name}_{label}" for label in labels for name in every]
-        return cls(families, tuple(dict.fromkeys(names)))
+        defined = EstimatorTables.of_spec({} if estimators is None else estimators)
+        return cls(families, tuple(dict.fromkeys(names)), defined)
 
     @cached_property
     def settings(self) -> dict[str, Setting]:
         """Each cell checks the signs of the parameters that the spec brings."""
         own = dict.fromkeys(self.parameters, Constraint.REAL.setting)
-        return SETTINGS | model_settings.settings_for(self.families) | own
+        known = SETTINGS | model_settings.settings_for(self.families) | own
+        return known | self.estimators.settings(known)
 
     @cached_property
     def hidden(self) -> frozenset[str]:
@@ -100,7 +108,11 @@ class Vocabulary:
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, which every task would otherwise carry."""
-        return {"families": self.families, "parameters": self.parameters}
+        return {
+            "families": self.families,
+            "parameters": self.parameters,
+            "estimators": self.estimators,
+        }
 
     def settings_in(self, cell: Cell) -> Cell:
         """The cell without the parameters that would pass for settings."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simstudy.measures import of_cells, of_estimates, of_intervals
+from simstudy.measures import of_cells, of_differences, of_estimates, of_intervals, of_posteriors
 from simstudy.measures.measure import Measure
 
 # A summary lists them in this order.
@@ -10,6 +10,9 @@ _REGISTERED: list[Measure[Any]] = [
     of_cells.ESTIMABLE,
     of_cells.ESTIMABLE_COUNT,
     of_cells.NOT_CONVERGED,
+    of_posteriors.IMPROPER,
+    of_posteriors.MEAN_EFFECTIVE_DRAWS,
+    of_posteriors.SHARE_SHORT_OF_DRAWS,
     of_cells.ESTIMABLE_RESAMPLES,
     of_cells.RESAMPLES_WITH_SE,
     of_cells.RESAMPLES_WITH_PROFILE,
@@ -30,6 +33,9 @@ _REGISTERED: list[Measure[Any]] = [
     of_estimates.COVARIANCE,
     of_estimates.ASYMPTOTIC_COVARIANCE,
     of_estimates.WRONG_SIGN,
+    of_posteriors.SHARE_WITHOUT_EXPECTATION,
+    of_differences.BIAS_DIFFERENCE,
+    of_differences.MSE_DIFFERENCE,
     of_intervals.COVERAGE,
     of_intervals.WIDTH,
     of_intervals.LOWER,

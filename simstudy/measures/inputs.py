@@ -44,6 +44,8 @@ class Estimates:
     asymptotic_variance: Floats | None = None
     # If stress acts in the model: a parameter's value when it has no effect, or NaN for any other.
     no_effect: Floats | None = None
+    # If estimators are compared: the reference estimator's values, from the same samples.
+    reference: Floats | None = None
 
     @cached_property
     def finite(self) -> Floats:
@@ -87,6 +89,7 @@ class Intervals:
     lower: Floats
     upper: Floats
     truth: Floats
+    are_given: Flags | bool = True  # whether the estimator has the method
 
     @cached_property
     def exist(self) -> Flags:

@@ -4,13 +4,17 @@ import numpy as np
 
 from simstudy.measures.inputs import Intervals
 from simstudy.measures.measure import AsTarget, Measure
-from simstudy.measures.monte_carlo import Floats, Measured, finite, mean, share
+from simstudy.measures.monte_carlo import Flags, Floats, Measured, finite, mean, share
 from simstudy.measures.stopping_errors import widened_for_skewness, with_added_trials
 
 
 def _coverage(intervals: Intervals) -> Measured:
     truth = intervals.truth[..., None]
     return share((intervals.lower <= truth) & (truth <= intervals.upper), intervals.exist)
+
+
+def _are_given(intervals: Intervals) -> Flags:
+    return np.asarray(intervals.are_given)
 
 
 def _mean_bound(intervals: Intervals, bounds: Floats) -> Measured:
@@ -23,7 +27,7 @@ COVERAGE = Measure(
     of=Intervals,
     compute=_coverage,
     # An interval can cover an infinite value.
-    applies=lambda intervals: ~np.isnan(intervals.truth),
+    applies=lambda intervals: ~np.isnan(intervals.truth) & intervals.are_given,
     target=AsTarget(),
     cautious=lambda _, found: with_added_trials(found),
     is_share=True,
@@ -35,6 +39,7 @@ WIDTH = Measure(
     heading="Mean width",
     of=Intervals,
     compute=lambda intervals: mean(intervals.finite_widths),
+    applies=_are_given,
     target=AsTarget(relative_to="value", relative_variance=0.1),
     cautious=lambda intervals, found: widened_for_skewness(found, intervals.finite_widths),
 )
@@ -43,10 +48,12 @@ LOWER = Measure(
     heading="Mean lower",
     of=Intervals,
     compute=lambda intervals: _mean_bound(intervals, intervals.lower),
+    applies=_are_given,
 )
 UPPER = Measure(
     name="upper",
     heading="Mean upper",
     of=Intervals,
     compute=lambda intervals: _mean_bound(intervals, intervals.upper),
+    applies=_are_given,
 )

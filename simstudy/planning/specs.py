@@ -2,10 +2,13 @@
 
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from simstudy.errors import InputError
+from simstudy.inference.estimators.bias_corrected import BiasCorrected
+from simstudy.inference.estimators.maximum_likelihood import MaximumLikelihood
 from simstudy.lifetest.censoring import censoring_from
 from simstudy.lifetest.designs import DESIGNS
 from simstudy.lifetest.designs.sampling import Sampling
@@ -13,12 +16,15 @@ from simstudy.lifetest.designs.stepped import SteppedDesign
 from simstudy.lifetest.model import LifeTestModel
 from simstudy.lifetest.scenario import Scenario
 from simstudy.settings import Table
+from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.importing import looking_in
 from simstudy.study.parsed import Spec
 from simstudy.study.parsing import parse_grid, written_values
 from simstudy.study.spec import TOP_LEVEL, Study
 from simstudy.textfiles import read_toml
+
+_MLE = MaximumLikelihood.name
 
 
 class Draft(NamedTuple):
@@ -43,7 +49,7 @@ def drafts_of(source: Study | str | os.PathLike[str]) -> list[Draft]:
             raise
     else:
         return _drafts(study)
-    return [_with_any_change_times(Path(source), grid, cell) for cell in grid]
+    return [_with_any_change_times(Path(source), grid, cell) for cell in _without_estimators(grid)]
 
 
 def _drafts(study: Study) -> list[Draft]:
@@ -55,8 +61,19 @@ def _drafts(study: Study) -> list[Draft]:
         )
     return [
         Draft(spec, cell, spec.model.scenario(cell, spec.options), _label(spec.grid, cell))
-        for cell in spec.grid
+        for cell in _without_estimators(spec.grid)
     ]
+
+
+def _without_estimators(grid: Grid) -> Iterator[Cell]:
+    """A plan is made for the MLE, so one cell stands for all that differ only in estimator."""
+    if set(grid.values(ESTIMATOR, _MLE)) <= {_MLE, BiasCorrected.name}:
+        return iter(grid)
+    cells = ({name: value for name, value in cell.items() if name != ESTIMATOR} for cell in grid)
+    return (
+        {**dict(items), ESTIMATOR: _MLE}
+        for items in dict.fromkeys(tuple(cell.items()) for cell in cells)
+    )
 
 
 def _label(grid: Grid, cell: Cell) -> Cell:
@@ -73,7 +90,9 @@ def _grid_lacking_change_times(path: Path) -> Grid | None:
             return None
         with looking_in(path.parent):
             model = LifeTestModel(kind).with_user_settings(
-                written_values(*tables, with_tables=True), spec.get("distributions")
+                written_values(*tables, with_tables=True),
+                spec.get("distributions"),
+                spec.get("estimators"),
             )
             grid = parse_grid(*tables, model.settings, [])
         if {"change_times", "change_failures"}.isdisjoint(grid.settings) and any(

@@ -39,6 +39,10 @@ def _rows(study: ParsedStudy) -> list[tuple[str, str]]:
     options, precision = study.options, study.precision
     rows = [(key, _code(value)) for key, value in study.functions.items()]
     named = {"distributions": study.distributions, "estimands": options.estimands}
+    named["estimators"] = {
+        name: _code(table["function"]) if "function" in table else table
+        for name, table in study.estimators.items()
+    }
     for place, table in (study.grid.to_spec() | named).items():
         rows += [
             ("" if i else place, f"{name} = {show(value, _WIDEST)}")

@@ -1,7 +1,7 @@
 """Check the keys of a spec that give the user's own functions and true values."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simstudy.errors import InputError
@@ -10,7 +10,7 @@ from simstudy.study.importing import is_reference
 from simstudy.study.objects import UserObject, name_of
 
 FUNCTION_KEYS = ("generate", "analyse", "truth")
-ESTIMATOR = "estimator"  # the setting that picks one of several `analyse` functions
+ESTIMATOR = "estimator"  # the setting that picks one of several estimators or `analyse` functions
 _TRUE = Setting(
     number() | several(number(), least=1, most=1000),
     'a finite number, a list or table of them, or a function of the settings ("module:object")',
@@ -24,30 +24,29 @@ def parse_functions(generate: Any, analyse: Any, truth: Any) -> dict[str, Any]:
                 f"{key} is missing. An own study needs generate(rng, ...) and analyse(data);"
                 " in a spec they stand at the top, above every [table]."
             )
-    parsed = {"generate": _function("generate", generate), "analyse": _analyses(analyse)}
+    parsed = {"generate": users_function("generate", generate), "analyse": _analyses(analyse)}
     if hasattr(truth, "items"):
         table = _named("truth", dict(truth.items()))
         return parsed | {"truth": {k: _truth(f"truth.{k}", v) for k, v in table.items()}}
     return parsed if _is_unknown(truth) else parsed | {"truth": _truth("truth", truth)}
 
 
-def with_estimators(grid: Any, written: Mapping[str, Any], functions: Mapping[str, Any]) -> Any:
+def with_estimators(grid: Any, written: Mapping[str, Any], names: Sequence[str]) -> Any:
     """Several estimators are all compared, unless the spec says which."""
-    analyse = functions.get("analyse")
-    if isinstance(analyse, dict) and isinstance(grid, Mapping) and ESTIMATOR not in written:
-        return {**grid, ESTIMATOR: grid.get(ESTIMATOR, list(analyse))}
+    if names and isinstance(grid, Mapping) and ESTIMATOR not in written:
+        return {**grid, ESTIMATOR: grid.get(ESTIMATOR, list(names))}
     return grid
 
 
 def _analyses(analyse: Any) -> Any:
     if isinstance(analyse, list | tuple):
-        functions = [_function("analyse", each) for each in analyse]
+        functions = [users_function("analyse", each) for each in analyse]
         analyse = {name_of(each.target): each for each in functions}
         if len(analyse) < len(functions) or {None, "<lambda>"} & set(analyse):
             raise InputError('Name each function in analyse, as in {"mean": f, "median": g}.')
     if not isinstance(analyse, Mapping):
-        return _function("analyse", analyse)
-    return {k: _function(f"analyse.{k}", v) for k, v in _named("analyse", analyse).items()}
+        return users_function("analyse", analyse)
+    return {k: users_function(f"analyse.{k}", v) for k, v in _named("analyse", analyse).items()}
 
 
 def _named(key: str, table: Mapping[Any, Any]) -> Mapping[str, Any]:
@@ -56,7 +55,7 @@ def _named(key: str, table: Mapping[Any, Any]) -> Mapping[str, Any]:
     return table
 
 
-def _function(key: str, value: object) -> UserObject:
+def users_function(key: str, value: object) -> UserObject:
     def label(target: Any) -> str:
         if not callable(target):
             raise InputError(

@@ -80,14 +80,30 @@ class Model(Protocol):
     def distributions(self) -> Mapping[str, Any]:
         """The checked tables of the distributions that the study defines as text."""
 
+    @property
+    def estimators(self) -> Mapping[str, Any]:
+        """The same, of the estimators that it defines."""
+
+    @property
+    def usual_estimators(self) -> Sequence[str]:
+        """Those that are compared if the spec picks none; empty if there is just one."""
+
+    @property
+    def usual_intervals(self) -> Sequence[str]:
+        """Those of a spec that lists none, as far as they are known before `prepare`."""
+
     def with_user_settings(
-        self, written: Mapping[str, Sequence[Any]], distributions: Any
+        self, written: Mapping[str, Sequence[Any]], distributions: Any, estimators: Any
     ) -> "Model":
         """The model with any further `settings` that this spec brings.
 
-        `written` has the values of each name under [grid] and [fixed], and `distributions` is the
-        spec's table of that name, or None. Neither has been checked.
+        `written` has the values of each name under [grid] and [fixed], and the others are the
+        spec's tables of those names, or None. Nothing has been checked.
         """
+
+    @property
+    def neighbours(self) -> int:
+        """How many consecutive cells had better run in one task, because they share work."""
 
     def prepare(self, grid: Grid, options: Options) -> "Model":
         """The model as it serves this study, which answers all that follows.

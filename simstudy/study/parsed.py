@@ -24,6 +24,7 @@ class Spec:
     options: Options
     grid: Grid
     distributions: Mapping[str, Any]  # the tables of those that it defines
+    estimators: Mapping[str, Any]  # likewise
 
     @staticmethod
     def from_dict(spec: Mapping[str, Any]) -> "Spec":
@@ -46,6 +47,7 @@ class Spec:
             options=options,
             grid=Grid.from_spec(spec),
             distributions=spec.get("distributions", {}),
+            estimators=spec.get("estimators", {}),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -61,7 +63,16 @@ class Spec:
         spec |= self.options._asdict() | {"estimands": estimands}
         if self.distributions:
             spec["distributions"] = copy.deepcopy(self.distributions)
+        if self.estimators:
+            spec["estimators"] = _copied(self.estimators)
         return spec | self.grid.to_spec()
+
+
+def _copied(table: Any) -> Any:
+    """A user's function in it stays the same object."""
+    return (
+        {key: _copied(item) for key, item in table.items()} if isinstance(table, Mapping) else table
+    )
 
 
 @dataclass(frozen=True)

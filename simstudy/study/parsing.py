@@ -13,13 +13,22 @@ from simstudy.study.objects import UserObject
 from simstudy.variables import RESERVED
 
 MOST_CELLS = 1_000_000
+# These top-level keys came after the first release, so a group of settings may have their names.
+_LATER_KEYS = ("distributions", "estimators")
 
 
 def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys: list[str]) -> Grid:
     for place, table in (("grid", grid), ("fixed", fixed)):
         if not isinstance(table, Mapping):
             raise InputError(f"{place} = {show(table)}: write it as a [{place}] table of settings.")
-        if misplaced := [key for key in table if key in top_keys and key not in settings]:
+        misplaced = [
+            key
+            for key, value in table.items()
+            if key in top_keys
+            and key not in settings
+            and not (key in _LATER_KEYS and _is_list(value))
+        ]
+        if misplaced:
             raise InputError(
                 f"{misplaced[0]} is under [{place}]. Move it to the top, above every [table]."
             )

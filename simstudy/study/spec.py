@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Literal, Never, Self, get_args
+from typing import Any, Never, Self, get_args
 
 import tomli_w
 
@@ -60,6 +60,7 @@ _KEYS = [
     "precision",
     "intervals",
     "distributions",
+    "estimators",
     "estimands",
     "grid",
     "fixed",
@@ -90,8 +91,10 @@ class Study:
     intervals : sequence of str, optional
         For a life test, any of "wald" (the default), "wald-log", "wald-expected", "percentile",
         "percentile-shortest", "bootstrap-t", "bootstrap-t-log", "bootstrap-t-shortest", "bca",
-        "profile" and "profile-calibrated". An own study gets "wald" if `analyse` returns standard
-        errors, and "own" if it returns bounds.
+        "profile", "profile-calibrated" and "exact"; "credible" and "hpd" for Bayes estimators; and
+        "own" for the bounds that an estimator of yours returns. Each estimator gets those that it
+        can give. An own study gets "wald" if `analyse` returns standard errors, and "own" if it
+        returns bounds.
     resamples : int, default 1000
         The size of each replication's bootstrap, if an interval or the estimator needs one.
     level : float or sequence of float, default 0.95
@@ -105,6 +108,14 @@ class Study:
     distributions : mapping, optional
         Distributions of your own by name, each as a mapping of the arguments of `Distribution`,
         with its formula as text.
+    estimators : mapping, optional
+        Estimators of a life test, each under a name of your choice, which the setting
+        ``estimator`` can then take. An entry has ``method="bayes"``, a ``prior`` for each
+        parameter, such as ``{"sigma": {"family": "gamma", "shape": 2, "rate": 1}}``, and optionally
+        a ``loss`` ("squared", "linex" or "entropy", the last two with ``c``), the MLE's ``weight``
+        in a balanced loss, a ``computation`` ("lindley", "tierney-kadane" or "mcmc") and
+        ``effective_draws``. Or else it has a ``function`` of the sample, which returns what
+        `analyse` may. Unless ``estimator`` is set, they are all compared with the MLE.
     grid : mapping, optional
         Settings with a list of values each. The cells are all their combinations. Settings that
         vary together go in a list of dicts, under a name of your choice.
@@ -168,8 +179,9 @@ class Study:
         The times at which failures are counted, and whether each unit is seen only once; the ages
         at which cohorts come under observation, and their shares.
     ``estimator``, ``fit_distribution``, ``known``, ``solver``
-        "mle" or "bias-corrected"; another distribution to fit; the parameters to hold at their true
-        values; "newton" or "coordinate".
+        "mle", "bias-corrected", "mps" (spacings), "ls" or "wls" (least squares), or a name from
+        `estimators`; another distribution to fit; the parameters to hold at their true values;
+        "newton" or "coordinate".
 
     Examples
     --------
@@ -203,11 +215,12 @@ class Study:
         seed: int = 1,
         replications: int | None = None,
         precision: Mapping[str, Any] | None = None,
-        intervals: Sequence[IntervalName | Literal["own"]] | None = None,
+        intervals: Sequence[IntervalName] | None = None,
         resamples: int = 1000,
         level: float | Sequence[float] = 0.95,
         estimands: Mapping[str, Mapping[str, Any]] | None = None,
         distributions: Mapping[str, Mapping[str, Any]] | None = None,
+        estimators: Mapping[str, Mapping[str, Any] | Callable[..., object]] | None = None,
         grid: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,
         generate: _Code | None = None,
@@ -222,7 +235,9 @@ class Study:
         is_own = model_name == OWN
         written = written_values(grid, fixed, with_tables=not is_own)
         functions = parse_functions(**given) if is_own else {}
-        simulator = load_model(model_name, **functions).with_user_settings(written, distributions)
+        simulator = load_model(model_name, **functions).with_user_settings(
+            written, distributions, estimators
+        )
         for key in unknown:
             if key in simulator.settings:
                 raise InputError(f"{key} is a setting. Move it under [grid] or [fixed].")
@@ -232,15 +247,16 @@ class Study:
         if replications is None:
             replications = _USUAL_COUNT if precision is None else _USUAL_CAP
         count: int = _parse("replications", replications)
-        usual_intervals = () if is_own else ("wald",)
         options = Options(
-            _parse_intervals(usual_intervals if intervals is None else intervals, simulator),
+            _parse_intervals(
+                simulator.usual_intervals if intervals is None else intervals, simulator
+            ),
             _parse_level(level),
             _parse("resamples", resamples),
             parse_estimands({} if estimands is None else estimands, simulator.estimand_keys),
         )
         cells = parse_grid(
-            with_estimators({} if grid is None else grid, written, functions),
+            with_estimators({} if grid is None else grid, written, simulator.usual_estimators),
             {} if fixed is None else fixed,
             simulator.settings,
             _KEYS,
@@ -267,6 +283,7 @@ class Study:
             options,
             cells,
             simulator.distributions,
+            simulator.estimators,
             simulator,
         )
 
@@ -315,6 +332,11 @@ class Study:
     def distributions(self) -> Mapping[str, Mapping[str, Any]]:
         """The table of each distribution that the study defines by the text of a formula."""
         return _read_only(self._parsed.distributions)
+
+    @property
+    def estimators(self) -> Mapping[str, Mapping[str, Any]]:
+        """The table of each estimator that the study defines."""
+        return _read_only(self._parsed.estimators)
 
     @property
     def grid(self) -> Mapping[str, tuple[Any, ...]]:

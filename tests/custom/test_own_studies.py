@@ -10,8 +10,8 @@ from scipy import stats
 import simstudy
 from simstudy import InputError, Study
 from simstudy.custom import model
-from simstudy.custom.returned import IllShapedError, NotFiniteError, check, read_returned
 from simstudy.execution.launchers import clusters
+from simstudy.study.returned import IllShapedError, NotFiniteError, check, read_returned
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ import xarray as xr
 
 from simstudy.analysis.plots.selection import Names, Selection, Where, select
 from simstudy.analysis.summaries.lookup import NO_ENTRY, Lookup, spelled_as
-from simstudy.analysis.summaries.output import partial_notice
+from simstudy.analysis.summaries.output import partial_notice, reference_text
 from simstudy.analysis.summaries.quantities import (
     ESTIMABLE,
     OF_CELLS,
@@ -22,8 +22,9 @@ from simstudy.analysis.summaries.quantities import (
     Quantity,
 )
 from simstudy.analysis.summaries.summary import summarize
+from simstudy.arrays import Array
 from simstudy.errors import InputError
-from simstudy.measures import MEASURES
+from simstudy.measures import MEASURES, of_differences
 from simstudy.measures.monte_carlo import Floats
 from simstudy.measures.of_intervals import COVERAGE
 
@@ -79,6 +80,8 @@ def points_of(
     items = cells.iloc[cell].reset_index(drop=True)
     for name in fields:
         items[name] = [getattr(quantities[index], name) for index in quantity]
+    if statistic in OF_INTERVALS and "estimator" in cells:
+        items = _with_given_intervals(items, lookup, cell)
     if plot == "nested_loop" and not roles["loops"]:
         taken = {name for names in roles.values() for name in np.atleast_1d(names or [])}
         loops = [name for name in cells if name not in taken and name not in _COMPARED]
@@ -98,7 +101,9 @@ def points_of(
         target = selection.items["level"].to_numpy(float)
     elif statistic in MEASURES and MEASURES[statistic].ideal is not None:
         target[:] = MEASURES[statistic].ideal
-    notes = [partial_notice(lookup.summary) or ""]
+    notes = [partial_notice(lookup.summary) or "", lookup.about.get("truth_note", "")]
+    if statistic in of_differences.NAMES:
+        notes.append(reference_text(lookup))
     if missing := int(np.isnan(value).sum()):
         notes.append(f"No value for {missing:,} of {len(value):,} points.")
     if statistic not in OF_CELLS and (count > 0).any():
@@ -107,6 +112,14 @@ def points_of(
         notes.append("Open-ended intervals are left out.")
     notes = list(filter(None, notes))
     return Points(statistic, selection, value, mcse, count, target, shown, notes)
+
+
+def _with_given_intervals(items: pd.DataFrame, lookup: Lookup, cell: Array) -> pd.DataFrame:
+    """Without the pairs of an estimator and a method that it does not have."""
+    given = {method: lookup.estimators_giving(method) for method in lookup.about["methods"]}
+    estimators = lookup.settings["estimator"]
+    pairs = zip(cell, items["method"], strict=True)
+    return items[[not given[method] or estimators[i] in given[method] for i, method in pairs]]
 
 
 def is_at_nominal_level(statistic: str) -> bool:

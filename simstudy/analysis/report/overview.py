@@ -57,6 +57,7 @@ class Overview:
         has_truth = any(quantity.statistic == "bias" for quantity in self.lookup.quantities)
         for statistic in ("bias", "rmse") if has_truth else ("mean", "variance"):
             yield from self.of(statistic)
+        yield from self.of("mse_difference")
         for level, statistic in product(self.shown["level"], ("coverage", "width")):
             yield from self.of(statistic, level)
 
@@ -89,7 +90,10 @@ class Overview:
         where["parameter"] = self.shown["parameter"]
         options = {"labels": self.labels, "where": where}
         yield picture(f"The estimates{place}.", sampling_distribution, self.results, **options)
-        if methods := self.shown["method"]:
+        methods = self.shown["method"]
+        if len(estimators) > 1:
+            methods = [m for m in methods if where["estimator"] in self.lookup.estimators_giving(m)]
+        if methods:
             where["parameter"] = where["parameter"][: max(_MOST_ZIPS // len(methods), 1)]
             where |= {"method": methods, "level": self.shown["level"][0]}
             yield picture(f"The intervals{place}.", zip_plot, self.results, **options)

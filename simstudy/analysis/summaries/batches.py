@@ -29,6 +29,18 @@ class Batch:
         values = loaded.expand_dims(absent).transpose(*outer, *inner).values
         return np.ascontiguousarray(values).reshape(-1, *values.shape[len(outer) :])
 
+    def read_at(self, dim: str, place: int, name: str, *inner: str) -> NDArray[Any]:
+        """The same, but each cell gets the values of the cell at that place of one dimension."""
+        own = np.arange(self.results.sizes[dim])[self.selection.get(dim, slice(None))]
+        other = Batch(self.results, self.selection | {dim: slice(place, place + 1)})
+        values, dims = other.read(name, *inner), factor_dims(self.results)
+        shape = [
+            np.size(np.arange(self.results.sizes[d])[other.selection.get(d, slice(None))])
+            for d in dims
+        ]
+        by_dim = values.reshape(*shape, *values.shape[1:])
+        return by_dim.repeat(own.size, dims.index(dim)).reshape(-1, *values.shape[1:])
+
     def planned(self) -> NDArray[np.bool_] | bool:
         """Whether each cell is to have each replication."""
         if PLANNED not in self.results:

@@ -51,6 +51,10 @@ def _letters(text: str) -> str:
     return re.sub(r"(?<=[^\W\d])[\s_-]+", "", text.casefold())
 
 
+def estimators_giving(summary: pd.DataFrame, method: str) -> list[Any]:
+    return list(summary["estimator"][summary["method"] == method].unique())
+
+
 class Lookup:
     """An index of a summary. Cells are numbered in order of appearance."""
 
@@ -97,6 +101,12 @@ class Lookup:
     def outliers(self, cell: int) -> str:
         """How few replications carry most of an MSE in this cell; empty if it takes many."""
         return self._outliers.get(self.describe(cell), "") if self._outliers else ""
+
+    def estimators_giving(self, method: str) -> list[Any]:
+        """Those that have this interval, if the estimator varies."""
+        if "estimator" not in self.about["varying"]:
+            return []
+        return estimators_giving(self.summary, method)
 
     def entry(self, cell: int, quantity: Quantity) -> Entry | None:
         """The quantity in this cell, stored or derived, or None if it does not exist there."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.analysis.summaries.batches import Batch, labels_of
+from simstudy.analysis.summaries.estimators import ESTIMATOR
 from simstudy.analysis.summaries.life_tests import is_life_test
 from simstudy.analysis.summaries.quantities import Quantity, pair_name
 from simstudy.arrays import Array
@@ -14,7 +15,15 @@ from simstudy.measures import MEASURES
 from simstudy.measures.inputs import Estimates, Intervals, Outcomes, Pair
 from simstudy.measures.measure import Inputs, Measure
 from simstudy.measures.monte_carlo import Flags, Floats, Measured
-from simstudy.variables import EXTENT_OF_TEST, FAILED_RESAMPLES, MESSAGE, VARIABLES
+from simstudy.variables import (
+    ESTIMATED,
+    EXTENT_OF_TEST,
+    FAILED_RESAMPLES,
+    GIVES_INTERVAL,
+    MESSAGE,
+    OF_ESTIMATORS,
+    VARIABLES,
+)
 
 # These are the results themselves, or text. Any other variable of a replication is a diagnostic.
 _NOT_DIAGNOSTIC = ("estimate", "se", "status", MESSAGE)
@@ -51,6 +60,7 @@ class BatchMeasures:
             self._diagnostics("parameter"),
             None if self._asymptotic is None else self._asymptotic.diagonal(0, 1, 2),
             no_effect,
+            self._of_reference(),
         )
 
     def rows(self) -> Iterator[Row]:
@@ -89,10 +99,14 @@ class BatchMeasures:
             return
         axes = ("level", "method", "parameter", "replication")
         lower, upper = self._batch.read("lower", *axes), self._batch.read("upper", *axes)
+        given = None
+        if GIVES_INTERVAL in self._batch.results.data_vars:
+            given = self._batch.read(GIVES_INTERVAL, "method")
         for k, level in enumerate(np.atleast_1d(self._about["level"]).tolist()):
             for j, method in enumerate(self._about["methods"]):
                 usable_lower = self._where_estimated(lower[:, k, j])
-                intervals = Intervals(usable_lower, upper[:, k, j], self.estimates.truth)
+                are_given = True if given is None else given[:, j, None] != 0
+                intervals = Intervals(usable_lower, upper[:, k, j], self.estimates.truth, are_given)
                 yield from self._by_parameter(measures, intervals, method, level)
 
     def _by_parameter(
@@ -115,11 +129,19 @@ class BatchMeasures:
     def _where_estimated(self, values: Floats) -> Floats:
         return np.where(self.outcomes.is_estimated[:, None], values, np.nan)
 
+    def _of_reference(self) -> Floats | None:
+        if "reference" not in self._about:
+            return None
+        place = labels_of(self._batch.results, ESTIMATOR).index(self._about["reference"])
+        values = self._batch.read_at(ESTIMATOR, place, "estimate", "parameter", "replication")
+        status = self._batch.read_at(ESTIMATOR, place, "status", "parameter", "replication")
+        return np.where(status == ESTIMATED, values, np.nan)
+
     def _diagnostics(self, *dims: str) -> dict[str, Array]:
         """Those that have a value for each replication and each place along `dims`."""
         return {
             name: self._batch.read(name, *dims, "replication")
-            for name, variable in (VARIABLES | EXTENT_OF_TEST).items()
+            for name, variable in (VARIABLES | EXTENT_OF_TEST | OF_ESTIMATORS).items()
             if variable.dims == ("replication", *dims)
             and name in self._batch.results.data_vars
             and name not in _NOT_DIAGNOSTIC

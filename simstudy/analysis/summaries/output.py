@@ -47,6 +47,14 @@ def target_text(lookup: Lookup) -> str:
     return f"{lookup.about['precision']}{short}"
 
 
+def reference_text(lookup: Lookup) -> str:
+    """What the differences are from; empty if the summary has none."""
+    if "reference" not in lookup.about:
+        return ""
+    reference = lookup.about["reference"]
+    return f"A difference is an estimator's measure less that of {reference}, on the same samples."
+
+
 def summary_csv(summary: pd.DataFrame) -> str:
     """The summary with its numbers in full precision."""
     return csv_frame(summary)
@@ -61,10 +69,14 @@ def summary_text(summary: pd.DataFrame) -> str:
         f"Target: {target}." if (target := target_text(lookup)) else "",
         f"Fixed: {settings_text(about['fixed'])}" if about["fixed"] else "",
         "Monte Carlo standard errors are in parentheses.",
+        reference_text(lookup),
+        about.get("truth_note", ""),
     ]
     blocks = ["\n".join(one_line(line) for line in heading if line)]
     blocks += [_cell_text(lookup, cell) for cell in range(lookup.size)]
-    blocks += filter(None, [about.get("mse_note"), cap_notice(summary)])
+    blocks += filter(
+        None, [about.get("posterior_note"), about.get("mse_note"), cap_notice(summary)]
+    )
     if notice := partial_notice(summary):
         # At both ends, because a long summary scrolls its top out of sight.
         blocks = [notice, *blocks, notice]

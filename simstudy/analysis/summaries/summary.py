@@ -11,6 +11,7 @@ import xarray as xr
 from simstudy.analysis.formats import one_line
 from simstudy.analysis.notation import settings_text
 from simstudy.analysis.summaries.batches import batches, labels_of, setting_by_cell
+from simstudy.analysis.summaries.estimators import posterior_note, reference_of, truth_note
 from simstudy.analysis.summaries.life_tests import value_for_no_effect
 from simstudy.analysis.summaries.measuring import BatchMeasures
 from simstudy.analysis.summaries.outliers import Outliers, dominating, outlier_attrs
@@ -18,10 +19,10 @@ from simstudy.analysis.summaries.quantities import Quantity
 from simstudy.arrays import Array
 from simstudy.errors import InputError
 from simstudy.measures.monte_carlo import NO_COUNT, Flags, Measured
-from simstudy.variables import PENDING, SUMMARY_COLUMNS, UNDECIDED, UNMET
+from simstudy.variables import EFFECTIVE_DRAWS, PENDING, SUMMARY_COLUMNS, UNDECIDED, UNMET
 
 
-def summarize(results: xr.Dataset) -> pd.DataFrame:
+def summarize(results: xr.Dataset, *, reference: str | None = None) -> pd.DataFrame:
     """Reduce a study's results to performance measures, each with its Monte Carlo standard error.
 
     A replication that has no estimate is left out of the measures of estimates and intervals.
@@ -31,6 +32,9 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     ----------
     results : xarray.Dataset
         From `run` or `open_results`, or a selection from those.
+    reference : str, optional
+        If several estimators are compared, the one from which "bias_difference" and
+        "mse_difference" are taken, replication by replication. By default it is the first.
 
     Returns
     -------
@@ -50,7 +54,8 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
         Its ``attrs`` describe the run, and count the ``finished`` and ``planned`` replications.
         With a target, ``capped`` has a line for each cell that is short of it. Where a few
         replications carry most of an MSE, ``mse_note`` says so, and ``dominated_cells`` has a line
-        for each cell.
+        for each cell. ``truth_note`` names the estimators whose priors use the true values, and
+        ``posterior_note`` counts the posteriors that gave no answer or a doubtful one.
 
     References
     ----------
@@ -79,6 +84,8 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
             "summarize() needs the results of simstudy.run(study) or simstudy.open_results(store)."
         )
     about = describe(results)
+    if reference := reference_of(results, reference):
+        about["reference"] = reference
     parts: dict[str, list[Array]] = {"exists": [], "value": [], "mcse": [], "n": []}
     finished = pending = first_cell = 0
     no_effect = value_for_no_effect(results, about["parameters"])
@@ -108,6 +115,9 @@ def summarize(results: xr.Dataset) -> pd.DataFrame:
     summary.attrs = about | {"finished": finished, "planned": finished + pending}
     cells = _cell_texts(results, about["varying"], list(outliers))
     summary.attrs |= outlier_attrs(zip(cells, outliers.values(), strict=True))
+    if EFFECTIVE_DRAWS in results.data_vars:
+        notes = {"truth_note": truth_note(results), "posterior_note": posterior_note(summary)}
+        summary.attrs |= {name: note for name, note in notes.items() if note}
     if "corrections" in results.attrs:
         summary.attrs["corrections"] = results.attrs["corrections"]
     if UNMET in results:

@@ -15,7 +15,7 @@ from simstudy.analysis.notation import (
 )
 from simstudy.analysis.summaries.lookup import Lookup
 from simstudy.analysis.summaries.outliers import outlier_sentence
-from simstudy.analysis.summaries.output import replications_text
+from simstudy.analysis.summaries.output import reference_text, replications_text
 from simstudy.analysis.summaries.quantities import (
     HEADINGS,
     OF_CELLS,
@@ -27,6 +27,7 @@ from simstudy.analysis.summaries.quantities import (
 )
 from simstudy.analysis.tables.layout import Column, Layout, Row, Table
 from simstudy.analysis.tables.table_model import FilledTable, Heading, Text
+from simstudy.measures import of_differences
 
 
 def with_values(text: str, lookup: Lookup, cells: list[int], labels: Mapping[str, str]) -> str:
@@ -69,7 +70,7 @@ class _Filler:
         keys = _nested(list(dict.fromkeys(lookup.values(cell, names) for cell in cells)))
         caption = shape.caption if self.table.caption is None else self.table.caption
         notes = [with_values(shape.note, lookup, cells, self.layout.labels)] if shape.note else []
-        notes += self._outlier_notes(cells)
+        notes += self._estimator_notes() + self._outlier_notes(cells)
         if "corrections" in lookup.about:
             notes.append(
                 "An earlier simstudy computed these results, and corrections since then may change"
@@ -90,10 +91,21 @@ class _Filler:
             settings=len(names) + 1 if shape.parameters and shape.statistics else len(names),
         )
 
+    @property
+    def _statistics(self) -> set[str]:
+        shape = self.shape
+        return {name for column in shape.columns for name in column.statistic or shape.statistics}
+
+    def _estimator_notes(self) -> list[str]:
+        about = self.lookup.about
+        notes = [about.get("truth_note", ""), about.get("posterior_note", "")]
+        if not self._statistics.isdisjoint(of_differences.NAMES):
+            notes.insert(0, reference_text(self.lookup))
+        return list(filter(None, notes))
+
     def _outlier_notes(self, cells: list[int]) -> list[str]:
-        shape, lookup = self.shape, self.lookup
-        shown = [name for column in shape.columns for name in column.statistic or shape.statistics]
-        if not any(map(is_moment, shown)):
+        lookup = self.lookup
+        if not any(map(is_moment, self._statistics)):
             return []
         if not (affected := [cell for cell in cells if lookup.outliers(cell)]):
             return []

@@ -12,9 +12,21 @@ from simstudy.execution.store.chunks import DamageError
 from simstudy.settings import counted
 from simstudy.study.grid import Grid
 from simstudy.study.model import decoded
-from simstudy.variables import MESSAGE, Status
+from simstudy.variables import EFFECTIVE_DRAWS, MESSAGE, NO_EXPECTATION, SHORT_OF_DRAWS, Status
 
 _MESSAGES_KEPT = 10_000  # they may all differ, by quoting a number
+_OF_POSTERIORS = {
+    ("status", Status.IMPROPER_POSTERIOR): "had an improper posterior, and so no estimate",
+    (
+        "status",
+        Status.NO_APPROXIMATION,
+    ): "lacked the peak that the approximation needs, and so an estimate",
+    (
+        NO_EXPECTATION,
+        1,
+    ): "had an infinite posterior expectation, and so lack an estimate of something",
+    (SHORT_OF_DRAWS, 1): "fell short of the effective draws wanted, even with more effort",
+}
 
 
 @dataclass
@@ -64,12 +76,20 @@ def cells_without_estimates(store: Store) -> str:
 
 def with_status(status: int, blocks: Iterable[tuple[Quota, int]]) -> tuple[int, dict[int, int]]:
     """How many replications in these blocks have that status, and the first of each cell."""
+    return _with_value("status", status, blocks)
+
+
+def _with_value(
+    name: str, value: int, blocks: Iterable[tuple[Quota, int]]
+) -> tuple[int, dict[int, int]]:
+    """Of a variable by parameter, any one may have it."""
     total, first = 0, dict[int, int]()
     for quota, block in blocks:
         chunk = quota.store.chunk(quota.group, block)
         planned = np.arange(chunk.shape.replications) < quota.within(block)[:, None]
         with contextlib.suppress(DamageError):  # which a survey reports
-            found = planned & (chunk.read("status", chunk.record())[quota.rows] == status)
+            has_it = chunk.read(name, chunk.record())[quota.rows] == value
+            found = planned & has_it.reshape(*planned.shape, -1).any(axis=-1)
             total += int(found.sum())
             for i in np.flatnonzero(found.any(axis=1)):
                 replication = block * chunk.shape.replications + int(found[i].argmax())
@@ -82,16 +102,33 @@ def convergence_report(grid: Grid, blocks: Iterable[tuple[Quota, int]]) -> str:
     total, first = with_status(Status.NOT_CONVERGED, blocks)
     if not total:
         return ""
-    cell = min(first)
-    count = counted(total, "replication")
-    example = f"replication {first[cell]}"
-    if grid.varying:
-        count += f", in {len(first):,} of {grid.size:,} cells,"
-        example += f" of {grid.describe(grid[cell])}"
+    count, example = _count_and_example(grid, total, first)
     return (
         f"{count} did not converge (status {Status.NOT_CONVERGED}). An estimate may exist there,"
         f" but the measures lack it. To see the data, replay {example}."
     )
+
+
+def posterior_report(store: Store, grid: Grid, blocks: Iterable[tuple[Quota, int]]) -> list[str]:
+    """A line for each way in which posteriors in these blocks gave no answer, or a doubtful one."""
+    if EFFECTIVE_DRAWS not in store.manifest.schema.variables:
+        return []
+    lines, listed = [], list(blocks)
+    for (name, value), finding in _OF_POSTERIORS.items():
+        total, first = _with_value(name, value, listed)
+        if total:
+            count, example = _count_and_example(grid, total, first)
+            lines.append(f"{count} {finding}. To see the data, replay {example}.")
+    return lines
+
+
+def _count_and_example(grid: Grid, total: int, first: dict[int, int]) -> tuple[str, str]:
+    cell = min(first)
+    count, example = counted(total, "replication"), f"replication {first[cell]}"
+    if grid.varying:
+        count += f", in {len(first):,} of {grid.size:,} cells,"
+        example += f" of {grid.describe(grid[cell])}"
+    return count, example
 
 
 def _count(store: Store) -> tuple[int, dict[str, _Error]]:
@@ -112,6 +149,8 @@ def _count(store: Store) -> tuple[int, dict[str, _Error]]:
         except DamageError:  # which a survey reports
             continue
         for (i, column), message in zip(np.argwhere(failed).tolist(), messages, strict=True):
+            if not message:  # a built-in estimator found no estimate
+                continue
             total += 1
             if message in errors or len(errors) < _MESSAGES_KEPT:
                 first = _Error(int(quota.cells[i]), block * shape.replications + column)

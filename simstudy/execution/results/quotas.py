@@ -21,6 +21,7 @@ from simstudy.execution.store.files import LEDGER, sealed, unsealed
 from simstudy.execution.store.gathering import Indices, by_cell, by_chunk, by_replication
 from simstudy.study.parsed import Spec
 from simstudy.study.precision import Precision
+from simstudy.variables import GIVES_INTERVAL
 
 _READ_AT_ONCE = 500_000  # replications
 
@@ -96,14 +97,16 @@ class Quota:
         store, counts = self.store, self.counts[chosen]
         rule = stopping.rule_of(store.manifest)
         positions = self.group * store.manifest.chunk.cells + self.rows[chosen]
-        truth = by_cell(store, "truth", positions, counts)
+        of_cells = {"truth": by_cell(store, "truth", positions, counts)}
+        if GIVES_INTERVAL in store.manifest.schema.variables:
+            of_cells[GIVES_INTERVAL] = by_cell(store, GIVES_INTERVAL, positions, counts)
         arrays = {
             name: by_replication(store, name, positions, counts, np.arange(counts.max()))
             for name in stopping.variables_for(precision)
         }
         for nth, i in enumerate(chosen.tolist()):
             cell = {name: values[nth, : counts[nth]] for name, values in arrays.items()}
-            cell["truth"] = truth[nth]
+            cell |= {name: values[nth] for name, values in of_cells.items()}
             verdict = stopping.look(precision, cell, store.manifest.schema.axes, rule)
             self._accept(i, verdict)
             self._is_noted &= not verdict.is_final

@@ -19,7 +19,7 @@ from simstudy.measures.monte_carlo import Flags, Floats, Measured
 from simstudy.measures.of_estimates import VARIANCE
 from simstudy.study.model import Results
 from simstudy.study.precision import Precision, Target
-from simstudy.variables import ESTIMATED
+from simstudy.variables import ESTIMATED, GIVES_INTERVAL
 
 # The versions of the rule. The first judged by the textbook errors. It still gives the stops of a
 # store in which no later release has run.
@@ -78,6 +78,12 @@ def _shortfalls(
         chosen &= np.isin(axes["parameter"], target.parameters)
     if target.methods:
         chosen &= np.isin(axes["method"], target.methods)[:, None]
+    if target.is_of_intervals and GIVES_INTERVAL in cell:
+        is_wanted = np.isin(axes["method"], target.methods or axes["method"])
+        if not (is_wanted & (cell[GIVES_INTERVAL] == 1)).any():
+            yield 0.0, ""  # the target does not concern this cell's estimator
+            return
+        chosen &= cell[GIVES_INTERVAL][:, None] == 1
     if not chosen.any():
         has_estimates = (cell["status"] == ESTIMATED).any()
         yield math.inf, f"{target.measure} is undefined" if has_estimates else "it has no estimate"

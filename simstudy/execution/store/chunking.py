@@ -28,9 +28,11 @@ def chunk_shape(study: Study) -> ChunkShape:
     cost = max(
         study.parsed.model.cost(grid[i], study.parsed.options) for i in grid.sample(_CELLS_COSTED)
     )
+    together = study.parsed.model.neighbours
+    cost *= together
     is_trial = grid.size * replications <= 1_000_000
     length = max(replications, 1000 if is_trial else 100)
     longest = min(_MOST_REPLICATIONS, max(1.0, 2 * _SECONDS / cost))
     length = math.ceil(length / math.ceil(length / longest))
     cells = min(_SECONDS / (cost * length + SECONDS_PER_CELL), _MOST_REPLICATIONS / length)
-    return ChunkShape(max(1, int(cells)), length)
+    return ChunkShape(max(1, int(cells)) * together, length)

@@ -14,7 +14,7 @@ from simstudy.study.objects import named_texts
 from simstudy.variables import EXTENT_OF_TEST
 
 _SIZE = ("replications", "precision")
-_MAY_DIFFER = (*_SIZE, "grid", "fixed", "analyse")  # fingerprints guard the last
+_MAY_DIFFER = (*_SIZE, "grid", "fixed", "estimators", "analyse")  # fingerprints guard the last
 # Tasks compute the intervals in the store's order. Any other list fixes the order of an axis.
 _ANY_ORDER = ("intervals", "method labels")
 _EMPTY: tuple[Any, ...] = (None, [], {})
@@ -27,6 +27,12 @@ def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True)
         for key in stored.spec_dict | wanted.spec_dict
         if key not in _MAY_DIFFER
         and not _same(key, stored.spec_dict.get(key), wanted.spec_dict.get(key))
+    ]
+    old, new = (each.spec_dict.get("estimators", {}) for each in (stored, wanted))
+    differences += [
+        _difference(f"estimators.{name}", old[name], new[name])
+        for name in old
+        if new.get(name, old[name]) != old[name]
     ]
     differences += edits(stored, wanted)
     stored = dataclasses.replace(stored, defaults=wanted.defaults | stored.defaults)
@@ -50,6 +56,8 @@ def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True)
     larger = wanted if shared == stored.grid.size else stored
     spec = {key: value for key, value in larger.spec_dict.items() if key != "precision"}
     spec |= _size(stored.spec_dict, wanted.spec_dict)
+    if old or new:
+        spec["estimators"] = old | new
     entry = wanted.history[-1] | {"spec": spec}
     if code := stored.code | wanted.code:
         entry["code"] = code

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simstudy.inference.intervals import bootstrap, profile, wald
+from simstudy.inference.intervals import bootstrap, credible, exact, profile, returned, wald
 from simstudy.inference.intervals.method import IntervalMethod
 
 _REGISTERED: list[IntervalMethod[Any]] = [
@@ -17,5 +17,9 @@ _REGISTERED: list[IntervalMethod[Any]] = [
     bootstrap.BCA,
     profile.PROFILE,
     profile.PROFILE_CALIBRATED,
+    exact.EXACT,
+    credible.CREDIBLE,
+    credible.HPD,
+    returned.OWN,
 ]
 METHODS = {method.name: method for method in _REGISTERED}

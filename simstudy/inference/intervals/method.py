@@ -29,6 +29,7 @@ class IntervalMethod(Generic[Required]):
     requires: type[Required]  # it serves the estimators that provide this
     resampled: Statistic | None = None  # what it needs of each resample
     needs_expected_information: bool = False
+    needs_pivot: bool = False
     # The further fits that it costs, for each confidence level and for each unit on test.
     fits_per_level: int = 0
     fits_per_unit: int = 0
@@ -37,7 +38,7 @@ class IntervalMethod(Generic[Required]):
     @property
     def needs_plan(self) -> bool:
         """Whether it must know how the test was run, and not only what was seen."""
-        return self.resampled is not None or self.needs_expected_information
+        return self.resampled is not None or self.needs_expected_information or self.needs_pivot
 
     @property
     def refits(self) -> bool:

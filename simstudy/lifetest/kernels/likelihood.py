@@ -129,7 +129,7 @@ class Likelihood(NamedTuple):
 
     @kernel_method
     def evaluate(self, theta: tuple[Jet, ...]) -> Jet:
-        life = _life_at(self.model, theta, self.scaling)
+        life = life_at(self.model, theta, self.scaling)
         return log_likelihood(self.model, life, self.samples, self.block, theta)
 
     @kernel_method
@@ -144,7 +144,7 @@ class Likelihood(NamedTuple):
 
 
 @formula
-def _life_at(model: LifeModel, theta: Values, scaling: Scaling) -> Life:
+def life_at(model: LifeModel, theta: Values, scaling: Scaling) -> Life:
     return model.life_at(theta, scaling)
 
 

@@ -33,8 +33,18 @@ def fit(
     covariance: bool,
 ) -> Fits:
     """Fit the first `size` samples, from the data or from a row of `start` each."""
+    samples = samples.with_width(size, model.lanes_for(size))
+    starts, fits = empty_lanes(model, size, start, covariance)
+    tolerance = _TOLERANCE if start is None else _TOLERANCE_FROM_START
+    call(fit_blocks, model.compiled, model, solver, samples, starts, tolerance, fits)
+    return as_rows(fits, size)
+
+
+def empty_lanes(
+    model: LifeModel, size: int, start: Array | None, covariance: bool
+) -> tuple[Array, FitLanes]:
+    """The starts as a kernel takes them, and room for what it finds."""
     width, parameters = model.lanes_for(size), len(model.parameters)
-    samples = samples.with_width(size, width)
     blocks = -(-size // width)
     fits = FitLanes(
         np.empty((blocks, parameters, width)),
@@ -42,11 +52,10 @@ def fit(
         loglik=np.empty((blocks, width)),
         status=np.empty((blocks, width)),
     )
-    if start is None:
-        starts, tolerance = np.full_like(fits.estimate, np.nan), _TOLERANCE
-    else:
-        starts, tolerance = to_lanes(start, width), _TOLERANCE_FROM_START
-    call(fit_blocks, model.compiled, model, solver, samples, starts, tolerance, fits)
+    return np.full_like(fits.estimate, np.nan) if start is None else to_lanes(start, width), fits
+
+
+def as_rows(fits: FitLanes, size: int) -> Fits:
     estimate, matrices, loglik, status = (from_lanes(field, size) for field in fits)
     root = np.full_like(matrices, np.nan)
     return Fits(estimate, matrices, loglik, status.astype(np.int8), root, status == Status.OK)
@@ -65,23 +74,23 @@ def fit_blocks(
         tally = tally_of(model, samples, block)
         likelihood = Likelihood(model, region_of(model), samples, block, scaling_for(model, tally))
         wanted = is_identifiable(model, tally)
-        search = solver.maximise(likelihood, _start(likelihood, starts), wanted, tolerance)
-        search, parameters = _outcome(likelihood, search)
+        search = solver.maximise(likelihood, start_of(likelihood, starts), wanted, tolerance)
+        search, parameters = outcome(likelihood, search)
         record_fit(fits, block, search, parameters, wanted)
         if len(fits.covariance):
-            loglik = _with_own_curvature(likelihood, search, parameters)
+            loglik = with_own_curvature(likelihood, search, parameters)
             record_covariance(fits, block, loglik, parameters, search.converged)
 
 
 @formula
-def _start(likelihood: Likelihood, starts: Array) -> Values:
+def start_of(likelihood: Likelihood, starts: Array) -> Values:
     """The given start, as working parameters; in a lane that has none, the model's own."""
     is_given = abs(starts[likelihood.block, 0]) < math.inf
     return where(is_given, as_working(likelihood, starts, likelihood.block), likelihood.model.start)
 
 
 @formula
-def _outcome(likelihood: Likelihood, search: Search) -> tuple[Search, tuple[Jet, ...]]:
+def outcome(likelihood: Likelihood, search: Search) -> tuple[Search, tuple[Jet, ...]]:
     """The search, and the parameters at its end as functions of the working ones."""
     has_converged = search.converged & likelihood.region.within_reach(search.point)
     if may_be_level(likelihood.model, likelihood.samples.steps):
@@ -92,7 +101,7 @@ def _outcome(likelihood: Likelihood, search: Search) -> tuple[Search, tuple[Jet,
 
 
 @formula
-def _with_own_curvature(likelihood: Likelihood, search: Search, parameters: tuple[Jet, ...]) -> Jet:
+def with_own_curvature(likelihood: Likelihood, search: Search, parameters: tuple[Jet, ...]) -> Jet:
     """At a bound the score is not 0, so the information depends on the choice of parameters.
 
     This takes out the curvature that comes from the working ones alone.

@@ -1,4 +1,4 @@
-"""Read what a user's `analyse` or `truth` returned."""
+"""Read what a user's `analyse`, `truth` or estimator returned."""
 
 import math
 import reprlib
@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+
+from simstudy.variables import MESSAGE_BYTES
 
 UNNAMED = "theta"
 Returned = dict[str, dict[str, float]]  # by field, then by parameter
@@ -63,6 +65,18 @@ def check(found: Returned, parameters: Mapping[str, int]) -> None:
                 raise IllShapedError(f"the se of {name} is negative")
     if crossed := [name for name in lower if lower[name] > upper[name]]:
         raise IllShapedError(f"the lower bound of {crossed[0]} is above its upper bound")
+
+
+def stored_message(error: BaseException, function: str) -> bytes:
+    """Why that function gave no estimate, in as many bytes as the results keep."""
+    if isinstance(error, IllShapedError | NotFiniteError):
+        text = f"In what {function} returned, {error}"
+    else:
+        text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    whole = text.encode(errors="backslashreplace")
+    if len(whole) <= MESSAGE_BYTES:
+        return whole
+    return whole[: MESSAGE_BYTES - 3].decode(errors="ignore").encode() + b"..."
 
 
 def by_parameter(values: Any, names: Sequence[str]) -> dict[str, float]:

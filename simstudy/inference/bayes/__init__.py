@@ -1,0 +1,1 @@
+"""Posterior distributions of many samples at once, and what is estimated from them."""
