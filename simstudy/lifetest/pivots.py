@@ -4,7 +4,7 @@ With one parameter, the cumulative hazards of all the units add up to a Gamma(m)
 true value. For exponential lives that is the familiar chi-squared pivot, 2 W / theta.
 
 If log T = mu(x) + sigma Z at constant stresses, then (estimate - truth) / estimated sigma has one
-distribution whatever the truth, as has the ratio of the sigmas (Lawless 2003, section 5.1). Those
+distribution whatever the truth, as has the ratio of the sigmas (Lawless 2003). Those
 are simulated once for each design.
 """
 
