@@ -50,6 +50,7 @@ lint: $(READY)
 
 benchmark: $(READY) $(RIVALS)/.ready
 	$(RIVALS)/bin/python benchmarks/peers.py
+	$(RIVALS)/bin/python benchmarks/posterior.py
 	set -e; for each in instructions resample distributions floor startup; do $(BIN)/python benchmarks/$$each.py; done
 
 benchmark-all: benchmark

@@ -54,6 +54,13 @@ def command(*arguments, one_core=False, environment=None):
     return Usage(seconds, processor_seconds, max(each.ru_maxrss for each in usages) / 1024)
 
 
+def keep_to_one_core():
+    """Start again on one core, since libraries size their thread pools when they are imported."""
+    if len(cores := os.sched_getaffinity(0)) > 1:
+        os.sched_setaffinity(0, {min(cores)})
+        os.execv(sys.executable, sys.orig_argv)
+
+
 def yardstick():
     """The scalar reference implementation."""
     path = ROOT / "tests" / "reference" / "scalar_newton.py"

@@ -9,15 +9,13 @@ import argparse
 import importlib
 import importlib.metadata
 import itertools
-import os
 import statistics
-import sys
 import time
 import tomllib
 from typing import NamedTuple
 
 import numpy as np
-from harness import MAIN_SPEC
+from harness import MAIN_SPEC, keep_to_one_core
 from rivals.batches import draw
 from rivals.scores import SHORT, Score, agreement_table, speed_table
 
@@ -44,13 +42,6 @@ CONTENDERS = [
     Contender("surpyval `WeibullAFT.fit_tvc`", "with_surpyval", (STEP,), 5),
     Contender("lifelines `WeibullAFTFitter`", "with_lifelines", (CONSTANT,), 5),
 ]
-
-
-def keep_to_one_core():
-    """Start again on one core, since libraries size their thread pools when they are imported."""
-    if len(cores := os.sched_getaffinity(0)) > 1:
-        os.sched_setaffinity(0, {min(cores)})
-        os.execv(sys.executable, sys.orig_argv)
 
 
 def load(contender):

@@ -100,6 +100,7 @@ EFFECTIVE_DRAWS = "effective_draws"  # the independent draws that those of a pos
 # The next two are 1 if so, 0 if not, and -1 where there is no Bayes estimate.
 SHORT_OF_DRAWS = "short_of_draws"  # there were fewer than wanted, even after more effort
 NO_EXPECTATION = "no_expectation"  # the posterior expectation that the loss needs is infinite
+NOT_COMPUTED = 2  # in that variable: the expectation is finite, but the method failed to give it
 # These two are 1 or 0 for a whole cell.
 GIVES_INTERVAL = "gives_interval"  # its estimator has that method
 PRIOR_USES_TRUTH = "prior_uses_truth"

@@ -169,7 +169,7 @@ class PlainModel:
         """A function of the parameters by name."""
         groups = [
             ({name: rows[name].to_numpy() for name in rows}, levels, changes)
-            for rows, levels, changes in self._groups(data)
+            for rows, levels, changes in self.groups(data)
         ]
 
         @np.errstate(all="ignore")
@@ -250,7 +250,7 @@ class PlainModel:
             terms = terms - np.where(rows["entry"] > 0, log_survival(rows["entry"]), 0.0)
         return terms
 
-    def _groups(self, data):
+    def groups(self, data):
         """The rows that share a path of stress, with its levels and its changes."""
         if "step" not in self.kind:
             several = list(self.relationship) if isinstance(self.relationship, dict) else []

@@ -23,7 +23,7 @@ from simstudy.study.model import TRACEBACK, decoded
 from simstudy.study.objects import restored
 from simstudy.study.spec import Study
 from simstudy.study.streams import replication_seeds
-from simstudy.variables import MESSAGE
+from simstudy.variables import MESSAGE, NO_EXPECTATION
 
 _log = logging.getLogger(__name__)
 
@@ -76,6 +76,11 @@ class Replay(NamedTuple):
         ]
         if code != 0 and MESSAGE in results and results[MESSAGE].item():
             blocks.append(self.traceback.rstrip() or results[MESSAGE].item())
+        if NO_EXPECTATION in results and (lacks := results[NO_EXPECTATION].values > 0).any():
+            lacking = ", ".join(results["parameter"].values[lacks])
+            blocks.append(
+                f"The posterior expectation is infinite, or was not found, for {lacking}."
+            )
         for names in (["estimate", "se"], ["lower", "upper"]):
             if code == 0 and names[0] in results:
                 table = results[names].to_dataframe().dropna(how="all")

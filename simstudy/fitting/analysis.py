@@ -46,7 +46,7 @@ def analyse(observed: ObservedTest, request: Request, reading_notes: list[str]) 
     check_applies(inference, test)
     fitted = inference.fitted(test, samples, seeds, lambda _: estimators.table_of(observed))
     results = inference.results(fitted)
-    estimators.check_status(chosen, results)
+    estimators.check_estimate(chosen, test, results)
 
     names, size = test.model.names, len(test.model.parameters)
     found = pd.DataFrame({key: results[key][0] for key in ("estimate", "se")}, test.names)

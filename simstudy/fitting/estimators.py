@@ -27,7 +27,7 @@ from simstudy.variables import EFFECTIVE_DRAWS, MESSAGE, NO_EXPECTATION, SHORT_O
 
 _KEY = "estimator"
 # One sample can afford more draws than each of a study's, unless it is large.
-_DRAWS, _MOST_ROWS_FOR_THEM = 16_000, 10_000
+_SURPLUS, _MOST_ROWS_FOR_IT = 16, 10_000
 _REFUSALS = {
     Status.IMPROPER_POSTERIOR: (
         "The posterior is improper: its integral is infinite, since the data say too little where"
@@ -94,9 +94,9 @@ class Choice(NamedTuple):
                 f"{_KEY}.prior names {unknown[0]}, but the parameters are"
                 f" {', '.join(test.model.names)}."
             )
-        if "effective_draws" in self.table or len(observed.data.time) > _MOST_ROWS_FOR_THEM:
+        if "effective_draws" in self.table or len(observed.data.time) > _MOST_ROWS_FOR_IT:
             return found
-        return dataclasses.replace(found, effective_draws=_DRAWS)
+        return dataclasses.replace(found, surplus=_SURPLUS)
 
     def for_a_study(self) -> dict[str, Any]:
         """The keys of a spec that give it."""
@@ -106,8 +106,13 @@ class Choice(NamedTuple):
         return defined | {_KEY: self.name}
 
 
-def check_status(chosen: Choice, results: Results) -> None:
+def check_estimate(chosen: Choice, test: LifeTest, results: Results) -> None:
     if (status := Status(results["status"][0])) == Status.OK:
+        for parameter, value in zip(test.parameters, results["estimate"][0], strict=False):
+            if "function" in chosen.table and not (np.isnan(value) or parameter.allows(value)):
+                raise InputError(
+                    f"The estimator returned {parameter.name} = {value:g}, which that cannot be."
+                )
         return
     if status == Status.ESTIMATOR_FAILED:
         raise InputError(f"The estimator failed. {decoded(results[MESSAGE])[0]}")
@@ -175,7 +180,12 @@ def bayes_notes(estimator: Bayes, test: LifeTest, results: Results) -> list[str]
         notes.append(f"The estimate of {', '.join(lost)} could not be computed in this way.")
     if estimator.has_draws:
         worth = f"{results[EFFECTIVE_DRAWS][0]:,.0f} effective draws"
-        if results[SHORT_OF_DRAWS][0] == 1:
+        if (
+            results[SHORT_OF_DRAWS][0] == 1
+            and results[EFFECTIVE_DRAWS][0] >= estimator.effective_draws
+        ):
+            notes.append("Some estimate rests on a far tail of the posterior, and is rough.")
+        elif results[SHORT_OF_DRAWS][0] == 1:
             notes.append(
                 f"The posterior was hard to sample, and its figures are rough: it has {worth}."
             )

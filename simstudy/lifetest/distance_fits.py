@@ -6,7 +6,6 @@ from simstudy.arrays import Array
 from simstudy.compiled import call
 from simstudy.inference.experiment import Distance
 from simstudy.inference.fits import Fits
-from simstudy.inference.solvers.newton import Newton
 from simstudy.lifetest.global_search.fits import fits_in_doubles
 from simstudy.lifetest.kernels import distances
 from simstudy.lifetest.kernels.local_fit import as_rows, empty_lanes
@@ -68,10 +67,12 @@ def _climbed(
     samples, ranks = ranked(samples.with_width(size, model.lanes_for(size)), distance)
     form = distances.Form(has_spacings=distance is Distance.SPACINGS)
     starts, lanes = empty_lanes(model, size, start, covariance)
-    call(distances.fit_blocks, model.compiled, model, Newton(), form, samples, ranks, starts, lanes)
+    call(distances.fit_blocks, model.compiled, model, form, samples, ranks, starts, lanes)
     fits = as_rows(lanes, size)
     is_lost = (fits.status == Status.OK) & ~fits_in_doubles(model, fits.estimate)
     fits.status[is_lost], fits.estimate[is_lost] = Status.NOT_CONVERGED, np.nan
+    has_too_few = samples.failures_and_duration(size)[0] < len(model.parameters)
+    fits.status[has_too_few & (fits.status != Status.OK)] = Status.NOT_IDENTIFIABLE
     if not form.has_spacings:
         fits.covariance[:] = np.nan
     # No resample is searched more widely than another.

@@ -133,7 +133,8 @@ class LifeTestModel:
         self._refuse_idle_settings(grid, fitted)
         known = self.vocabulary.in_order
         _warn_of_unused_parameters(grid, known, true | fitted)
-        of_estimators.finish(self.vocabulary.estimators, options.intervals)
+        is_usual = list(options.intervals) == self.usual_intervals
+        of_estimators.finish(self.vocabulary.estimators, () if is_usual else options.intervals)
         methods = [METHODS[name] for name in options.intervals]
         for warning in resample_warnings(methods, max(options.levels), options.resamples):
             _log.warning("%s", warning)

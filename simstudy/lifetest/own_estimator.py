@@ -1,6 +1,6 @@
 """A user's Python function as an estimator of a life test."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from simstudy.inference.fitted import FittedSamples
 from simstudy.inference.intervals import returned
 from simstudy.inference.intervals.method import IntervalMethod
 from simstudy.inference.intervals.returned import ReturnedValues
+from simstudy.inference.parameters import Parameter
 from simstudy.study.calls import FAILURES, Call
 from simstudy.study.grid import Cell
 from simstudy.study.returned import IllShapedError, check, read_returned, stored_message
@@ -24,6 +25,12 @@ _ITS_OWN_STREAM = 1  # as for the `analyse` of an own study
 
 def call_of(key: str, function: object) -> Call:
     return Call.of(key, function, "data", "rng", "level")
+
+
+def _is_a_distribution(parameters: Sequence[Parameter], values: Array) -> bool:
+    return all(
+        not np.isnan(x) and each.allows(x) for each, x in zip(parameters, values, strict=False)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +69,8 @@ class OwnEstimator(Estimator):
                 messages[row] = stored_message(error, self.call.key)
         estimate, se, lower, upper = values[0, 0], values[1, 0], values[2], values[3]
         implied = delta.estimands(fitted.experiment.functions, estimate[:, :size])
-        has_all = ~np.isnan(estimate[:, :size]).any(axis=1, keepdims=True)
-        estimate = np.where(np.isnan(estimate) & has_all, implied, estimate)
+        has_all = [_is_a_distribution(fitted.experiment.parameters, row) for row in estimate]
+        estimate = np.where(np.isnan(estimate) & np.array(has_all)[:, None], implied, estimate)
         usable = np.flatnonzero(status == Status.OK)
         bounds = {
             level: (lower[k, usable], upper[k, usable]) for k, level in enumerate(self.levels)

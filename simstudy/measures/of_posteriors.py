@@ -10,7 +10,7 @@ from simstudy.variables import EFFECTIVE_DRAWS, NO_EXPECTATION, SHORT_OF_DRAWS, 
 
 def _share_flagged(inputs: Outcomes | Estimates, variable: str) -> Measured:
     flags = inputs.diagnostics[variable]
-    return share(flags == 1, flags >= 0)
+    return share(flags > 0, flags >= 0)
 
 
 IMPROPER = Measure(
@@ -21,7 +21,7 @@ IMPROPER = Measure(
         outcomes.status == Status.IMPROPER_POSTERIOR, outcomes.is_finished
     ),
     is_in_study=lambda outcomes: EFFECTIVE_DRAWS in outcomes.diagnostics,
-    applies=lambda outcomes: np.asarray(outcomes.status == Status.IMPROPER_POSTERIOR).sum(-1) > 0,
+    applies=lambda outcomes: np.asarray((outcomes.status == Status.IMPROPER_POSTERIOR).any(-1)),
     is_share=True,
 )
 MEAN_EFFECTIVE_DRAWS = Measure(

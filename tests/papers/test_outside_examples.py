@@ -185,3 +185,68 @@ def test_the_unit_generalized_rayleigh_study(scheme, means, mean_squared_errors)
     ):
         error = values.std(axis=0) * np.sqrt(1 / 2000 + 1 / 4000)
         assert (abs(values.mean(axis=0) - expected) < 4 * error).all()
+
+
+def unit_rayleigh_bayes(**loss):
+    prior = {name: {"family": "gamma", "shape": 2, "rate": 1} for name in ("alpha", "b", "rho")}
+    prior["rho"] |= {"lower": 1}
+    return {"method": "bayes", "prior": prior, **loss}
+
+
+def table_rows(text, first):
+    rows = [[field.strip() for field in line.split("|")[1:-1]] for line in text.splitlines()]
+    return [row for row in rows if row and row[0] == first]
+
+
+@pytest.mark.parametrize(("label", "scheme"), [("CS1", "last"), ("CS2", "first")])
+def test_the_unit_generalized_rayleigh_posteriors(case, label, scheme):
+    """Against 2,000 replications of an independent program, whose posterior is by quadrature."""
+    estimators = {"mean": unit_rayleigh_bayes(), "linex": unit_rayleigh_bayes(loss="linex", c=2)}
+    parsed = simstudy.Study(
+        **unit_rayleigh_spec(scheme=scheme), estimators=estimators, intervals=["credible"]
+    ).parsed
+    seeds = replication_seeds(1, {}, {}, 0, 2000)
+    found = {
+        name: parsed.model.replicate(cell, parsed.options, seeds)
+        for name, cell in zip(("MLE", "Posterior mean", "LINEX, c = 2"), parsed.grid, strict=True)
+    }
+    names = {"alpha": ("alpha", 1.6), "beta": ("b", 0.5), "lambda": ("rho", 2.0)}
+    rows = table_rows(case("bayes-partial-ugr.md"), label)
+    assert len(rows) == 12
+
+    def assert_agrees(values, theirs):
+        rounding = 0.5 * 10.0 ** -len(theirs.partition(".")[2])
+        assert abs(values.mean() - float(theirs)) < 4 * values.std() * np.sqrt(2 / 2000) + rounding
+
+    for row in rows[:9]:
+        name, truth = names[row[2]]
+        estimates = found[row[1]]["estimate"][:, parsed.model.parameters.index(name)]
+        assert_agrees(estimates, row[4])
+        assert_agrees((estimates - truth) ** 2, row[7])
+    for row in rows[9:]:
+        name, truth = names[row[1]]
+        place = parsed.model.parameters.index(name)
+        lower, upper = (found["Posterior mean"][end][:, 0, place] for end in ("lower", "upper"))
+        assert_agrees((lower <= truth) & (truth <= upper), row[3])
+        assert_agrees(upper - lower, row[5])
+
+
+def test_the_unit_generalized_rayleigh_posterior_of_real_data(case):
+    """The independent program's figures come from a grid, and are good to about 1%."""
+    text = case("bayes-partial-ugr.md")
+    lives = [np.exp(-numbers_after(label, text)) for label in ("Use:", "Accelerated:")]
+    data = {"time": np.concatenate(lives), "event": [1] * 18, "stress": np.repeat([0, 1], [8, 10])}
+    mean, linex = (
+        simstudy.fit(
+            data,
+            distribution=simstudy.Distribution("unit", **UNIT_RAYLEIGH),
+            acceleration="hazard",
+            estimator=unit_rayleigh_bayes(**loss),
+        )
+        for loss in ({}, {"loss": "linex", "c": 2})
+    )
+    for letter, name in (("\N{GREEK SMALL LETTER ALPHA}", "alpha"), ("β", "b"), ("λ", "rho")):
+        (row,) = table_rows(text, letter)
+        theirs = [float(field.partition("/")[2]) for field in row[2:]]
+        assert [mean.estimate[name], linex.estimate[name]] == pytest.approx(theirs[:2], rel=1e-3)
+        assert list(mean.intervals.loc[name, "credible"]) == pytest.approx(theirs[2:], rel=0.01)

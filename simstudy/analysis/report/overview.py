@@ -69,13 +69,27 @@ class Overview:
         if not where["parameter"] and statistic not in OF_CELLS:
             return
         where["method"] = self.shown["method"] if statistic in OF_INTERVALS else []
+        if where["method"] and len(where["estimator"]) > 1:
+            given = {method: self.lookup.estimators_giving(method) for method in where["method"]}
+            where["estimator"] = [
+                e for e in where["estimator"] if any(e in each for each in given.values())
+            ]
+            where["method"] = [m for m in given if set(given[m]) & set(where["estimator"])]
+        else:
+            given = {}
+            where["method"] = [
+                m for m in where["method"] if any(q.method == m for q in self.lookup.quantities)
+            ]
         lines = [name for name in ("estimator", "method") if len(where[name]) > 1]
         caption = HEADINGS[statistic] + (f" of {percent_text(level)} intervals" if level else "")
         if math.prod(len(where[name]) for name in lines) <= _MOST_SERIES or len(lines) < 2:
             yield self._draw(f"{caption}.", statistic, where, lines)
             return
         for method in where["method"]:
-            own = where | {"method": method}
+            own = where | {
+                "method": method,
+                "estimator": [e for e in where["estimator"] if e in given[method]],
+            }
             yield self._draw(f"{caption}: {method}.", statistic, own, ["estimator"])
 
     def one_cell(self) -> Iterator[Picture]:
@@ -90,9 +104,8 @@ class Overview:
         where["parameter"] = self.shown["parameter"]
         options = {"labels": self.labels, "where": where}
         yield picture(f"The estimates{place}.", sampling_distribution, self.results, **options)
-        methods = self.shown["method"]
-        if len(estimators) > 1:
-            methods = [m for m in methods if where["estimator"] in self.lookup.estimators_giving(m)]
+        given = {q.method for q in self.lookup.quantities if self.lookup.entry(cell, q)}
+        methods = [method for method in self.shown["method"] if method in given]
         if methods:
             where["parameter"] = where["parameter"][: max(_MOST_ZIPS // len(methods), 1)]
             where |= {"method": methods, "level": self.shown["level"][0]}

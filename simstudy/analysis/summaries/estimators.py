@@ -23,8 +23,8 @@ _FINDINGS = {
         " less accurate, and are included."
     ),
     of_posteriors.SHARE_WITHOUT_EXPECTATION.name: (
-        "A posterior expectation of {names} is infinite in up to {count} of a cell, which the means"
-        " leave out. Bounds on the prior, or another loss, can make it finite."
+        "A posterior expectation of {names} is infinite, or beyond the approximation, in up to"
+        " {count} of a cell. The means leave those out. Bounds on the prior can make it finite."
     ),
 }
 
@@ -52,8 +52,8 @@ def truth_note(results: xr.Dataset) -> str:
     if not names:
         return ""
     return one_line(
-        f"The prior of {', '.join(names)} is centred on, or set from, the true values. That favours"
-        " it over any estimator which does not know them."
+        f"Priors are centred on, or set from, the true values in: {', '.join(names)}. That gives"
+        " an advantage over any estimator which does not know those values."
     )
 
 

@@ -47,8 +47,11 @@ def default_layout(summary: pd.DataFrame) -> Layout:
             for name in parameters
         ]
         shapes.append(shape("Covariances of the estimates.", columns, parameters))
+    given = set(summary["method"].unique())
+    # A method has no rows if no estimator can give it, and also if nothing has yet been run.
+    methods = [name for name in about["methods"] if name in given or "mean" not in measured]
     selections: dict[int, dict[str, Any]] = {}  # by the table's number
-    for level, method in product(np.atleast_1d(about["level"]).tolist(), about["methods"]):
+    for level, method in product(np.atleast_1d(about["level"]).tolist(), methods):
         caption = f"Performance of {percent_text(level)} {method} intervals."
         if "estimator" in about["varying"] and (having := estimators_giving(summary, method)):
             selections[len(shapes) + 1] = {"estimator": having}

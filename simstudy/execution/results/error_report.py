@@ -12,7 +12,14 @@ from simstudy.execution.store.chunks import DamageError
 from simstudy.settings import counted
 from simstudy.study.grid import Grid
 from simstudy.study.model import decoded
-from simstudy.variables import EFFECTIVE_DRAWS, MESSAGE, NO_EXPECTATION, SHORT_OF_DRAWS, Status
+from simstudy.variables import (
+    EFFECTIVE_DRAWS,
+    MESSAGE,
+    NO_EXPECTATION,
+    NOT_COMPUTED,
+    SHORT_OF_DRAWS,
+    Status,
+)
 
 _MESSAGES_KEPT = 10_000  # they may all differ, by quoting a number
 _OF_POSTERIORS = {
@@ -25,6 +32,10 @@ _OF_POSTERIORS = {
         NO_EXPECTATION,
         1,
     ): "had an infinite posterior expectation, and so lack an estimate of something",
+    (
+        NO_EXPECTATION,
+        NOT_COMPUTED,
+    ): "lack an estimate of something that their method failed to give",
     (SHORT_OF_DRAWS, 1): "fell short of the effective draws wanted, even with more effort",
 }
 

@@ -140,7 +140,11 @@ def _attained(measure: Measure[Any], cell: Results, *, is_cautious: bool) -> _At
     if measure.of is Intervals:
         intervals = Intervals(replications_last("lower"), replications_last("upper"), cell["truth"])
         found = measure.evaluate(intervals, is_cautious=is_cautious)
-        return _Attained.of(found, np.nan, has_estimates & measure.applies(intervals))
+        return _Attained.of(
+            found,
+            np.nan,
+            (has_estimates | intervals.exist.any(axis=-1)) & measure.applies(intervals),
+        )
     found = measure.evaluate(estimates, is_cautious=is_cautious)
     # Estimates that are all alike, as of a rare event, do not show how much they can vary.
     vary = np.fmax.reduce(estimates.values, axis=-1) > np.fmin.reduce(estimates.values, axis=-1)

@@ -16,9 +16,9 @@ import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.inference.bayes.density import Density, Tilt
+from simstudy.inference.bayes.landscape import Landscape
 from simstudy.inference.bayes.losses import IDENTITY, Exponential
 from simstudy.inference.bayes.peaks import Peaks, climb
-from simstudy.inference.bayes.posterior import Landscape
 
 _STEP = 0.005  # of Lindley's differences, in standard errors
 _SLIGHT_TILT = 0.02  # in standard deviations

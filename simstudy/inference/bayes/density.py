@@ -12,7 +12,7 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.inference.bayes.losses import Transform
 from simstudy.inference.bayes.priors import Prior
-from simstudy.inference.bayes.ranges import Range
+from simstudy.inference.bayes.ranges import LARGEST_EXPONENT, Range
 from simstudy.inference.experiment import Experiment, Likelihoods
 
 
@@ -63,6 +63,11 @@ class Density:
         return np.asarray(
             np.sum([each.range.log_slope(points[:, i]) for i, each in enumerate(self.priors)], 0)
         )
+
+    def is_in_reach(self, point: Array) -> Array:
+        """For each row. Where a parameter would overflow, the density has a false edge."""
+        has_bound = [not prior.range.is_whole_line for prior in self.priors]
+        return np.asarray(abs(point[:, has_bound]).max(axis=1, initial=0) < 0.9 * LARGEST_EXPONENT)
 
     def parameters(self, points: Array) -> Array:
         values = [prior.range.finite_value(points[:, i]) for i, prior in enumerate(self.priors)]

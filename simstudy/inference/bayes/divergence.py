@@ -12,12 +12,14 @@ import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.inference.bayes.density import Density
-from simstudy.inference.bayes.peaks import Peaks, climb
+from simstudy.inference.bayes.peaks import Peaks, across_ridge, climb
 
 _STAGES, _STEPS_AT_STAGE = 7, 8
 _FARTHEST_SIGNED = 1e6  # in standard deviations, for a parameter that has no bound
+_FAR_SIGNED, _FAR_LOGARITHM = 50.0, 8.0  # times the first stage's distance; and a distance
+_PAST_SUMMIT = 8.0  # in its standard deviations; and the most times the usual reach
 _LEAST_FALL = 0.3  # of the log density from one stage to the next, if the integral is finite
-_OVERWHELMING = 700.0  # a log density this far above the peak's
+OVERWHELMING = 700.0  # a log density this far above the peak's
 _NEGLIGIBLE, _NOISE = 30.0, 700.0  # how far below it a doubtful plateau, and any, may lie
 _LOST = 1e8  # this far below it, no more is to be learned
 _SHARES_OF_TREND = np.array([0.0, 0.25, 0.5, 0.75, 0.9, *(1.5 ** np.arange(11))])
@@ -31,6 +33,7 @@ class Path(NamedTuple):
     height: Array  # of the log density
     log_mass: Array  # near each stage, and so with the widths of all the parameters
     converged: Array
+    is_far: Array  # enough for the density to have begun its fall
 
     def times(self, log_factor: Array) -> "Path":
         return self._replace(height=self.height + log_factor, log_mass=self.log_mass + log_factor)
@@ -39,21 +42,24 @@ class Path(NamedTuple):
     @np.errstate(all="ignore")
     def diverges(self) -> Array:
         rows, mass = np.arange(len(self.height)), self.log_mass - self.log_mass[:, :1]
-        overwhelms = (self.height - self.height[:, :1] > _OVERWHELMING).any(axis=1)
+        overwhelms = (self.height - self.height[:, :1] > OVERWHELMING).any(axis=1)
         ends_level = (mass[:, -1] > mass[:, -2] - _LEAST_FALL) & (mass[:, -1] > -_NEGLIGIBLE)
         # Rounding may defeat the last climbs along a narrow ridge. Those before them then decide.
         stages = np.sort(np.where(self.converged, np.arange(_STAGES + 1), 0), axis=1)
         before, last = mass[rows, stages[:, -2]], mass[rows, stages[:, -1]]
-        is_far = (stages[:, -1] >= _STAGES - 2) & (stages[:, -2] > 0)
+        is_far = self.is_far[rows, stages[:, -1]] & (stages[:, -2] > 0)
         was_level = is_far & (last > before - _LEAST_FALL) & (last > -_NOISE)
         return np.asarray(overwhelms | ends_level | was_level)
 
 
 def marches(
-    density: Density, rows: Array, peaks: Peaks, ends: Sequence[tuple[int, int]]
+    density: Density, rows: Array, peaks: Peaks, ends: Sequence[tuple[int, int]], summit: Peaks
 ) -> list[Path]:
-    """Toward each end, which is a parameter and a sign. They all advance together."""
-    plans = [_plan(density, peaks, *end) for end in ends]
+    """From the peaks toward each end, which is a parameter and a sign. They advance together.
+
+    They go well past the `summit`, which is where a climb ended, though that may be on a plateau.
+    """
+    plans = [_plan(density, peaks, summit, *end) for end in ends]
     distance, direction, axes = (np.concatenate(each) for each in zip(*plans, strict=True))
     start = peaks.take(np.tile(np.arange(len(rows)), len(ends)))
     height, log_volume, converged = _march(
@@ -63,28 +69,30 @@ def marches(
     for k, (i, sign) in enumerate(ends):
         own = slice(k * len(rows), (k + 1) * len(rows))
         log_mass = height[own] + log_volume[own]
+        is_far = distance[own] > _FAR_LOGARITHM
         if density.scales[i].is_whole_line:  # its stages are evenly spaced in log distance
+            is_far = distance[own] > _FAR_SIGNED * distance[own, 1:2]
             log_mass[:, 1:] += np.log(distance[own, 1:] / distance[own, 1:2])
         position = peaks.point[:, i, None] + sign * distance[own]
-        paths.append(Path(i, position, height[own], log_mass, converged[own]))
+        paths.append(Path(i, position, height[own], log_mass, converged[own], is_far))
     return paths
 
 
-def _plan(density: Density, peaks: Peaks, i: int, sign: int) -> tuple[Array, Array, Array]:
+def _plan(
+    density: Density, peaks: Peaks, summit: Peaks, i: int, sign: int
+) -> tuple[Array, Array, Array]:
     """The distance of each stage, the ridge's direction at the peak, and the others' axes."""
-    spread = np.sqrt(np.square(peaks.axes[:, i]).sum(axis=1))
+    spread = peaks.spread(i)
     first, last = 3 * spread, _FARTHEST_SIGNED * spread
     if not density.scales[i].is_whole_line:
-        first, last = np.minimum(first, 1.0), np.full_like(first, density.likelihoods.reach)
+        beyond = abs(summit.point - peaks.point)[:, i] + _PAST_SUMMIT * summit.spread(i)
+        reach, first = density.likelihoods.reach, np.minimum(first, 1.0)
+        last = np.clip(np.where(summit.converged, beyond, 0.0), reach, _PAST_SUMMIT * reach)
     growth = (last / first)[:, None] ** np.linspace(0, 1, _STAGES)
     distance = np.column_stack([np.zeros(len(first)), first[:, None] * growth])
-    # In these turned axes only the first one moves the parameter.
-    turned = peaks.axes @ np.linalg.qr(peaks.axes[:, i, :, None], mode="complete")[0]
-    others = turned[:, :, 1:].copy()
-    others[:, i] = 0.0
+    trend, others = across_ridge(peaks, i)
     direction = np.zeros((*peaks.point.shape, 2))
-    direction[:, i, 0] = sign
-    direction[..., 1] = sign * turned[:, :, 0] / turned[:, i, :1]
+    direction[:, i, 0], direction[..., 1] = sign, sign * trend
     direction[:, i, 1] = 0.0
     return distance, direction, others
 
@@ -110,7 +118,7 @@ def _march(
         height[active, stage], converged[active, stage] = found.height, found.converged
         log_volume[active, stage] = log_volume[active, stage - 1] + found.log_volume
         rise = found.height - start.height[active]
-        active = active[(rise > -_LOST) & (rise <= _OVERWHELMING)]
+        active = active[(rise > -_LOST) & (rise <= OVERWHELMING)]
         if not len(active):
             break
     return height, log_volume, converged

@@ -25,7 +25,7 @@ def effective_size(weights: Array) -> Array:
 
     Such a draw is the sign of a tail that the others have missed, which Kish's formula overlooks.
     """
-    return np.asarray(np.minimum(1 / np.square(weights).sum(axis=-1), 5 / weights.max(axis=-1)))
+    return np.asarray(np.minimum(1 / np.square(weights).sum(axis=-1), 2.5 / weights.max(axis=-1)))
 
 
 def random_stream(seed: Array, purpose: int) -> np.random.Generator:

@@ -31,6 +31,7 @@ def metropolis(
     axes: Array,
     streams: Sequence[np.random.Generator],
     wanted: int,
+    surplus: int = 1,
 ) -> Iterator[Draws]:
     """`starts` is (row, parameter, chain), and `axes` is a first guess at the posterior's."""
     for part in batches(len(rows), _ROWS_AT_ONCE):
@@ -39,7 +40,7 @@ def metropolis(
         steps = math.ceil(wanted * (5 * starts.shape[1] + 4) / (CHAINS * _PIECES)) * _PIECES
         for attempt in range(_ATTEMPTS):
             chains.burn_in(_WINDOW * _LONGER**attempt)
-            draws = chains.sample(steps * _LONGER**attempt, max(steps, _MOST_KEPT))
+            draws = chains.sample(steps * max(_LONGER**attempt, surplus), max(steps, _MOST_KEPT))
             goes_on = (draws.effective < wanted) & (attempt + 1 < _ATTEMPTS)
             if not goes_on.all():
                 yield draws.take(~goes_on)

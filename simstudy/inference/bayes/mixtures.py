@@ -32,28 +32,28 @@ class Mixture(NamedTuple):
     def draw(self, rotations: Array, count: int) -> tuple[Array, Array]:
         """The points as (row, parameter, point), and the mixture's log density at each."""
         rows, components, size = self.centres.shape
-        nodes = _standard_points(size, count // components)
+        nodes = standard_points(size, count // components)
         points = self.centres[..., None] + (self.axes @ rotations[:, None]) @ nodes
         points = points.swapaxes(1, 2).reshape(rows, size, count)
         if components == 1:
             log_volume = np.linalg.slogdet(self.axes)[1]
-            return points, _log_standard_density(np.square(nodes).sum(axis=0), size) - log_volume
+            return points, log_standard_density(np.square(nodes).sum(axis=0), size) - log_volume
         return points, special.logsumexp(self.log_densities(points), axis=1) - math.log(components)
 
     def log_densities(self, points: Array) -> Array:
         """(row, component, point)."""
         whitened = np.linalg.inv(self.axes) @ (points[:, None] - self.centres[..., None])
-        standard = _log_standard_density(
+        standard = log_standard_density(
             np.square(whitened, out=whitened).sum(axis=2), points.shape[1]
         )
         return np.asarray(standard - np.linalg.slogdet(self.axes)[1][..., None])
 
 
 @np.errstate(all="ignore")
-def fitted_to(points: Array, log_weights: Array, components: int, earlier: Mixture) -> Mixture:
+def fitted_to(points: Array, weights: Array, components: int, earlier: Mixture) -> Mixture:
     """The first component has the draws' own mean and covariance. EM places any others."""
     size = points.shape[1]
-    weights = _with_largest_capped(log_weights, round(_FEWEST_POINTS * size))
+    weights = _with_largest_capped(weights, round(_FEWEST_POINTS * size))
     # The draws are measured in the earlier axes, in which a covariance is well conditioned.
     origin, axes = earlier.centres[:, :1], earlier.axes[:, :1]
     standard = np.linalg.inv(axes[:, 0]) @ (points - origin[:, 0, :, None])
@@ -64,11 +64,11 @@ def fitted_to(points: Array, log_weights: Array, components: int, earlier: Mixtu
     return Mixture(origin + (axes @ found.centres[..., None])[..., 0], axes @ found.axes)
 
 
-def _with_largest_capped(log_weights: Array, count: int) -> Array:
+def _with_largest_capped(weights: Array, count: int) -> Array:
     """So that the fit rests on at least that many draws, however uneven the weights are."""
-    cap = np.partition(log_weights, -count, axis=1)[:, -count, None]
-    weights = np.nan_to_num(np.exp(np.minimum(log_weights - cap, 0.0)), nan=0.0)
-    return np.where(weights.any(axis=1, keepdims=True), weights, 1.0)
+    cap = np.maximum(np.partition(weights, -count, axis=1)[:, -count, None], 1e-300)
+    capped = np.nan_to_num(np.minimum(weights / cap, 1.0))
+    return np.where(capped.any(axis=1, keepdims=True), capped, 1.0)
 
 
 def _by_moments(points: Array, weights: Array, ridge: Array) -> Mixture:
@@ -114,7 +114,7 @@ def evenly_by_weight(weights: Array, count: int) -> Array:
     return np.array([np.searchsorted(row, marks * row[-1]) for row in totals])
 
 
-def _log_standard_density(squared_length: Array, size: int) -> Array:
+def log_standard_density(squared_length: Array, size: int) -> Array:
     power = (_FREEDOM + size) / 2
     constant = (
         math.lgamma(power) - math.lgamma(_FREEDOM / 2) - size / 2 * math.log(_FREEDOM * math.pi)
@@ -123,7 +123,7 @@ def _log_standard_density(squared_length: Array, size: int) -> Array:
 
 
 @functools.cache
-def _standard_points(size: int, count: int) -> Array:
+def standard_points(size: int, count: int) -> Array:
     """(parameter, point). Their lengths are evenly spaced quantiles.
 
     Their directions come from multiples of a generalised golden ratio, which spread evenly.

@@ -16,9 +16,11 @@ from simstudy.inference.bayes.density import Density
 
 _STEP = 0.02  # of the differences, in standard deviations
 _SHARES_OF_STEP = np.array([0.0, *2.0 ** np.arange(-9, 6)])  # tried along each Newton step
+_WHOLE_STEP = list(_SHARES_OF_STEP).index(1.0)
 _LONGEST_STEP = 100.0  # in standard deviations
 _LEAST_CURVATURE, _MOST_CURVATURE = 1e-2, 1e4  # so that axes change by steps
 _FIRST_SPREAD = 0.1  # of a parameter about which the start says nothing
+_MOST_GROWTH = 100.0
 _VAST = 1e250  # a log density that stands for infinity
 
 
@@ -36,6 +38,16 @@ class Peaks(NamedTuple):
         """With the other's rows where the flags hold."""
         pairs = zip(other, self, strict=True)
         return Peaks(*(np.where(flags, new.T, old.T).T for new, old in pairs))
+
+    def spread(self, parameter: int) -> Array:
+        """Its standard deviation under the normal approximation."""
+        return np.asarray(np.sqrt(np.square(self.axes[:, parameter]).sum(axis=1)))
+
+    @np.errstate(all="ignore")
+    def is_adrift(self, earlier_axes: Array) -> Array:
+        """Whether the climb failed, or may have ended far out on a plateau, since its axes grew."""
+        growth = abs(np.linalg.inv(earlier_axes) @ self.axes).max(axis=(1, 2))
+        return np.asarray(~(self.converged & (growth < _MOST_GROWTH)))
 
     @property
     def log_mass(self) -> Array:
@@ -65,15 +77,21 @@ def climb(
         stretch, turn, step, is_settled = _newton_step(values, axes.shape[2], tolerance)
         along = point[active, :, None] + (axes[active] @ step[..., None]) * _SHARES_OF_STEP
         trials = density.log(rows[active], along)
-        best = trials.argmax(axis=1)
+        # The last steps are too short for the values to judge them.
+        is_close = (
+            (abs(step).max(axis=1) < _STEP)
+            & np.isfinite(trials[:, _WHOLE_STEP])
+            & (abs(stretch - 1).max(axis=1) < 0.3)
+        )
+        best = np.where(is_close, _WHOLE_STEP, trials.argmax(axis=1))
         point[active] = along[np.arange(len(active)), :, best]
-        height[active], converged[active] = trials.max(axis=1), is_settled
+        height[active], converged[active] = trials[np.arange(len(active)), best], is_settled
         axes[active] = axes[active] @ turn * stretch[:, None]
         log_volume[active] += np.log(stretch).sum(axis=1)
         active = active[~is_settled & (abs(height[active]) < _VAST)]
         if not len(active):
             break
-    return Peaks(point, height, axes, log_volume, converged)
+    return Peaks(point, height, axes, log_volume, converged & density.is_in_reach(point))
 
 
 @functools.cache
@@ -104,11 +122,21 @@ def _newton_step(values: Array, size: int, tolerance: float) -> tuple[Array, Arr
     return np.clip(abs(sizes), _LEAST_CURVATURE, _MOST_CURVATURE) ** -0.5, turn, step, is_settled
 
 
+def across_ridge(peaks: Peaks, parameter: int) -> tuple[Array, Array]:
+    """How the peak moves as that parameter rises by 1, and the axes with which it stays fixed."""
+    # Once they are turned, only the first axis moves the parameter.
+    turned = peaks.axes @ np.linalg.qr(peaks.axes[:, parameter, :, None], mode="complete")[0]
+    others = turned[:, :, 1:].copy()
+    others[:, parameter] = 0.0
+    return turned[:, :, 0] / turned[:, parameter, :1], others
+
+
 class Survey(NamedTuple):
     """What the climbs from two starts found."""
 
     best: Peaks  # if no climb converged, this is the start that the data gave
     other: Peaks  # the same as `best`, unless there is a second peak
+    foothold: Peaks  # from which to explore the tails
 
 
 @np.errstate(all="ignore")
@@ -131,7 +159,9 @@ def survey(density: Density, mle: Array) -> Survey:
     first, second = (each.unless(~each.converged, unclimbed) for each in (first, second))
     is_second_better = second.converged & (~first.converged | (second.log_mass > first.log_mass))
     best, other = first.unless(is_second_better, second), second.unless(is_second_better, first)
-    return Survey(best, other.unless(~other.converged, best))
+    return Survey(
+        best, other.unless(~other.converged, best), best.unless(best.is_adrift(axes), unclimbed)
+    )
 
 
 def _within_prior(density: Density, rough: Array) -> tuple[Array, Array]:

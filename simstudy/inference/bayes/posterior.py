@@ -9,102 +9,20 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.inference.bayes import quantiles
 from simstudy.inference.bayes.density import Density, Tilt
-from simstudy.inference.bayes.divergence import Path, marches
 from simstudy.inference.bayes.draws import Draws, effective_size, random_stream
-from simstudy.inference.bayes.importance import importance_sample
+from simstudy.inference.bayes.importance import ImportanceSampler
+from simstudy.inference.bayes.landscape import Landscape
 from simstudy.inference.bayes.losses import IDENTITY, SQUARE, log_mean_exp
 from simstudy.inference.bayes.metropolis import CHAINS, metropolis
 from simstudy.inference.bayes.mixtures import evenly_by_weight
-from simstudy.inference.bayes.peaks import Peaks, Survey, climb, survey
+from simstudy.inference.bayes.peaks import Peaks
+from simstudy.inference.bayes.ranges import Range
 
 _ROTATION, _WALK = 2, 3  # the purposes of a replication's streams
+_NEGLIGIBLE_LOG_PROBABILITY = -20.0  # a smaller one is as good as 0, and needs no more digits
 _NEGLIGIBLE_WEIGHT = 1e-6  # of draws at which an estimand cannot be computed
-_SHARE_FOR_EXPECTATION = 0.1  # of the wanted draws, below which E g gets draws of its own
-
-
-@dataclass(frozen=True)
-class Landscape:
-    """What is known of the posteriors without drawing from them."""
-
-    density: Density
-    mle: Array  # NaN for a sample that has none
-    _infinite: dict[Tilt, Array] = field(default_factory=dict)
-    _tilted: dict[Tilt, Peaks] = field(default_factory=dict)
-
-    @cached_property
-    def peaks(self) -> Survey:
-        return survey(self.density, self.mle)
-
-    @cached_property
-    def is_improper(self) -> Array:
-        """For each sample. Under a proper prior, almost no sample can have such a posterior."""
-        found, priors = np.zeros(len(self.mle), bool), self.density.priors
-        if any(prior.improper_ends for prior in priors):
-            for (i, sign), path in self._paths.items():
-                if sign in priors[i].improper_ends:
-                    found |= path.diverges
-        return found
-
-    @cached_property
-    def usable(self) -> Array:
-        return np.flatnonzero(~self.is_improper & np.isfinite(self.peaks.best.height))
-
-    def tilted_peaks(self, tilt: Tilt) -> Peaks:
-        """Of g times the density. Where the climb fails, only its height is kept."""
-        if tilt not in self._tilted:
-            density, start = self.density.tilted(tilt), self.peaks.best
-            rows = np.arange(len(self.mle))
-            start = start._replace(height=density.log(rows, start.point[..., None])[:, 0])
-            found = climb(density, rows, start.point, start.axes, most_steps=25)
-            is_kept = found.converged | (found.height - start.height > 700)
-            self._tilted[tilt] = found.unless(~is_kept, start._replace(converged=is_kept))
-        return self._tilted[tilt]
-
-    def is_infinite(self, tilt: Tilt) -> Array:
-        """For each sample, whether E g is."""
-        if tilt not in self._infinite:
-            self._infinite[tilt] = self._diverges(tilt)
-        return self._infinite[tilt]
-
-    @np.errstate(all="ignore")
-    def _diverges(self, tilt: Tilt) -> Array:
-        (place, transform), priors = tilt, self.density.priors
-        scale, found = self.density.scales[place], np.zeros(len(self.mle), bool)
-        if transform.is_bounded(scale):
-            return found
-        if place < len(priors):
-            # The prior's expectation is the average of the posterior's over all samples.
-            is_proper = not any(prior.improper_ends for prior in priors)
-            if is_proper and transform.has_expectation_under(priors[place]):
-                return found
-            for path in (self._paths[place, sign] for sign in (-1, 1)):
-                log_g = transform.log(path.position, scale)
-                found |= path.times(log_g).diverges & (log_g[:, -1] > log_g[:, 0])
-            return found
-        rows = self.usable
-        if transform == IDENTITY:  # a finite variance, which is wanted anyway, settles it
-            rows = rows[self.is_infinite(Tilt(place, SQUARE))[rows]]
-        if len(rows):
-            peaks = self.tilted_peaks(tilt).take(rows)
-            found[rows] = ~peaks.converged & (peaks.height - self._height_at_peak(tilt, rows) > 700)
-            found[rows] |= peaks.height == np.inf
-        if len(rows := rows[~found[rows]]):
-            peaks = self.tilted_peaks(tilt).take(rows)
-            for path in marches(self.density.tilted(tilt), rows, peaks, self._ends):
-                found[rows] |= path.diverges
-        return found
-
-    def _height_at_peak(self, tilt: Tilt, rows: Array) -> Array:
-        return self.density.tilted(tilt).log(rows, self.peaks.best.point[rows, :, None])[:, 0]
-
-    @property
-    def _ends(self) -> list[tuple[int, int]]:
-        return [(i, sign) for i in range(len(self.density.priors)) for sign in (-1, 1)]
-
-    @cached_property
-    def _paths(self) -> dict[tuple[int, int], Path]:
-        paths = marches(self.density, np.arange(len(self.mle)), self.peaks.best, self._ends)
-        return dict(zip(self._ends, paths, strict=True))
+# If E g rests on less than these shares of the wanted draws, it gets its own, or is flagged.
+_SHARE_FOR_OWN_DRAWS, _SHARE_FOR_FLAG = 0.4, 0.1
 
 
 @dataclass(frozen=True)
@@ -115,23 +33,28 @@ class Posterior:
     seeds: Array
     wanted: int  # effective draws
     by_chains: bool  # or else by importance sampling, with chains as the last resort
+    surplus: int = 1  # how many times the wanted draws to try for
     _free: dict[int, list[Array]] = field(default_factory=dict)
 
     @property
     def density(self) -> Density:
         return self.landscape.density
 
+    @property
+    def _aim(self) -> int:
+        return self.wanted * self.surplus
+
     @cached_property
     def draws(self) -> list[Draws]:
         rows = self.landscape.usable
-        peaks = Survey(*(each.take(rows) for each in self.landscape.peaks))
+        peaks = self.landscape.peaks.best, self.landscape.peaks.other
         if self.by_chains:
-            found = list(self._chains_from_peaks(rows, peaks))
+            found = list(self._chains_from_peaks(rows, (peaks[0].take(rows), peaks[1].take(rows))))
         else:
-            sampled = importance_sample(
-                self.density, rows, peaks, self._rotations[rows], self.wanted
-            )
-            found = [each for draws in sampled for each in self._with_last_resort(draws)]
+            sampler = ImportanceSampler(self.density, peaks, self._rotations, self._aim)
+            found = [
+                each for draws in sampler.sample(rows) for each in self._with_last_resort(draws)
+            ]
         return [draws.take(draws.effective > 0) for draws in found if (draws.effective > 0).any()]
 
     @cached_property
@@ -168,9 +91,9 @@ class Posterior:
     def inverse_expectation(self, tilt: Tilt) -> tuple[Array, Array]:
         """g^-1(E g), where that is finite, and whether it rests on too few draws."""
         (place, transform), logs, sizes = tilt, [], []
-        scale, is_short = self.density.scales[place], np.zeros(len(self.seeds), bool)
+        scale = self.density.scales[place]
         if transform == IDENTITY and scale.lower < 0:
-            return self.mean(place), is_short
+            return self.mean(place), np.zeros(len(self.seeds), bool)
         for draws, free in zip(self.draws, self.free(place), strict=True):
             log_g = transform.log(free, scale)
             logs.append(log_mean_exp(log_g, draws.weights))
@@ -178,20 +101,27 @@ class Posterior:
                 draws.weights > 0, draws.weights * np.exp(log_g - logs[-1][:, None]), 0
             )
             sizes.append(effective_size(tilted))
-        log_mean, enough = self._by_sample(logs), _SHARE_FOR_EXPECTATION * self.wanted
+        log_mean, effective = self._by_sample(logs), self._by_sample(sizes)
+        effective[self.landscape.is_infinite(tilt)] = np.nan
+        if transform == IDENTITY and scale == Range(0.0, 1.0):
+            effective[log_mean < _NEGLIGIBLE_LOG_PROBABILITY] = np.nan
         # Most of E g may come from a tail that few of the draws reach.
-        is_short = (self._by_sample(sizes) < enough) & ~self.landscape.is_infinite(tilt)
         log_mass = self._by_sample([draws.log_mass for draws in self.draws])
-        if len(rows := np.flatnonzero(is_short & np.isfinite(log_mass))):
-            peaks = self.landscape.tilted_peaks(tilt).take(rows)
-            density, rotations = self.density.tilted(tilt), self._rotations[rows]
-            for draws in importance_sample(
-                density, rows, Survey(peaks, peaks), rotations, self.wanted
-            ):
-                better = draws.take(draws.effective >= enough)
-                log_mean[better.rows] = better.log_mass - log_mass[better.rows]
-                is_short[better.rows] = False
-        return transform.inverse(log_mean), is_short
+        has_few = (effective < _SHARE_FOR_OWN_DRAWS * self._aim) & np.isfinite(log_mass)
+        for draws in self._tilted_draws(tilt, np.flatnonzero(has_few)):
+            better = draws.take(draws.effective > effective[draws.rows])
+            log_mean[better.rows] = better.log_mass - log_mass[better.rows]
+            effective[better.rows] = better.effective
+        return transform.inverse(log_mean), effective < _SHARE_FOR_FLAG * self.wanted
+
+    def _tilted_draws(self, tilt: Tilt, rows: Array) -> Iterator[Draws]:
+        if not len(rows):
+            return iter(())
+        peaks, untilted = self.landscape.tilted_peaks(tilt), self.landscape.peaks.best
+        peaks = peaks.unless(~peaks.converged, untilted)
+        return ImportanceSampler(
+            self.density.tilted(tilt), (peaks, peaks), self._rotations, self._aim
+        ).sample(rows)
 
     @cached_property
     def curves(self) -> list[Array]:
@@ -235,7 +165,7 @@ class Posterior:
         normal = [random_stream(seed, _ROTATION).standard_normal(shape) for seed in self.seeds]
         return np.asarray(np.linalg.qr(normal)[0])
 
-    def _chains_from_peaks(self, rows: Array, peaks: Survey) -> Iterator[Draws]:
+    def _chains_from_peaks(self, rows: Array, peaks: tuple[Peaks, Peaks]) -> Iterator[Draws]:
         """Half of them start around each peak."""
         streams = [random_stream(seed, _WALK) for seed in self.seeds[rows]]
         shape = (2, len(self.density.priors), CHAINS // 2)
@@ -243,8 +173,10 @@ class Posterior:
         halves = [peak.point[..., None] + peak.axes @ normal[:, k] for k, peak in enumerate(peaks)]
         starts = np.concatenate(halves, axis=2)
         is_possible = np.isfinite(self.density.log(rows, starts))[:, None]
-        starts = np.where(is_possible, starts, peaks.best.point[..., None])
-        return metropolis(self.density, rows, starts, peaks.best.axes, streams, self.wanted)
+        starts = np.where(is_possible, starts, peaks[0].point[..., None])
+        return metropolis(
+            self.density, rows, starts, peaks[0].axes, streams, self.wanted, self.surplus
+        )
 
     def _with_last_resort(self, draws: Draws) -> Iterator[Draws]:
         """Where importance sampling fell short, chains start from its draws. The better is kept."""

@@ -57,10 +57,12 @@ def shortest(curves: Array, scale: Range, level: float) -> tuple[Array, Array]:
         return np.asarray(np.where(shift == 0, bounds[rows, best], moved))
 
     # A density that is highest at a bound has an interval that reaches it.
-    slack = 1e-3 * widths[rows, best]
-    lower, upper = interpolated(lower), interpolated(upper)
-    lower = np.where((lower - scale.lower < slack) & (_SPLITS[best] < -4), scale.lower, lower)
-    return lower, np.where((scale.upper - upper < slack) & (_SPLITS[best] > 4), scale.upper, upper)
+    reaches_lower = lower[:, 0] - scale.lower < 0.002 * (lower[:, -1] - scale.lower)
+    reaches_upper = scale.upper - upper[:, -1] < 0.002 * (scale.upper - upper[:, 0])
+    return (
+        np.where(reaches_lower & (_SPLITS[best] < -6), scale.lower, interpolated(lower)),
+        np.where(reaches_upper & (_SPLITS[best] > 6), scale.upper, interpolated(upper)),
+    )
 
 
 @np.errstate(all="ignore")

@@ -10,7 +10,7 @@ from simstudy.arrays import Array
 from simstudy.inference.links import LOG, LOGIT, Link
 from simstudy.inference.parameters import Parameter
 
-_LARGEST_EXPONENT = 700.0  # exp of more would overflow
+LARGEST_EXPONENT = 700.0  # exp of more would overflow
 
 
 class Range(NamedTuple):
@@ -55,7 +55,7 @@ class Range(NamedTuple):
         """Where the value would round to 0 or overflow, the last one that does not."""
         if self.is_whole_line:
             return z
-        return self.value(np.clip(z, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        return self.value(np.clip(z, -LARGEST_EXPONENT, LARGEST_EXPONENT))
 
     def log_value(self, z: Array) -> Array:
         """It keeps its digits where the value itself rounds to 0."""

@@ -8,13 +8,14 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.inference.bayes.approximations import Lindley, TierneyKadane
 from simstudy.inference.bayes.density import Density, Tilt
+from simstudy.inference.bayes.landscape import Landscape
 from simstudy.inference.bayes.losses import Loss
-from simstudy.inference.bayes.posterior import Landscape, Posterior
+from simstudy.inference.bayes.posterior import Posterior
 from simstudy.inference.bayes.priors import Prior
 from simstudy.inference.estimators.estimator import Estimation, Estimator
 from simstudy.inference.fitted import FittedSamples
 from simstudy.inference.intervals.method import IntervalMethod
-from simstudy.variables import EFFECTIVE_DRAWS, NO_EXPECTATION, SHORT_OF_DRAWS, Status
+from simstudy.variables import EFFECTIVE_DRAWS, NO_EXPECTATION, NOT_COMPUTED, SHORT_OF_DRAWS, Status
 
 AUTOMATIC, MCMC, LINDLEY, TIERNEY_KADANE = "automatic", "mcmc", "lindley", "tierney-kadane"
 COMPUTATIONS = (AUTOMATIC, MCMC, LINDLEY, TIERNEY_KADANE)
@@ -35,6 +36,7 @@ class Bayes(Estimator):
     loss: Loss = field(default_factory=Loss)
     computation: str = AUTOMATIC
     effective_draws: int = USUAL_DRAWS
+    surplus: int = 1  # how many times those draws to try for
     uses_truth: bool = False  # whether the prior was written in terms of a true value
 
     @property
@@ -73,7 +75,9 @@ class Bayes(Estimator):
     def posterior(self, fitted: FittedSamples) -> Posterior:
         def made() -> Posterior:
             by_chains = self.computation == MCMC
-            return Posterior(self.landscape(fitted), fitted.seeds, self.effective_draws, by_chains)
+            return Posterior(
+                self.landscape(fitted), fitted.seeds, self.effective_draws, by_chains, self.surplus
+            )
 
         return fitted.shared((Posterior, self.shared_work), made)
 
@@ -89,7 +93,10 @@ class Bayes(Estimator):
         lacks = np.full(estimate.shape, -1, np.int8)
         for tilt in self._tilts(landscape):
             place = tilt.estimand
-            lacks[:, place] = is_infinite = landscape.is_infinite(tilt)
+            is_infinite = landscape.is_infinite(tilt)
+            lacks[:, place] = np.select(
+                [is_infinite, np.isnan(estimate[:, place])], [1, NOT_COMPUTED], 0
+            )
             estimate[is_infinite, place] = self.loss.without_expectation(
                 landscape.density.scales[place]
             )
@@ -124,7 +131,9 @@ class Bayes(Estimator):
         if self.computation == LINDLEY:
             method = Lindley(landscape, fitted.fits.covariance)
         for tilt in self._tilts(landscape):
-            estimate[:, tilt.estimand] = method.inverse_expectation(tilt)
+            found, scale = method.inverse_expectation(tilt), landscape.density.scales[tilt.estimand]
+            is_possible = (scale.lower <= found) & (found <= scale.upper)
+            estimate[:, tilt.estimand] = np.where(is_possible, found, np.nan)
         status = np.where(method.exists, Status.OK, Status.NO_APPROXIMATION).astype(np.int8)
         return Estimation(estimate, _unknown(fitted), status)
 

@@ -62,7 +62,7 @@ class Newton(Solver):
     def maximise(
         self, objective: Objective, start: Point, wanted: Flags, tolerance: float
     ) -> Search:
-        return climb(objective, start, wanted, _all_free(start), tolerance, _MOST_EVALUATIONS)
+        return climb(objective, start, wanted, all_free(start), tolerance, _MOST_EVALUATIONS)
 
 
 @kernel
@@ -96,7 +96,7 @@ def begin_search(start: Point, wanted: Flags) -> Search:
 
 
 @formula
-def _all_free(point: Point) -> Free:
+def all_free(point: Point) -> Free:
     return (True,) * len(point)
 
 

@@ -17,7 +17,7 @@ from simstudy.compiled import Flags, Jet, Static, entry, formula, kernel_method,
 from simstudy.compiled.jet import as_jet, zero_in
 from simstudy.compiled.maths import add_counted, any_lane, expm1, log1mexp, where
 from simstudy.inference.fits import FitLanes, record_covariance, record_fit
-from simstudy.inference.solvers.newton import Newton, Search
+from simstudy.inference.solvers.newton import Search, all_free, climb
 from simstudy.inference.solvers.objective import Point, Region, clip, gradient, is_curved
 from simstudy.lifetest.distributions.base import Values
 from simstudy.lifetest.effects.effect import ObservedStep
@@ -32,6 +32,7 @@ from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.schedule import BlockSteps
 
 _TOLERANCE = 1e-5  # the error left is a multiple of its square
+_MOST_EVALUATIONS = 400  # more than for the likelihood, which has a global search to fall back on
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,6 @@ class _Closeness(NamedTuple):
 @entry
 def fit_blocks(
     model: LifeModel,
-    solver: Newton,
     form: Form,
     samples: Samples,
     ranks: Ranks,
@@ -160,7 +160,8 @@ def fit_blocks(
         likelihood = Likelihood(model, region_of(model), samples, block, scaling_for(model, tally))
         wanted = is_identifiable(model, tally)
         objective = _Closeness(likelihood.region, likelihood, form, ranks)
-        search = solver.maximise(objective, start_of(likelihood, starts), wanted, _TOLERANCE)
+        start = start_of(likelihood, starts)
+        search = climb(objective, start, wanted, all_free(start), _TOLERANCE, _MOST_EVALUATIONS)
         search, parameters = outcome(likelihood, _unless_level(search, likelihood.region))
         record_fit(fits, block, search, parameters, wanted)
         if len(fits.covariance):

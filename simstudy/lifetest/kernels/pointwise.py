@@ -34,7 +34,11 @@ class PointwiseLikelihoods:
 
     @cached_property
     def _in_every_lane(self) -> Samples:
-        return self.samples.chosen(np.repeat(np.arange(self.size), WIDTH), WIDTH)
+        return self._chosen(np.repeat(np.arange(self.size), WIDTH), WIDTH)
+
+    def _chosen(self, sample: Array, width: int) -> Samples:
+        """They keep their kinds, which a pivot may have changed."""
+        return self.samples.chosen(sample, width)._replace(kinds=self.samples.kinds)
 
     def at(self, rows: Array, parameters: Array) -> Array:
         count, size, points = parameters.shape
@@ -56,7 +60,7 @@ class PointwiseLikelihoods:
         sample, flat = np.repeat(rows, points), parameters.swapaxes(0, 1).reshape(1, size, 1, -1)
         found, first = np.empty((1, 1, len(sample))), np.zeros(1, int)
         for part in batches(len(sample), max(1, _ELEMENTS_AT_ONCE // self.samples.most_rows)):
-            block = self.samples.chosen(sample[part], len(sample[part]))
+            block = self._chosen(sample[part], len(sample[part]))
             call(
                 _log_likelihoods,
                 False,
