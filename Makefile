@@ -38,6 +38,7 @@ test-generic: $(READY)
 
 audit: $(READY)
 	PYTHONPATH=tests $(BIN)/python tests/audit/audit.py
+	PYTHONPATH=tests $(BIN)/python tests/audit/calibration.py
 
 examples: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m examples tests/examples

@@ -5,8 +5,8 @@ priors. The rate integrates out, so one quadrature gives the exact posterior. Ea
 both means and both 95% equal-tailed intervals. Errors are root mean squares over the samples and
 parameters, in posterior standard deviations. Compiling is not timed.
 
-NUTS is run at several lengths. Its time is linear in its draws and its error falls as their root,
-and those two laws give the time at which its error equals simstudy's.
+NUTS is run at several lengths. A run that is less accurate than simstudy in both respects shows
+that equal error would take longer still, so the longest such run gives the ratio's lower bound.
 """
 
 import time
@@ -117,21 +117,13 @@ def main():
     runs = {"simstudy": by_simstudy(study)}
     runs |= {f"NumPyro, {draws:,} draws": by_numpyro(samples, draws) for draws in LENGTHS}
     for name, (found, seconds) in runs.items():
-        print(f"| {name} | {1e3 * seconds:.2f} | {errors(found)[0]:.5f} | {errors(found)[1]:.4f} |")
+        print(f"| {name} | {1e3 * seconds:.2f} | {errors(found)[0]:.1e} | {errors(found)[1]:.1e} |")
 
     (ours, our_seconds), *theirs = runs.values()
-    line = np.polynomial.Polynomial.fit(LENGTHS, [seconds for _, seconds in theirs], 1)
-    variances = [
-        errors(found) ** 2 * draws for (found, _), draws in zip(theirs, LENGTHS, strict=True)
-    ]
-    needed = np.mean(variances, axis=0) / errors(ours) ** 2
-    print()
-    for what, draws in zip(("means", "bounds"), needed, strict=True):
-        print(
-            f"For simstudy's error in the {what}, NumPyro needs {draws:,.0f} draws, and"
-            f" {line(draws) / our_seconds:,.0f} times as long."
-        )
-    if line(needed.min()) / our_seconds < TARGET:
+    behind = [seconds for found, seconds in theirs if (errors(found) >= errors(ours)).all()]
+    ratio = max(behind, default=0.0) / our_seconds
+    print(f"\nAt equal error, simstudy is at least {ratio:,.0f} times as fast.")
+    if ratio < TARGET:
         raise SystemExit(f"The target is {TARGET} times.")
 
 

@@ -10,7 +10,7 @@ from simstudy.lifetest.global_search.fits import fits_in_doubles
 from simstudy.lifetest.kernels import distances
 from simstudy.lifetest.kernels.local_fit import as_rows, empty_lanes
 from simstudy.lifetest.models.model import LifeModel
-from simstudy.lifetest.ranks import ranked
+from simstudy.lifetest.ranks import ranks_in
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.schedule import Steps
 from simstudy.variables import Status
@@ -64,15 +64,17 @@ def _climbed(
     start: Array,
     covariance: bool,
 ) -> Fits:
-    samples, ranks = ranked(samples.with_width(size, model.lanes_for(size)), distance)
+    samples = samples.with_width(size, model.lanes_for(size))
+    ranks = ranks_in(samples, distance)
     form = distances.Form(has_spacings=distance is Distance.SPACINGS)
     starts, lanes = empty_lanes(model, size, start, covariance)
     call(distances.fit_blocks, model.compiled, model, form, samples, ranks, starts, lanes)
     fits = as_rows(lanes, size)
     is_lost = (fits.status == Status.OK) & ~fits_in_doubles(model, fits.estimate)
     fits.status[is_lost], fits.estimate[is_lost] = Status.NOT_CONVERGED, np.nan
-    has_too_few = samples.failures_and_duration(size)[0] < len(model.parameters)
-    fits.status[has_too_few & (fits.status != Status.OK)] = Status.NOT_IDENTIFIABLE
+    if (has_none := fits.status != Status.OK).any():
+        has_too_few = samples.failures_and_duration(size)[0] < len(model.parameters)
+        fits.status[has_too_few & has_none] = Status.NOT_IDENTIFIABLE
     if not form.has_spacings:
         fits.covariance[:] = np.nan
     # No resample is searched more widely than another.

@@ -15,6 +15,7 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.compiled import call, entry
 from simstudy.inference.experiment import Distance
+from simstudy.lifetest.observations import FAILURE
 from simstudy.lifetest.samples import Samples
 
 _TIED = 1e-7  # a closer pair's spacing would be mostly rounding error, and is the density anyway
@@ -28,60 +29,64 @@ class Ranks(NamedTuple):
     ties: Array  # for spacings, its units that fail at the same time as the one before
 
 
-def ranked(samples: Samples, distance: Distance) -> tuple[Samples, Ranks]:
-    """The samples with each step's failures in order of time, and their tables."""
-    listing = samples.listing(len(samples.edges) * samples.width)
-    lane, failed = listing.sample % samples.width, listing.failed
-    order = np.lexsort((~failed, listing.clock, listing.step, listing.sample))
-    slots = np.lexsort((listing.row, listing.sample))
-    source, target = order[failed[order]], slots[failed[slots]]
-    old, new = (listing.row[source], lane[source]), (listing.row[target], lane[target])
-    columns = {name: getattr(samples, name).copy() for name in ("time", "log_time", "units")}
-    for column in columns.values():
-        column[new] = column[old]
-
-    ranks = Ranks(*np.zeros((3, *samples.units.shape)))
-    group = listing.sample * samples.steps.size + samples.steps.group[listing.step]
+def ranks_in(samples: Samples, distance: Distance) -> Ranks:
+    ranks, size = Ranks(*np.zeros((3, *samples.units.shape))), len(samples.edges) * samples.width
+    starts = samples.steps.starts_given(samples.durations_of(size))
     if distance is Distance.SPACINGS:
-        clock = listing.clock[source]
-        is_tied = (np.diff(group[source]) == 0) & (np.diff(clock) <= _TIED * abs(clock[1:]))
-        ranks.weight[new] = np.append(True, ~is_tied)[: len(source)]
-        ranks.ties[new] = listing.units[source] - ranks.weight[new]
+        call(_mark_ties, True, samples, starts, ranks)
     else:
-        weight, position = np.zeros((2, len(order)))
-        leaving = _Leaving(group[order], failed[order], listing.units[order])
-        call(_positions, True, leaving, distance is Distance.WEIGHTED_SQUARES, weight, position)
-        ranks.weight[new], ranks.position[new] = weight[failed[order]], position[failed[order]]
-    return samples._replace(**columns), ranks
-
-
-class _Leaving(NamedTuple):
-    """Units in the order in which they leave the test, for one group after another."""
-
-    group: Array
-    failed: Array
-    units: Array
+        last_steps = np.array([group[-1] for group in samples.steps.groups])[samples.steps.group]
+        call(_positions, True, samples, last_steps, distance is Distance.WEIGHTED_SQUARES, ranks)
+    return ranks
 
 
 @entry
-def _positions(leaving: _Leaving, is_weighted: bool, weight: Array, position: Array) -> None:
+def _mark_ties(samples: Samples, starts: Array, ranks: Ranks) -> None:
+    edges, width = samples.edges, samples.units.shape[1]
+    for sample in range(len(starts)):
+        block, lane = divmod(sample, width)
+        for step in range(edges.shape[1]):
+            earlier = -np.inf
+            for row in range(edges[block, step, FAILURE], edges[block, step, FAILURE + 1]):
+                if samples.units[row, lane] > 0:
+                    clock = starts[sample, step] + samples.time[row, lane]
+                    ranks.weight[row, lane] = 1.0 if clock - earlier > _TIED * abs(clock) else 0.0
+                    ranks.ties[row, lane] = samples.units[row, lane] - ranks.weight[row, lane]
+                    earlier = clock
+
+
+@entry
+def _positions(samples: Samples, last_steps: Array, is_weighted: bool, ranks: Ranks) -> None:
     """Tied units have a position each. Their squares add up to one about their weighted mean."""
-    first = 0
-    while first < len(leaving.group):
-        end, at_risk = first, 0.0
-        while end < len(leaving.group) and leaving.group[end] == leaving.group[first]:
-            at_risk += leaving.units[end]
-            end += 1
-        mean, excess = 1.0, 0.0  # the variance is mean^2 x excess
-        for i in range(first, end):
-            for tied in range(int(leaving.units[i]) if leaving.failed[i] else 0):
-                g = at_risk - tied
-                mean *= g / (g + 1.0)
-                excess += (1.0 + excess) / (g * (g + 2.0))
-                own = 1.0 / (mean * mean * excess) if is_weighted else 1.0
-                weight[i] += own
-                position[i] += own * (1.0 - mean)
-            if leaving.failed[i]:
-                position[i] /= weight[i]
-            at_risk -= leaving.units[i]
-        first = end
+    edges, time, units = samples.edges, samples.time, samples.units
+    at_risk, mean, excess = 0.0, 1.0, 0.0  # 1 - U has that mean, and the variance mean^2 x excess
+    for sample in range(len(edges) * units.shape[1]):
+        block, lane = divmod(sample, units.shape[1])
+        for step in range(edges.shape[1]):
+            first, censored, end = (
+                edges[block, step, 0],
+                edges[block, step, 1],
+                edges[block, step, 2],
+            )
+            if samples.steps.starts_group[step]:
+                at_risk, mean, excess = 0.0, 1.0, 0.0
+                for row in range(first, edges[block, last_steps[step], 2]):
+                    at_risk += units[row, lane]
+            for row in range(first, edges[block, step, 1]):
+                if units[row, lane] == 0:
+                    continue
+                while censored < end and (
+                    units[censored, lane] == 0 or time[censored, lane] < time[row, lane]
+                ):
+                    at_risk -= units[censored, lane]
+                    censored += 1
+                for _ in range(int(units[row, lane])):
+                    mean *= at_risk / (at_risk + 1.0)
+                    excess += (1.0 + excess) / (at_risk * (at_risk + 2.0))
+                    weight = 1.0 / (mean * mean * excess) if is_weighted else 1.0
+                    ranks.weight[row, lane] += weight
+                    ranks.position[row, lane] += weight * (1.0 - mean)
+                    at_risk -= 1.0
+                ranks.position[row, lane] /= ranks.weight[row, lane]
+            for row in range(censored, end):
+                at_risk -= units[row, lane]

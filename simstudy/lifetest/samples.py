@@ -28,22 +28,11 @@ class Records(NamedTuple):
     cause: Array | None = None
 
 
-class Listing(NamedTuple):
-    """Many samples, with an entry for each row of identical units in any of them."""
-
-    sample: Array
-    row: Array
-    step: Array
-    clock: Array  # the time since their group's test began
-    failed: Array
-    units: Array
-
-
 class Samples(NamedTuple):
     """Blocks of samples, one in each lane, that share a list of steps.
 
-    A row is a number of `units` that were observed alike. Rows are in order of block, step and
-    kind. A lane with fewer rows than its neighbours has rows of zero units.
+    A row is a number of `units` that were observed alike. Rows are in order of block, step, kind
+    and time. A lane with fewer rows than its neighbours has rows of zero units.
     """
 
     kinds: tuple[ObservationKind, ...]
@@ -71,7 +60,7 @@ class Samples(NamedTuple):
         samples = cls.empty(steps, 1, len(records.step), WIDTH, records.cause is not None)
         count = len(samples.kinds)
         part = count * records.step + np.where(records.failed, FAILURE, RIGHT_CENSORED)
-        order = np.argsort(part, kind="stable")
+        order = np.lexsort((records.time, part))
         first_parts = count * np.arange(steps.size)[:, None]
         samples.edges[0] = np.searchsorted(part[order], first_parts + np.arange(count + 1))
         samples.time[:] = records.time[order, None]
@@ -142,14 +131,13 @@ class Samples(NamedTuple):
         block = np.searchsorted(ends, row, side="right")
         return block * self.width + lane, row, self.units[row, lane]
 
-    def listing(self, size: int) -> Listing:
-        """Of the first `size` samples."""
+    def time_on_test(self, size: int) -> Array:
+        """For each sample, the sum of the times at which its units left, without their signs."""
         every = self.identical_units()
         sample, row, units = (each[every[0] < size] for each in every)
-        step, kind = self._step_and_kind(row)
         starts = self.steps.starts_given(self.durations_of(size))
-        clock = starts[sample, step] + self.time[row, sample % self.width]
-        return Listing(sample, row, step, clock, _are_failures(self.kinds)[kind], units)
+        clock = starts[sample, self._step_and_kind(row)[0]] + self.time[row, sample % self.width]
+        return np.bincount(sample, units * abs(clock), size)
 
     def failures(self) -> tuple[Array, Array, Array]:
         """The sample, the step and the time into it, for every row of failures."""

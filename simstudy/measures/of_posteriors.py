@@ -4,13 +4,17 @@ import numpy as np
 
 from simstudy.measures.inputs import Estimates, Outcomes
 from simstudy.measures.measure import Measure
-from simstudy.measures.monte_carlo import Measured, mean, share
+from simstudy.measures.monte_carlo import Flags, Measured, mean, share
 from simstudy.variables import EFFECTIVE_DRAWS, NO_EXPECTATION, SHORT_OF_DRAWS, Status
 
 
 def _share_flagged(inputs: Outcomes | Estimates, variable: str) -> Measured:
     flags = inputs.diagnostics[variable]
     return share(flags > 0, flags >= 0)
+
+
+def _has_improper(outcomes: Outcomes) -> Flags:
+    return np.asarray((outcomes.status == Status.IMPROPER_POSTERIOR).any(axis=-1))
 
 
 IMPROPER = Measure(
@@ -21,7 +25,7 @@ IMPROPER = Measure(
         outcomes.status == Status.IMPROPER_POSTERIOR, outcomes.is_finished
     ),
     is_in_study=lambda outcomes: EFFECTIVE_DRAWS in outcomes.diagnostics,
-    applies=lambda outcomes: np.asarray((outcomes.status == Status.IMPROPER_POSTERIOR).any(-1)),
+    applies=_has_improper,
     is_share=True,
 )
 MEAN_EFFECTIVE_DRAWS = Measure(
@@ -30,7 +34,7 @@ MEAN_EFFECTIVE_DRAWS = Measure(
     of=Outcomes,
     compute=lambda outcomes: mean(outcomes.diagnostics[EFFECTIVE_DRAWS]),
     is_in_study=lambda outcomes: EFFECTIVE_DRAWS in outcomes.diagnostics,
-    applies=lambda outcomes: ~np.isnan(outcomes.diagnostics[EFFECTIVE_DRAWS]).all(axis=-1),
+    applies=lambda outcomes: np.nan_to_num(outcomes.diagnostics[EFFECTIVE_DRAWS]).max(axis=-1) > 0,
 )
 SHARE_SHORT_OF_DRAWS = Measure(
     name="short_of_draws",

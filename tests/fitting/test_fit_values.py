@@ -4,6 +4,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from life_tests import OF_MLE
 from scipy import special, stats
 from small_tests import CONSTANT, STEPPED, STEPS, quick
 
@@ -111,11 +112,11 @@ def test_every_interval_is_given_and_seeded():
         quick(STEPPED, STEPS, intervals=None, use_stress=0.5, resamples=200, seed=seed)
         for seed in (1, 1, 2)
     )
-    assert list(first.intervals.loc["B10"].index) == list(METHODS)
+    assert list(first.intervals.loc["B10"].index) == OF_MLE
     assert (first.intervals["lower"] < first.intervals["upper"]).all()
     assert first.intervals.equals(again.intervals)
     changed = (first.intervals != other.intervals).loc["beta"].any(axis=1)
-    assert changed.to_dict() == {name: bool(method.resampled) for name, method in METHODS.items()}
+    assert changed.to_dict() == {name: bool(METHODS[name].resampled) for name in OF_MLE}
 
 
 def test_the_bootstrap_reruns_the_inferred_test():

@@ -5,10 +5,14 @@ import studies
 
 import simstudy
 from simstudy.compiled.jet import variables
+from simstudy.inference.estimators import MaximumLikelihood
+from simstudy.inference.intervals import METHODS
 from simstudy.inference.replication import Inference
 from simstudy.lifetest.kernels.likelihood import Likelihood
 
 NAMES = ["weibull", "lognormal", "loglogistic", "exponential"]
+# The intervals that the MLE has in any test.
+OF_MLE = [name for name in METHODS if MaximumLikelihood().interval(name) and name != "exact"]
 
 
 def make(**settings):

@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import oracle
 import pytest
-from life_tests import draw, make, replicate, seeds
+from life_tests import OF_MLE, draw, make, replicate, seeds
 from scipy import stats
 
 from simstudy.inference.estimators.bias_corrected import bias_corrected
@@ -102,10 +102,10 @@ def test_the_acceleration_counts_withdrawn_units_and_skips_hopeless_fits():
 def test_a_method_does_not_depend_on_the_others_or_on_the_batch():
     test, truth = make(n=12, k=2, tau=30)
     options = {"level": 0.95, "resamples": 50}
-    every = replicate(test, truth, seeds(21), methods=list(METHODS), **options)
+    every = replicate(test, truth, seeds(21), methods=OF_MLE, **options)
     assert len(set(every["status"])) > 1
     assert every["failed_resamples"].any()
-    for i, method in enumerate(METHODS):
+    for i, method in enumerate(OF_MLE):
         alone = replicate(test, truth, seeds(21)[10:13], methods=[method], **options)
         np.testing.assert_array_equal(alone["estimate"], every["estimate"][10:13])
         np.testing.assert_array_equal(alone["lower"][:, 0], every["lower"][10:13, i])
@@ -117,7 +117,7 @@ def test_a_method_does_not_depend_on_the_others_or_on_the_batch():
 )
 def test_hopeless_cells_give_statuses_and_no_errors(settings):
     test, truth = make(**settings)
-    results = replicate(test, truth, seeds(30), methods=list(METHODS), level=0.95, resamples=9)
+    results = replicate(test, truth, seeds(30), methods=OF_MLE, level=0.95, resamples=9)
     np.testing.assert_array_equal(
         np.isfinite(results["estimate"]).all(axis=1), results["status"] == 0
     )

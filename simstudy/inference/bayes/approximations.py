@@ -56,7 +56,9 @@ class Lindley:
         loglik = density.likelihoods.at(np.arange(rows), twice.reshape(rows, size, -1))
         of_curvature = _gradient(_laplacian(loglik.reshape(rows, count, count)))
         points = density.points_at(around)
-        log_prior = np.where(np.isfinite(points).all(axis=1), density.log_prior(points), np.nan)
+        log_prior = np.where(
+            np.isfinite(points).all(axis=1), density.log_prior(points, around), np.nan
+        )
         return _gradient(log_prior) + of_curvature / 2
 
     @property

@@ -45,23 +45,25 @@ class Density:
     @np.errstate(all="ignore")
     def log(self, rows: Array, points: Array) -> Array:
         """(row, point). It is minus infinity wherever it cannot be computed."""
-        total = self.likelihoods.at(rows, self.parameters(points))
-        total = np.where(total < np.inf, total, -np.inf) + self.log_prior(points)
+        parameters = self.parameters(points)
+        total = self.likelihoods.at(rows, parameters)
+        total = np.where(total < np.inf, total, -np.inf) + self.log_prior(points, parameters)
         if self.has_jacobian:
             total += self.log_jacobian(points)
         if self.tilt:
             place, transform = self.tilt
-            total += transform.log(self.estimand(place, points), self.scales[place])
+            total += transform.log(self.estimand(place, points, parameters), self.scales[place])
         return np.where(np.isnan(total), -np.inf, total)
 
-    def log_prior(self, points: Array) -> Array:
-        return np.asarray(
-            np.sum([prior.log_density(points[:, i]) for i, prior in enumerate(self.priors)], 0)
+    def log_prior(self, points: Array, parameters: Array) -> Array:
+        terms = (
+            each.log_density(points[:, i], parameters[:, i]) for i, each in enumerate(self.priors)
         )
+        return np.asarray(sum(terms))
 
     def log_jacobian(self, points: Array) -> Array:
         return np.asarray(
-            np.sum([each.range.log_slope(points[:, i]) for i, each in enumerate(self.priors)], 0)
+            sum(each.range.log_slope(points[:, i]) for i, each in enumerate(self.priors))
         )
 
     def is_in_reach(self, point: Array) -> Array:
@@ -79,8 +81,9 @@ class Density:
         points = [prior.range.free(parameters[:, i]) for i, prior in enumerate(self.priors)]
         return np.stack(points, axis=1)
 
-    def estimand(self, place: int, points: Array) -> Array:
-        """On its free scale."""
+    def estimand(self, place: int, points: Array, parameters: Array | None = None) -> Array:
+        """On its free scale. The `parameters` at those points may be given, if they are at hand."""
         if place < len(self.priors):
             return points[:, place]
-        return self.likelihoods.linked_function(place - len(self.priors), self.parameters(points))
+        parameters = self.parameters(points) if parameters is None else parameters
+        return self.likelihoods.linked_function(place - len(self.priors), parameters)

@@ -38,7 +38,9 @@ class Mixture(NamedTuple):
         if components == 1:
             log_volume = np.linalg.slogdet(self.axes)[1]
             return points, log_standard_density(np.square(nodes).sum(axis=0), size) - log_volume
-        return points, special.logsumexp(self.log_densities(points), axis=1) - math.log(components)
+        logs = self.log_densities(points)
+        largest = logs.max(axis=1)
+        return points, largest + np.log(np.exp(logs - largest[:, None]).mean(axis=1))
 
     def log_densities(self, points: Array) -> Array:
         """(row, component, point)."""

@@ -1,6 +1,6 @@
 """The posteriors of a batch of samples. Each part is computed when it is first asked for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -35,6 +35,7 @@ class Posterior:
     by_chains: bool  # or else by importance sampling, with chains as the last resort
     surplus: int = 1  # how many times the wanted draws to try for
     _free: dict[int, list[Array]] = field(default_factory=dict)
+    _known_moments: dict[int, Array] = field(default_factory=dict)
 
     @property
     def density(self) -> Density:
@@ -71,37 +72,23 @@ class Posterior:
             self._free[place] = [self._estimand_at(place, draws) for draws in self.draws]
         return self._free[place]
 
-    @np.errstate(all="ignore")
-    def mean(self, place: int) -> Array:
-        scale = self.density.scales[place]
-        return self._averaged(place, lambda _, free: scale.value(free))
-
-    @np.errstate(all="ignore")
     def sd(self, place: int) -> Array:
-        scale, mean = self.density.scales[place], self.mean(place)
-        unit = np.where(mean == 0, 1.0, abs(mean))[:, None]  # so that no square overflows
-
-        def square(rows: Array, free: Array) -> Array:
-            return np.asarray(np.square((scale.value(free) - mean[rows, None]) / unit[rows]))
-
-        sd = unit[:, 0] * np.sqrt(self._averaged(place, square))
-        return np.where(self.landscape.is_infinite(Tilt(place, SQUARE)), np.inf, sd)
+        is_infinite = self.landscape.is_infinite(Tilt(place, SQUARE))
+        return np.where(is_infinite, np.inf, self._moments(place)[:, 1])
 
     @np.errstate(all="ignore")
     def inverse_expectation(self, tilt: Tilt) -> tuple[Array, Array]:
         """g^-1(E g), where that is finite, and whether it rests on too few draws."""
-        (place, transform), logs, sizes = tilt, [], []
-        scale = self.density.scales[place]
-        if transform == IDENTITY and scale.lower < 0:
-            return self.mean(place), np.zeros(len(self.seeds), bool)
-        for draws, free in zip(self.draws, self.free(place), strict=True):
-            log_g = transform.log(free, scale)
-            logs.append(log_mean_exp(log_g, draws.weights))
-            tilted = np.where(
-                draws.weights > 0, draws.weights * np.exp(log_g - logs[-1][:, None]), 0
-            )
-            sizes.append(effective_size(tilted))
-        log_mean, effective = self._by_sample(logs), self._by_sample(sizes)
+        (place, transform), scale = tilt, self.density.scales[tilt.estimand]
+        if transform == IDENTITY:
+            mean, _, effective = self._moments(place).T.copy()
+            if scale.lower < 0:
+                return mean, np.zeros(len(mean), bool)
+            log_mean = np.log(mean)
+        else:
+            pairs = zip(self.draws, self.free(place), strict=True)
+            parts = [_tilted(draws.weights, transform.log(free, scale)) for draws, free in pairs]
+            log_mean, effective = self._by_sample(parts, 2).T.copy()
         effective[self.landscape.is_infinite(tilt)] = np.nan
         if transform == IDENTITY and scale == Range(0.0, 1.0):
             effective[log_mean < _NEGLIGIBLE_LOG_PROBABILITY] = np.nan
@@ -130,22 +117,24 @@ class Posterior:
         for place in range(len(self.density.scales)):
             pairs = zip(self.free(place), self.draws, strict=True)
             curves = [quantiles.quantile_curves(free, draws.weights) for free, draws in pairs]
-            found.append(self._by_sample(curves)[self.usable])
+            found.append(self._by_sample(curves, len(quantiles.SCORES))[self.usable])
         return found
 
-    def _averaged(self, place: int, function: Callable[[Array, Array], Array]) -> Array:
-        return self._by_sample(
-            [
-                np.where(draws.weights > 0, draws.weights * function(draws.rows, free), 0).sum(
-                    axis=1
-                )
-                for draws, free in zip(self.draws, self.free(place), strict=True)
-            ]
-        )
+    def _moments(self, place: int) -> Array:
+        """The mean, the standard deviation, and the effective draws behind the mean."""
+        if place not in self._known_moments:
+            scale, pairs = (
+                self.density.scales[place],
+                zip(self.draws, self.free(place), strict=True),
+            )
+            with np.errstate(all="ignore"):
+                parts = [_moments_of(draws.weights, scale.value(free)) for draws, free in pairs]
+            self._known_moments[place] = self._by_sample(parts, 3)
+        return self._known_moments[place]
 
-    def _by_sample(self, parts: list[Array]) -> Array:
-        """From an array for each of the `draws`."""
-        found = np.full((len(self.seeds), *(parts[0].shape[1:] if parts else ())), np.nan)
+    def _by_sample(self, parts: list[Array], *shape: int) -> Array:
+        """From an array for each of the `draws`, whose rows have that shape."""
+        found = np.full((len(self.seeds), *shape), np.nan)
         for draws, part in zip(self.draws, parts, strict=True):
             found[draws.rows] = part
         return found
@@ -196,3 +185,19 @@ class Posterior:
             is_kept[places[is_better]] = False
             yield walked._replace(log_mass=draws.log_mass[places]).take(is_better)
         yield draws.take(is_kept)
+
+
+def _moments_of(weights: Array, values: Array) -> Array:
+    values = np.where(weights > 0, values, 0.0)
+    terms = weights * values
+    mean = terms.sum(axis=1, keepdims=True)
+    unit = np.where(mean == 0, 1.0, abs(mean))  # so that no square overflows
+    sd = unit[:, 0] * np.sqrt((weights * np.square((values - mean) / unit)).sum(axis=1))
+    return np.column_stack([mean, sd, effective_size(terms / unit)])
+
+
+def _tilted(weights: Array, log_g: Array) -> Array:
+    """log E g, and the effective draws behind it."""
+    log_mean = log_mean_exp(log_g, weights)
+    tilted = np.where(weights > 0, weights * np.exp(log_g - log_mean[:, None]), 0.0)
+    return np.column_stack([log_mean, effective_size(tilted)])

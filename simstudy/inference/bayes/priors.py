@@ -25,8 +25,8 @@ class PriorFamily(ABC):
     support: ClassVar[Range] = Range(0.0)
 
     @abstractmethod
-    def log_density(self, z: Array, scale: Range) -> Array:
-        """Of the parameter itself, where it is `scale.value(z)`."""
+    def log_density(self, value: Array, z: Array, scale: Range) -> Array:
+        """At the value, which is z on that free scale."""
 
     @property
     @abstractmethod
@@ -43,8 +43,8 @@ class Gamma(PriorFamily):
     shape: float
     rate: float
 
-    def log_density(self, z: Array, scale: Range) -> Array:
-        return (self.shape - 1) * scale.log_value(z) - self.rate * scale.finite_value(z)
+    def log_density(self, value: Array, z: Array, scale: Range) -> Array:
+        return (self.shape - 1) * scale.log_value(z) - self.rate * value
 
     @property
     def tails(self) -> Tails:
@@ -60,8 +60,8 @@ class InverseGamma(PriorFamily):
     shape: float
     scale: float
 
-    def log_density(self, z: Array, scale: Range) -> Array:
-        return -(self.shape + 1) * scale.log_value(z) - self.scale / scale.finite_value(z)
+    def log_density(self, value: Array, z: Array, scale: Range) -> Array:
+        return -(self.shape + 1) * scale.log_value(z) - self.scale / value
 
     @property
     def tails(self) -> Tails:
@@ -79,8 +79,8 @@ class Normal(PriorFamily):
     mean: float
     sd: float
 
-    def log_density(self, z: Array, scale: Range) -> Array:
-        return -0.5 * np.square((scale.value(z) - self.mean) / self.sd)
+    def log_density(self, value: Array, z: Array, scale: Range) -> Array:
+        return -0.5 * np.square((value - self.mean) / self.sd)
 
     @property
     def tails(self) -> Tails:
@@ -96,7 +96,7 @@ class Lognormal(PriorFamily):
     meanlog: float
     sdlog: float
 
-    def log_density(self, z: Array, scale: Range) -> Array:
+    def log_density(self, value: Array, z: Array, scale: Range) -> Array:
         log_value = scale.log_value(z)
         return -0.5 * np.square((log_value - self.meanlog) / self.sdlog) - log_value
 
@@ -116,7 +116,7 @@ class Beta(PriorFamily):
     a: float
     b: float
 
-    def log_density(self, z: Array, scale: Range) -> Array:
+    def log_density(self, value: Array, z: Array, scale: Range) -> Array:
         return (self.a - 1) * scale.log_value(z) + (self.b - 1) * scale.log_complement(z)
 
     @property
@@ -134,7 +134,7 @@ class Flat(PriorFamily):
 
     support = Range()
 
-    def log_density(self, z: Array, scale: Range) -> Array:
+    def log_density(self, value: Array, z: Array, scale: Range) -> Array:
         return np.zeros_like(z)
 
     @property
@@ -187,8 +187,11 @@ class Prior:
     family: PriorFamily
     range: Range  # what the family, the parameter and the user's bounds all allow
 
-    def log_density(self, z: Array) -> Array:
-        return self.family.log_density(z, self.range)
+    def log_density(self, z: Array, value: Array | None = None) -> Array:
+        """Of the parameter itself. Its `value` may be given, if that is at hand."""
+        return self.family.log_density(
+            self.range.finite_value(z) if value is None else value, z, self.range
+        )
 
     @property
     @np.errstate(all="ignore")

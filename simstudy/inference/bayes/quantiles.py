@@ -21,8 +21,8 @@ _SPLITS = np.linspace(-9.0, 9.0, 145)  # logits of the lower tail's share of wha
 
 def quantile_curves(free: Array, weights: Array) -> Array:
     """(row, score), from draws (row, draw) of one estimand."""
-    order = np.argsort(free, axis=1)
-    ordered, weights = (np.take_along_axis(each, order, axis=1) for each in (free, weights))
+    order = np.argsort(free, axis=1) + free.shape[1] * np.arange(len(free))[:, None]
+    ordered, weights = free.take(order), weights.take(order)
     below = weights.cumsum(axis=1) - weights / 2
     probabilities = ndtr(SCORES)
     finite = np.clip(ordered, -1e300, 1e300)

@@ -91,10 +91,8 @@ class PointwiseLikelihoods:
     def rough_estimates(self) -> Array:
         """Stress has no effect, and the mean life is the time on test for each failure."""
         model, steps = self.model, self.samples.steps
-        listing = self.samples.listing(self.size)
-        failures = np.bincount(listing.sample, listing.units * listing.failed, self.size)
-        exposure = np.bincount(listing.sample, listing.units * abs(listing.clock), self.size)
-        log_unit = np.log(exposure / np.maximum(failures, 0.5))[:, None]
+        failures, _ = self.samples.failures_and_duration(self.size)
+        log_unit = np.log(self.samples.time_on_test(self.size) / np.maximum(failures, 0.5))[:, None]
         spread = tuple(steps.tested_range(i) or 1.0 for i in range(model.stress_count))
         size = len(model.parameters)
         moves = np.column_stack([np.zeros(size), _NEARBY * np.eye(size)])
