@@ -60,3 +60,6 @@ IntervalName = Literal[
 EstimatorName = Literal["mle", "bias-corrected", "mps", "ls", "wls"]
 Criterion = Literal["D", "A", "quantile"]
 Varied = Literal["lowest_stress", "tau", "change_times", "allocation"]
+TemperatureUnit = Literal["celsius", "kelvin", "fahrenheit"]
+Layout = Literal["units", "readouts", "cumulative", "one-shot", "wide"]
+DateOrder = Literal["dmy", "mdy", "ymd"]

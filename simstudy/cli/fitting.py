@@ -1,6 +1,7 @@
 """The command that fits real data."""
 
 import json
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,7 +28,18 @@ def fit(
         list[str] | None, _option("D", "One, or several to rank; by default four are ranked.")
     ] = None,
     relationship: Annotated[
-        str | None, _option("R", "linear (default), power, arrhenius, inverse-power or none.")
+        list[str] | None,
+        _option(
+            "R",
+            "linear (default), power, arrhenius, inverse-power or none. For several stresses,"
+            " repeat it as COLUMN=R.",
+        ),
+    ] = None,
+    known: Annotated[
+        list[str] | None, _option("NAME=X", "Hold a parameter, as in beta=0.7 or shape=2.")
+    ] = None,
+    shared: Annotated[
+        list[str] | None, _option("NAME", "A parameter that all causes have in common.")
     ] = None,
     acceleration: Annotated[
         str | None, _option("A", "time or hazard, for a partially accelerated test.")
@@ -40,7 +52,10 @@ def fit(
     ] = "mle",
     style: Annotated[TextOrJson, FORMAT] = TextOrJson.text,
     use_stress: Annotated[
-        float | None, _option("X", "Predict life at this stress.", panel=_RESULTS)
+        list[str] | None,
+        _option(
+            "X", "Predict life at this stress. For several, repeat it as COLUMN=X.", panel=_RESULTS
+        ),
     ] = None,
     quantiles: Annotated[
         list[str] | None, _option("P,...", "By default 0.1,0.5.", panel=_RESULTS)
@@ -52,14 +67,43 @@ def fit(
         list[str] | None, _option("M,...", "By default all that apply.", panel=_RESULTS)
     ] = None,
     level: Annotated[float, _option("L", "Of the intervals.", panel=_RESULTS)] = 0.95,
+    one_sided: Annotated[
+        str | None, _option("SIDE", "Give only the lower or the upper bound.", panel=_RESULTS)
+    ] = None,
+    censoring: Annotated[
+        list[str] | None,
+        _option(
+            "KEY=VALUE",
+            "A spec's setting, such as m=10, in place of the inferred plan.",
+            panel=_RESULTS,
+        ),
+    ] = None,
     resamples: Annotated[int, _option("B", "For the bootstrap.", panel=_RESULTS)] = 1000,
     seed: Annotated[int, _option("S", "For the bootstrap or the posterior.", panel=_RESULTS)] = 1,
-    plot_posterior: Annotated[
+    plot: Annotated[
+        Path | None, _option("FILE", "Draw the plots, as PNG, PDF or SVG.", panel=_RESULTS)
+    ] = None,
+    report: Annotated[
         Path | None,
-        _option("FILE", "Draw a Bayes fit's posterior, as PNG, PDF or SVG.", panel=_RESULTS),
+        _option("FILE", "Write the fit and its plots as one HTML page.", panel=_RESULTS),
     ] = None,
     column: Annotated[
         list[str] | None, _option("ROLE=NAME", "Name a column, as in time=Hours.", panel=_FILES)
+    ] = None,
+    failed: Annotated[
+        str | None, _option("CODE", "The event column's code for a failure.", panel=_FILES)
+    ] = None,
+    unit: Annotated[
+        str | None, _option("U", "Of temperatures: celsius, kelvin or fahrenheit.", panel=_FILES)
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, _option("NAME", "Leave out this column.", panel=_FILES)
+    ] = None,
+    layout: Annotated[
+        str | None, _option("L", "units, readouts, cumulative, one-shot or wide.", panel=_FILES)
+    ] = None,
+    date_order: Annotated[
+        str | None, _option("O", "Of day, month and year: dmy, mdy or ymd.", panel=_FILES)
     ] = None,
     sheet: Annotated[
         str | None, _option("NAME", "The data's sheet in a workbook.", panel=_FILES)
@@ -75,34 +119,92 @@ def fit(
     from simstudy.fitting import estimation
     from simstudy.fitting.result import Fit
 
-    if plot_posterior and plot_posterior.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot-posterior {plot_posterior}: end its name in .png, .pdf or .svg.")
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {plot}: end its name in .png, .pdf or .svg.")
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report {report}: end its name in .html.")
     fit: Callable[..., Fit] = estimation.fit  # which checks the names that it is given
     fitted = fit(
         data,
         steps,
         distribution=_listed(distribution),
-        relationship=relationship,
+        relationship=_by_column("--relationship", relationship, str),
+        known={
+            name: _number("--known", value)
+            for name, value in _pairs("--known", known, "beta=0.7").items()
+        },
+        shared=_listed(shared) or (),
         acceleration=acceleration,
         estimator=_estimator(estimator),
-        use_stress=use_stress,
+        use_stress=_by_column(
+            "--use-stress", use_stress, lambda text: _number("--use-stress", text)
+        ),
+        unit=unit,
         quantiles=_numbers("--quantiles", quantiles),
         times=_numbers("--times", times) or (),
         intervals=_listed(intervals),
         level=level,
+        one_sided=one_sided,
+        censoring=_settings(censoring),
         resamples=resamples,
         seed=seed,
         columns=dict(map(_pair, column or ())),
+        failed=failed,
+        ignore=ignore or (),
+        layout=layout,
+        date_order=date_order,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
     )
     print(json.dumps(fitted.to_dict(), indent=2) if style is TextOrJson.json else fitted)
-    if plot_posterior:
+    if report:
+        fitted.report(report)
+    if plot:
         try:
-            fitted.plot_posterior()[0].figure.savefig(plot_posterior, dpi=150)
+            plot.parent.mkdir(parents=True, exist_ok=True)
+            fitted.plot().savefig(plot, dpi=150)
         except OSError as error:
-            raise InputError(f"Cannot write {plot_posterior}: {error.strerror}.") from None
+            raise InputError(f"Cannot write {plot}: {error.strerror}.") from None
+
+
+def _pairs(option: str, given: list[str] | None, example: str) -> dict[str, str]:
+    pairs = {}
+    for text in given or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name or not value or name in pairs:
+            raise InputError(
+                f"{option} {text}: give each name once, with its value, as in {example}."
+            )
+        pairs[name] = value
+    return pairs
+
+
+def _by_column(option: str, given: list[str] | None, read: Callable[[str], object]) -> object:
+    """One value, or one for each of several stresses."""
+    if not given:
+        return None
+    if not any("=" in text for text in given):
+        return read(given[-1])
+    return {name: read(value) for name, value in _pairs(option, given, "COLUMN=VALUE").items()}
+
+
+def _number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} {text}: write a number, with a decimal point.") from None
+
+
+def _settings(given: list[str] | None) -> dict[str, object] | None:
+    """Each value is written as in a spec, though text needs no quotes."""
+    settings = {}
+    for name, text in _pairs("--censoring", given, "m=10").items():
+        try:
+            settings[name] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[name] = text
+    return settings or None
 
 
 def _estimator(given: str) -> object:

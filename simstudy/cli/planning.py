@@ -44,6 +44,18 @@ def plan(
             help="Find the n that gives this standard error; may be repeated.", metavar="NAME=SE"
         ),
     ] = None,
+    compromise: Annotated[
+        bool,
+        Option(
+            "--compromise", help="Plan three constant stresses, with a share at the middle one."
+        ),
+    ] = False,
+    middle_share: Annotated[
+        float | None, Option(help="That share of the units; by default 0.2.", metavar="P")
+    ] = None,
+    unit: Annotated[
+        str | None, Option(help="Of temperatures: celsius, kelvin or fahrenheit.", metavar="U")
+    ] = None,
     confirm: Annotated[
         int | None, Option(help="Simulate each plan this many times.", metavar="R", min=2)
     ] = None,
@@ -69,6 +81,8 @@ def plan(
         min_stress=min_stress,
         max_tau=max_tau,
         min_estimable=min_estimable,
+        compromise=compromise if middle_share is None else middle_share,
+        unit=unit,
         target_se=dict(map(_target, target_se or ())),
     )
     tables = [None if confirm is None else each.confirm(confirm) for each in plans]

@@ -182,7 +182,10 @@ def _recorded(error: BaseException, stage: Outcome) -> tuple[Outcome, bytes]:
 def _traceback(error: BaseException) -> str:
     """From the user's function on."""
     frames = error.__traceback__
-    while frames and frames.tb_frame.f_globals.get("__package__") == __package__:
+    while frames and frames.tb_frame.f_globals.get("__package__") in (
+        __package__,
+        "simstudy.study",
+    ):
         frames = frames.tb_next
     return "".join(traceback.format_exception(type(error), error, frames)) if frames else ""
 

@@ -12,12 +12,13 @@ from simstudy.compiled import Real
 from simstudy.compiled.jet import variables
 from simstudy.compiled.maths import exp, log
 from simstudy.fitting.observed_test import ObservedTest
+from simstudy.fitting.stress_profiles import steps_at
 from simstudy.inference import delta
 from simstudy.lifetest.distributions.base import Age, Values
 from simstudy.lifetest.effects.effect import ClockedStep
 from simstudy.lifetest.estimands import FUNCTIONS, Estimand
 from simstudy.lifetest.history import last_step
-from simstudy.lifetest.models.model import Life
+from simstudy.lifetest.models.model import Life, LifeModel
 from simstudy.lifetest.models.simple import SimpleLife, SimpleModel
 from simstudy.lifetest.scaling import Stress
 from simstudy.lifetest.schedule import Steps
@@ -37,7 +38,7 @@ class Curves:
     level: float
 
     @cached_property
-    def model(self) -> SimpleModel:
+    def model(self) -> LifeModel:
         return self.observed.model(self.distribution)
 
     @np.errstate(all="ignore")
@@ -52,8 +53,10 @@ class Curves:
         if self.model.nonnegative_indices:
             # H is linear in a parameter that may be 0, and on a log scale the band would flare.
             lower, upper = value + np.log(np.maximum([1 - margin, 1 + margin], 0.0))
-        else:
+        elif self._has_one_clock:
             lower, upper = self._bounds_by_age(step, time, value, margin)
+        else:
+            lower, upper = value - margin, value + margin
         # Failures only accumulate, so an upper bound holds for all earlier times, and a lower
         # bound for all later ones. With few failures, that tightens a band which would bend back.
         lower = np.where(np.isnan(lower), np.nan, np.fmax.accumulate(lower))
@@ -61,7 +64,7 @@ class Curves:
         return _probability(value), _probability(lower), _probability(upper)
 
     @np.errstate(all="ignore")
-    def quantile(self, probability: float, levels: Array) -> Band:
+    def quantile(self, probability: float | Array, levels: Array) -> Band:
         estimand = Estimand(FUNCTIONS["quantile"], probability, self.observed.scale.x(levels))
 
         def linked(parameters: Values) -> Real:
@@ -72,17 +75,30 @@ class Curves:
         return invert(value), invert(value - margin), invert(value + margin)
 
     @np.errstate(all="ignore")
-    def equivalent_times(self, stress: Stress) -> Array:
-        """For each row, the time at that constant stress by which as many would have failed."""
-        records, life = self.observed.records, self._fitted_life
-        current, spent = self._reached(life, records.step, records.time)
+    def cumulative_hazard(self, group: Array, time: Array) -> Array:
+        """Of a unit of each group at each time, which is on the test's clock."""
+        current, spent = self._reached(self._fitted_life, *self._into_steps(group, time))
+        hazard = -current.log_survival(spent)
+        return np.asarray(hazard if self.model.whole_line else np.where(time == 0, 0.0, hazard))
+
+    @np.errstate(all="ignore")
+    def equivalent_times(self, stress: Stress, time: Array) -> Array:
+        """For each row's `time`, that at the constant stress by which as many would have failed."""
+        life = self._fitted_life
+        current, spent = self._reached(life, *self._into_steps(self.observed.data.group, time))
         constant = life.at_constant(stress)
-        if self.model.effect.rescales_time:
-            age = current.clock.age_after(spent)
+        if self._has_one_clock and self.model.parts[0].effect.rescales_time:
+            found = (
+                current.clock.age_after(spent).time / cast(ClockedStep[Any], constant).clock.rate
+            )
         else:
-            # Here age is time at any stress, and it is the cumulative hazard that must match.
-            age = constant.age_at(-current.log_survival(spent))
-        return np.asarray(age.time / constant.clock.rate)
+            found = constant.time_at(-current.log_survival(spent)).time
+        return np.where(np.isnan(time) | ((time == 0) & (not self.model.whole_line)), time, found)
+
+    def _into_steps(self, group: Array, time: Array) -> tuple[Array, Array]:
+        profiles = self.observed.data.profiles
+        step, time = steps_at(profiles, group, np.nan_to_num(time))
+        return step, time - profiles.start[step]
 
     def _bounds_by_age(
         self, step: Array, time: Array, log_hazard: Array, margin: Array
@@ -92,8 +108,9 @@ class Curves:
         In a log-location-scale family that is the interval for z = (log t - alpha) / sigma. On
         another scale, such as log H itself for the lognormal, the band flares in a tail.
         """
-        life, distribution = self._fitted_life, self.model.distribution
-        if self.model.effect.rescales_time:
+        life = self._simple_life
+        distribution = life.model.distribution
+        if life.model.effect.rescales_time:
             current, spent = self._reached(life, step, time)
             age = current.clock.age_after(spent)
         else:
@@ -107,20 +124,29 @@ class Curves:
 
     def _baseline_log_hazard(self, linked_age: Real) -> Real:
         """The distribution's own log H at a log age, or at an age if lives can be negative."""
-        distribution = self.model.distribution
+        distribution = self._simple_life.model.distribution
         if distribution.whole_line:
             age = Age(linked_age, log(linked_age))
         else:
             age = Age(exp(linked_age), linked_age)
-        return distribution.log_cumulative_hazard(self._fitted_life.baseline, age)
+        return distribution.log_cumulative_hazard(self._simple_life.baseline, age)
 
-    def _life(self, parameters: Values) -> SimpleLife:
+    def _life(self, parameters: Values) -> Life:
         model, stress = self.model, self.observed.steps.stress_in(0)
         return model.life(parameters, model.scaling(stress, (1.0,) * len(stress), 0.0))
 
     @property
-    def _fitted_life(self) -> SimpleLife:
+    def _fitted_life(self) -> Life:
         return self._life(tuple(self.estimate[:, None]))
+
+    @property
+    def _has_one_clock(self) -> bool:
+        """Whether a unit has one age, which grows at a steady rate within each step."""
+        return isinstance(self.model, SimpleModel) and not self.observed.data.profiles.are_ramps
+
+    @property
+    def _simple_life(self) -> SimpleLife:
+        return cast(SimpleLife, self._fitted_life)
 
     def _reached(self, life: Life, step: Array, time: Array) -> tuple[ClockedStep[Any], Array]:
         """The last step of each row's history, and the time to go into it."""
@@ -142,11 +168,14 @@ class Curves:
 class _PathsOfRows:
     """The steps up to each row's time, side by side. A row that has arrived waits."""
 
-    ramps = None
-
     def __init__(self, steps: Steps, step: Array, time: Array) -> None:
         self._steps, self._last, self._time = steps, step, time
         self._first = np.flatnonzero(steps.starts_group)[steps.group[step]]
+        self.ramps = steps.ramps
+        if steps.ramps is not None:  # each is one step
+            self.ramps = steps.ramps._replace(
+                rate=steps.ramps.rate[None, step], start=steps.ramps.start[None, step]
+            )
         self.starts_group = np.arange((step - self._first).max() + 1) == 0
 
     def stress_in(self, step: int) -> Stress:
@@ -160,12 +189,3 @@ class _PathsOfRows:
 
 def _probability(log_hazard: Array) -> Array:
     return np.asarray(-np.expm1(-np.exp(log_hazard)))
-
-
-def plotting_positions(time: Array, failed: Array, units: Array) -> tuple[Array, Array]:
-    """The failure times, and the middle of the Kaplan-Meier estimate's jump at each."""
-    order = np.lexsort((~failed, time))
-    time, failed, units = time[order], failed[order], units[order]
-    at_risk = np.cumsum(units[::-1])[::-1]
-    after = np.cumprod(1 - units[failed] / at_risk[failed])
-    return time[failed], 1 - (np.r_[1.0, after][:-1] + after) / 2

@@ -200,12 +200,21 @@ def table_of(observed: ObservedTest) -> pd.DataFrame:
     table = pd.DataFrame(
         {"time": data.time, "event": data.failed.astype(int), "count": data.units.astype(int)}
     )
-    if observed.kind.endswith(("constant", "constant-stress")):
-        table["stress"] = profiles.level[data.step]
-    elif observed.kind != "single-sample":
-        steps = {"start": profiles.start, "end": profiles.end, "stress": profiles.level}
+    if data.since is not None:
+        table["last_inspected"] = np.where(data.failed, data.since, np.nan)
+    if data.entry is not None:
+        table["entry"] = data.entry
+    if data.cause is not None:
+        table["cause"] = np.where(data.failed, np.array(observed.labels)[data.cause], "")
+    names = observed.stress.names or ("rate" if profiles.are_ramps else "stress",)
+    stresses = {name: observed.levels_of(i) for i, name in enumerate(names)}
+    if observed.kind in ("step-stress", "partial-step"):
+        steps = {"start": profiles.start, "end": profiles.end, **stresses}
         if profiles.groups > 1:
             labels = np.array(profiles.labels)
             table["profile"], steps["profile"] = labels[data.group], labels[profiles.group]
         table.attrs["steps"] = {name: column.tolist() for name, column in steps.items()}
+    elif observed.kind != "single-sample":
+        for name, levels in stresses.items():
+            table[name] = levels[data.step]
     return table

@@ -1,6 +1,6 @@
 """Choose the intervals that suit the data, and report on them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,16 @@ from simstudy.errors import InputError
 from simstudy.fitting.observed_test import ObservedTest
 from simstudy.inference.estimators.estimator import Estimator
 from simstudy.inference.intervals import METHODS
+from simstudy.inference.links import Link
 from simstudy.inference.resamples import LEFT_OUT, Statistic
 from simstudy.study.model import Results
 
 # Past these sizes a method takes seconds or more, and is computed only if asked for.
 MOST_UNITS_RESAMPLED = 5_000
 MOST_ROWS_REFITTED = 50_000
+# These two keep within the range of what they estimate, which the plain Wald interval does not.
+_LEADING = ("profile", "wald-log")
+_SHORTEST = ("percentile-shortest", "bootstrap-t-shortest", "hpd")
 _LACKING = {
     LEFT_OUT[Statistic.ESTIMATE]: "an estimate",
     LEFT_OUT[Statistic.STUDENTIZED]: "a standard error",
@@ -23,7 +27,11 @@ _LACKING = {
 
 
 def choose(
-    observed: ObservedTest, estimator: Estimator, asked: Sequence[str] | None, compiled: bool
+    observed: ObservedTest,
+    estimator: Estimator,
+    asked: Sequence[str] | None,
+    compiled: bool,
+    is_one_sided: bool,
 ) -> tuple[list[str], list[str]]:
     """The methods, and notes on those that are left out."""
     given = [name for name in METHODS if estimator.interval(name)]
@@ -34,6 +42,13 @@ def choose(
         )
     # An interval is exact only if the inferred plan is right, which the user must judge.
     usual = [name for name in given if not METHODS[name].needs_pivot]
+    usual.sort(key=lambda name: _LEADING.index(name) if name in _LEADING else len(_LEADING))
+    if is_one_sided:
+        if lopsided := [name for name in asked or () if name in _SHORTEST]:
+            raise InputError(
+                f"The tails of {lopsided[0]} are unequal, so it gives no one-sided bound."
+            )
+        usual = [name for name in usual if name not in _SHORTEST]
     methods = list(usual if asked is None else asked)
     notes, planned = [], [name for name in methods if METHODS[name].needs_plan]
     if planned and not observed.censoring.groups:
@@ -59,6 +74,29 @@ def tabulate(results: Results, names: Sequence[str], methods: Sequence[str]) -> 
     index = pd.MultiIndex.from_product([names, methods], names=["parameter", "method"])
     sides = {s: results[s][0, 0].T.ravel() if methods else np.zeros(0) for s in ("lower", "upper")}
     return pd.DataFrame(sides, index)
+
+
+def two_sided_level(level: float, one_sided: str | None) -> float:
+    """That of the equal-tailed interval whose ends are the bounds that are wanted."""
+    if one_sided is None:
+        return level
+    if level <= 0.5:
+        raise InputError("A one-sided bound needs a level above 0.5.")
+    return 2 * level - 1
+
+
+def other_side(one_sided: str) -> str:
+    return "upper" if one_sided == "lower" else "lower"
+
+
+@np.errstate(all="ignore")
+def with_one_side(table: pd.DataFrame, one_sided: str, links: Mapping[str, Link]) -> pd.DataFrame:
+    """The other end is as far as the quantity can go."""
+    farthest = max if one_sided == "lower" else min
+    ends = {
+        name: farthest(link.invert(np.array([-np.inf, np.inf]))) for name, link in links.items()
+    }
+    return table.assign(**{other_side(one_sided): [ends[name] for name, _ in table.index]})
 
 
 def usable_resamples(results: Results, resamples: int) -> int:

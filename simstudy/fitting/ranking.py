@@ -3,10 +3,14 @@
 import logging
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError
+from simstudy.fitting.known import UnknownParameterError
 from simstudy.fitting.observed_test import ObservedTest
+from simstudy.lifetest.families import family_of
+from simstudy.lifetest.model_settings import simple_model
 from simstudy.lifetest.samples import Samples
 from simstudy.variables import Status
 
@@ -17,6 +21,32 @@ class Ranking(NamedTuple):
     best: str
     table: pd.DataFrame
     notes: list[str]  # on the distributions that have no estimate
+
+    @classmethod
+    def of_one(cls, distribution: str, parameters: int) -> "Ranking":
+        """For a distribution that has no likelihood to compare."""
+        row = {"parameters": parameters} | dict.fromkeys(["loglik", "aic", "delta_aic"], np.nan)
+        return cls(
+            distribution, pd.DataFrame(row, pd.Index([str(distribution)], name="distribution")), []
+        )
+
+
+def suited(observed: ObservedTest, candidates: list[str]) -> tuple[list[str], list[str]]:
+    """Those that have the known and the shared parameters, with a note on the others."""
+    found = []
+    for each in candidates:
+        part = simple_model(each, family_of(each), observed.stress)
+        try:
+            observed.known_values(each)
+        except UnknownParameterError:
+            continue
+        if len(candidates) == 1 or set(observed.shared) <= set(part.names):
+            found.append(each)
+    if not found:
+        observed.model(candidates[0])  # which says what is wrong
+    if others := [str(each) for each in candidates if each not in found]:
+        return found, [f"Not fitted, for lack of a known or shared parameter: {', '.join(others)}."]
+    return found, []
 
 
 def rank(
@@ -62,9 +92,18 @@ def _refusal(observed: ObservedTest, unbounded: list[str], unfinished: list[str]
         )
     if observed.only_failing is not None:
         return observed.too_few_stresses(" or ".join(unbounded))
+    data, on_causes = observed.data, ""
+    if data.cause is not None:
+        counts = np.bincount(data.cause[data.failed], data.units[data.failed])
+        on_causes = (
+            f" Each cause needs enough failures of its own, and {data.causes[counts.argmin()]} has"
+            f" {counts.min():.0f}: the causes may share a parameter (--shared sigma), or be pooled"
+            " (list their column under --ignore)."
+        )
     return InputError(
         f"Under {' or '.join(unbounded)} the likelihood of these data has no"
         " finite maximum, so there is no estimate. That happens when the failures are too few"
         " or too alike to show their scatter (a curve passes through them all), or when the"
         " data favour a limit of the distribution. Try one with fewer parameters, or add data."
+        f"{on_causes}"
     )

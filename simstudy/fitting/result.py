@@ -1,8 +1,11 @@
 """What `fit` returns."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +13,12 @@ import pandas as pd
 
 from simstudy.errors import InputError
 from simstudy.fitting import display
+from simstudy.fitting.causes import by_cause
+from simstudy.fitting.characteristics import COLUMNS, characteristics
 from simstudy.fitting.curves import Curves
 from simstudy.fitting.estimators import Choice, Marginal
 from simstudy.fitting.observed_test import ObservedTest
+from simstudy.fitting.rival_models import assumption_tests
 from simstudy.fitting.studies import study_of
 from simstudy.settings import json_ready
 from simstudy.study.spec import Study
@@ -46,6 +52,13 @@ class Fit:
         ``lower`` and ``upper``, by parameter or prediction and then by method.
     level : float
         Their confidence level.
+    one_sided : {"lower", "upper"} or None
+        If given, the intervals are one-sided bounds.
+    characteristics : pandas.DataFrame
+        The Weibull's shape and characteristic life, the activation energy and the acceleration
+        factors, where they apply, with ``lower`` and ``upper`` bounds. Only the MLE has them.
+    checks : pandas.DataFrame
+        Likelihood-ratio tests of a common shape and of the relationship, where the data allow.
     ranking : pandas.DataFrame
         The distributions that were tried, best first, with ``loglik``, ``aic`` and ``delta_aic``.
     plan : str or None
@@ -82,9 +95,11 @@ class Fit:
     predictions: pd.DataFrame
     intervals: pd.DataFrame
     level: float
+    one_sided: str | None
     ranking: pd.DataFrame
     notes: tuple[str, ...]
     _observed: ObservedTest
+    _read: Mapping[str, Any]
     _chosen: Choice
     _marginals: Mapping[str, Marginal]  # of a posterior; empty if there is none
 
@@ -104,6 +119,29 @@ class Fit:
         censoring = self._observed.censoring
         return censoring.description if censoring.groups else None
 
+    @cached_property
+    def characteristics(self) -> pd.DataFrame:
+        """The fit in an engineer's terms, such as the Weibull's shape and characteristic life."""
+        if not self._is_regular_mle:
+            return pd.DataFrame(columns=COLUMNS)
+        by_profile = "profile" in self.intervals.index.get_level_values("method")
+        return characteristics(self._curves(), by_profile=by_profile, one_sided=self.one_sided)
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """Tests of the model's assumptions. A small ``p_value`` speaks against one."""
+        if not self._is_regular_mle:
+            return pd.DataFrame(columns=["chi_squared", "df", "p_value"])
+        return assumption_tests(self._curves(), self.loglik)
+
+    @property
+    def _has_curves(self) -> bool:
+        return bool(np.isfinite(self.estimate).all())
+
+    @property
+    def _is_regular_mle(self) -> bool:
+        return self._chosen.is_mle and self._has_curves
+
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values, which is what ``simstudy fit --format json`` prints.
 
@@ -111,7 +149,8 @@ class Fit:
         -------
         dict
             A key for each attribute, and also ``model``, ``relationship``, ``acceleration``,
-            ``use_stress``, ``units`` and ``failures``. A number that is not finite is None.
+            ``use_stress``, ``unit``, ``known``, ``units``, ``failures``, what was ``read``, and the
+            fit of each of the ``causes``. A number that is not finite is None.
 
         Examples
         --------
@@ -179,14 +218,24 @@ class Fit:
         >>> study.model, study.fixed["tau"]
         ('constant-stress', (2000.0, 1000.0))
         """
-        truth = {"distribution": self.distribution, **self.estimate.to_dict()}
+        if self.estimate.isna().any():
+            raise InputError("Some parameter has no estimate, so a study would lack a true value.")
+        observed, known = self._observed, self._observed.known_values(self.distribution)
+        truth: dict[str, Any] = {"distribution": self.distribution}
+        if observed.data.causes:
+            truth = {
+                "causes": dict.fromkeys(observed.labels, self.distribution),
+                "shared": observed.shared or None,
+            }
+        truth |= {**self.estimate.to_dict(), **known, "known": tuple(known) or None}
         usual = {"level": self.level} | self._chosen.for_a_study()
         return study_of(self._observed, truth, profile, grid or {}, usual | changes)
 
     def plot_probability(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the share that has failed, observed and fitted, on the distribution's own paper.
 
-        The points are the middles of the Kaplan-Meier jumps, and the bands are pointwise.
+        The points are the middles of the Kaplan-Meier jumps, or Turnbull's if failures were
+        found at inspections. The bands are pointwise. The use stress has a line of its own.
 
         Parameters
         ----------
@@ -220,7 +269,11 @@ class Fit:
         return probability_plot(self._curves(), ax)
 
     def plot_life_stress(
-        self, ax: "Axes | None" = None, *, quantiles: Sequence[float] = (0.1, 0.5, 0.9)
+        self,
+        ax: "Axes | None" = None,
+        *,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        stress: str | None = None,
     ) -> "Axes":
         """Plot quantiles of life against stress, with pointwise confidence bands and the data.
 
@@ -230,6 +283,8 @@ class Fit:
             The axes to draw on; by default those of a new figure.
         quantiles : sequence of float, default (0.1, 0.5, 0.9)
             The shares failed, each of which gets a line.
+        stress : str, optional
+            Which of several stresses to vary; by default the first. The others are held as in use.
 
         Returns
         -------
@@ -260,7 +315,75 @@ class Fit:
         """
         from simstudy.fitting.plots import life_stress_plot
 
-        return life_stress_plot(self._curves(), quantiles, ax)
+        return life_stress_plot(self._curves(), quantiles, ax, stress)
+
+    def plot_residuals(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the standardised residuals of all units together, on probability paper.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> bulbs = {"time": [812, 1490, 1875, 2000], "event": [1, 1, 1, 0], "count": [1, 1, 1, 5]}
+        >>> fit = simstudy.fit(bulbs, distribution="weibull", intervals="wald")
+        >>> fit.plot_residuals().figure.savefig("residuals.png")
+        """
+        from simstudy.fitting.plots import residual_plot
+
+        return residual_plot(self._curves(), ax)
+
+    def plot(self) -> "Figure":
+        """Draw all the plots that apply, side by side.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> bulbs = {"time": [812, 1490, 1875, 2000], "event": [1, 1, 1, 0], "count": [1, 1, 1, 5]}
+        >>> fit = simstudy.fit(bulbs, distribution="weibull", intervals="wald")
+        >>> fit.plot().savefig("fit.png")
+        """
+        from simstudy.fitting.report import all_plots
+
+        curves = None if self._marginals and not self._has_curves else self._curves()
+        return all_plots(curves, self.plot_posterior if self._marginals else None)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the fit and its plots as one HTML page, which needs no other file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+
+        Returns
+        -------
+        pathlib.Path
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> bulbs = {"time": [812, 1490, 1875, 2000], "event": [1, 1, 1, 0], "count": [1, 1, 1, 5]}
+        >>> fit = simstudy.fit(bulbs, distribution="weibull", intervals="wald")
+        >>> fit.report("bulbs.html").name
+        'bulbs.html'
+        """
+        from simstudy.fitting.report import write_page
+
+        curves = self._curves() if self._has_curves else None
+        posterior = self.plot_posterior if self._marginals else None
+        return write_page(path, f"{self.distribution} fit", self._repr_html_(), curves, posterior)
 
     def plot_posterior(self, figure: "Figure | None" = None) -> "NDArray[Any]":
         """Plot the marginal posterior of each parameter and prediction, with its credible interval.
@@ -319,6 +442,9 @@ class Fit:
             "relationship": observed.stress.relationship,
             "acceleration": observed.stress.acceleration,
             "use_stress": observed.stress.use_stress,
+            "unit": observed.stress.unit,
+            "known": observed.known_values(self.distribution),
+            "read": dict(self._read),
             "units": int(data.units.sum()),
             "failures": int(data.units[data.failed].sum()),
             "estimate": self.estimate.to_dict(),
@@ -328,15 +454,22 @@ class Fit:
             "aic": self.aic,
             "predictions": self.predictions.to_dict("index"),
             "level": self.level,
+            "one_sided": self.one_sided,
             "intervals": intervals,
+            "characteristics": self.characteristics.to_dict("index"),
+            "checks": self.checks.to_dict("index"),
+            "causes": by_cause(self._curves(), self.se, self.predictions)
+            if data.causes and self._has_curves
+            else {},
             "ranking": self.ranking.reset_index().to_dict("records"),
             "plan": self.plan,
+            "plan_was_given": observed.given_censoring is not None,
             "notes": list(self.notes),
         }
 
     def _curves(self) -> Curves:
         estimate, covariance = self.estimate.to_numpy(), self.covariance.to_numpy()
-        if not np.isfinite(estimate).all():
+        if not self._has_curves:
             raise InputError("Some parameter has no finite estimate, so there is no curve to plot.")
         if self._marginals:  # Wald's bands would not be the posterior's
             covariance = covariance * np.nan

@@ -7,23 +7,26 @@ import numpy as np
 import pandas as pd
 
 from simstudy.arrays import Array
-from simstudy.tabular import Table
+from simstudy.lifetest.paths import Level
 
 # Times this close, relatively, differ only by the rounding of a sum.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 
 class StressProfiles(NamedTuple):
     """Steps, group by group and in order of time. A constant stress is one endless step."""
 
     group: Array
-    level: Array
+    level: Array  # with a column for each stress, if they have names
     end: Array
     labels: Sequence[str] = ()  # of the groups, if the user named them
+    are_ramps: bool = False  # each level is then the rate at which stress rises from 0
 
     @classmethod
-    def constant(cls, levels: Array) -> "StressProfiles":
-        return cls(np.arange(len(levels)), levels, np.full(len(levels), np.inf))
+    def constant(cls, levels: Array, *, are_ramps: bool = False) -> "StressProfiles":
+        return cls(
+            np.arange(len(levels)), levels, np.full(len(levels), np.inf), are_ramps=are_ramps
+        )
 
     @property
     def groups(self) -> int:
@@ -40,42 +43,17 @@ class StressProfiles(NamedTuple):
     def label(self, group: int) -> str:
         if self.labels:
             return f"profile {self.labels[group]!r}"
-        return f"stress {self.level[group]:g}" if self.groups > 1 else "all units"
+        if self.groups == 1:
+            return "all units"
+        return f"{'rate' if self.are_ramps else 'stress'} {level_text(self.level[group])}"
+
+    def level_at(self, step: int) -> Level:
+        level = self.level[step]
+        return tuple(level.tolist()) if level.ndim else float(level)
 
 
-def read_profiles(table: Table) -> StressProfiles:
-    level, end = table.numbers("stress"), table.numbers("end", blank=np.inf)
-    group, labels = np.zeros(len(table), int), []
-    if "profile" in table:
-        names = table.text("profile")
-        table.refuse(names == "", "profile", "Name the profile in each of its rows.")
-        group = pd.factorize(_keys(names))[0]
-        labels = list(names[np.unique(group, return_index=True)[1]])
-    start = table.numbers("start") if "start" in table else None
-    order = np.lexsort((np.arange(len(end)) if start is None else start, group))
-    profiles = StressProfiles(group[order], level[order], end[order], labels)
-    expected = profiles.start[np.argsort(order)]
-    table.refuse(
-        end <= (expected if start is None else start), "end", "A step must end after it starts."
-    )
-    if start is not None:
-        table.refuse(
-            ~np.isclose(start, expected, rtol=_ROUNDING, atol=0),
-            "start",
-            lambda i: (
-                f"It must be {expected[i]:g}: a profile starts at 0, and each step where the"
-                " last one ends. Several profiles need a profile column."
-            ),
-        )
-    return profiles
-
-
-def groups_of(table: Table, profiles: StressProfiles) -> Array:
-    """The profile that each row names."""
-    group: Array = pd.Index(_keys(profiles.labels)).get_indexer(_keys(table.text("profile")))
-    known = ", ".join(map(repr, profiles.labels[:20]))
-    table.refuse(group < 0, "profile", f"The steps have no such profile, only {known}.")
-    return group
+def level_text(level: Level | Array) -> str:
+    return ", ".join(f"{each:g}" for each in np.ravel(level))
 
 
 def steps_at(profiles: StressProfiles, group: Array, time: Array) -> tuple[Array, Array]:
@@ -84,13 +62,7 @@ def steps_at(profiles: StressProfiles, group: Array, time: Array) -> tuple[Array
     bounds = np.searchsorted(profiles.group, np.arange(profiles.groups + 1))
     for number, rows in pd.Series(group).groupby(group).indices.items():
         ends = profiles.end[bounds[number] : bounds[number + 1]]
-        found = np.searchsorted(ends * (1 + _ROUNDING), time[rows])
+        found = np.searchsorted(ends * (1 + ROUNDING), time[rows])
         step[rows] = np.where(found < len(ends), bounds[number] + found, -1)
     end = profiles.end[step]
-    return step, np.where(time >= end * (1 - _ROUNDING), end, time)
-
-
-def _keys(names: Sequence[str] | Array) -> Array:
-    codes, distinct = pd.factorize(np.asarray(names, object))
-    keys = np.array([" ".join(name.casefold().split()) for name in distinct], object)
-    return np.asarray(keys[codes])
+    return step, np.where(time >= end * (1 - ROUNDING), end, time)

@@ -1,6 +1,7 @@
 """From a fit to a study of the same test."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -10,15 +11,18 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.fitting.observed_test import ObservedTest
 from simstudy.lifetest.cells import design_for
+from simstudy.lifetest.censoring.inspection import Inspection
 from simstudy.lifetest.censoring.rule import CensoringRule
 from simstudy.lifetest.censoring.type_i import TypeI
 from simstudy.lifetest.censoring.type_ii import TypeII
 from simstudy.lifetest.designs import DESIGNS
 from simstudy.lifetest.designs.constant import ConstantDesign
-from simstudy.lifetest.designs.design import Design
+from simstudy.lifetest.designs.design import Design, allocated
 from simstudy.lifetest.designs.levels import Stresses
+from simstudy.lifetest.designs.sampling import Sampling
 from simstudy.lifetest.designs.stepped import SteppedDesign
 from simstudy.lifetest.groups import Group
+from simstudy.lifetest.paths import StressPath
 from simstudy.lifetest.settings import OF_DESIGN, SETTINGS
 from simstudy.settings import plain, show
 from simstudy.study.grid import Cell
@@ -43,9 +47,18 @@ def study_of(
     groups = observed.censoring.in_proportions if "n" in changed else observed.censoring.groups
     groups = _groups_to_study(observed, groups, profile)
     design = _design_of(observed, groups)
-    schemes = [group.scheme for group in groups if group.scheme]
     fixed = {**truth, **design.stress.to_cell(), **design.layout_cell()}
-    if not schemes and changed.isdisjoint({"m", "scheme"}):
+    schemes = [group.scheme for group in groups if group.scheme]
+    if design.sampling != Sampling():
+        fixed |= {
+            "entry_times": design.sampling.entry_times,
+            "entry_shares": design.sampling.entry_shares,
+        }
+        schemes = []
+    if observed.given_censoring is not None:
+        fixed |= observed.given_censoring
+        schemes = []
+    elif not schemes and changed.isdisjoint({"m", "scheme"}):
         fixed |= design.censoring_cell({})
         if not changed.isdisjoint({"pi", "withdrawals"}):
             fixed |= {"pi": None, "withdrawals": None}
@@ -84,46 +97,91 @@ def _groups_to_study(
     if profile is not None or len(labels) > 1:
         if str(profile) not in labels:
             raise InputError(f"A study follows one profile. Give profile, one of {show(labels)}.")
+        if len(groups) != len(labels):
+            raise InputError(
+                "These profiles have several cohorts. Fit one profile, or write a Study of your"
+                " own."
+            )
         groups = (groups[labels.index(str(profile))],)
     levels = np.concatenate([group.levels for group in groups])
-    if observed.kind == "partial-step" and levels.tolist() != [0, 1]:
+    if observed.kind == "constant-stress" and len(np.unique(levels, axis=0)) == 1:
+        raise InputError(
+            "A constant-stress study needs two stresses, and this test had one. For a study at that"
+            " stress, fit with the relationship none."
+        )
+    if observed.kind == "partial-step" and _is_plain(groups) and levels.tolist() != [0, 1]:
         raise InputError(
             "A partial-step study changes once, from use to the higher stress, and withdraws units"
             " only then. This test did not: write a Study of your own."
         )
-    is_relative = observed.stress.relationship == "inverse-power"
-    if is_relative and set(levels) != set(observed.data.profiles.level):
+    if any(observed.scale.origin) and observed.stress.scale(levels).origin != observed.scale.origin:
         raise InputError(
             "The inverse-power parameters refer to all the stresses of the fit, and the study would"
             " have only some. Fit with the power relationship instead."
         )
-    return tuple(sorted(groups, key=lambda group: group.levels[0]))
+    return tuple(sorted(groups, key=lambda group: group.path.levels[0]))
 
 
 def _design_of(observed: ObservedTest, groups: Sequence[Group]) -> Design:
     sizes = tuple(group.units for group in groups)
-    if DESIGNS[observed.kind].design is SteppedDesign:
+    kind = DESIGNS[observed.kind].design
+    if kind is SteppedDesign and _is_plain(groups) and observed.given_censoring is None:
         # A spec withdraws units only when a step ends, so each withdrawal ends one.
         (group,), rule = groups, groups[0].censoring
         return SteppedDesign(
             stress=observed.stress,
-            stresses=Stresses(tuple(group.levels.tolist())),
+            stresses=Stresses(tuple(group.path.levels[i] for i in group.level_places)),
             sizes=sizes,
             censoring=(dataclasses.replace(rule, times=()) if isinstance(rule, TypeI) else rule,),
             change_times=tuple(group.ends[:-1].tolist()),
         )
-    return ConstantDesign(
-        stress=observed.stress,
-        stresses=Stresses(tuple(float(group.levels[0]) for group in groups)),
-        sizes=sizes,
-        shares=sizes,
-        censoring=_with_a_time_each(groups),
+    paths, sampling = [group.path for group in groups], Sampling()
+    can_repeat_stresses = observed.kind in ("constant-stress", "ramp-stress")
+    if any(group.entry for group in groups) or (
+        len(set(paths)) < len(paths) and not can_repeat_stresses
+    ):
+        paths, sizes, sampling = _in_cohorts(groups)
+    common: dict[str, Any] = {
+        "stress": observed.stress,
+        "sizes": sizes,
+        "sampling": sampling,
+        "censoring": _with_a_time_each(groups),
+    }
+    if issubclass(kind, ConstantDesign):
+        return kind(
+            stresses=Stresses(tuple(path.levels[0] for path in paths)), shares=sizes, **common
+        )
+    end = max(group.ends[-1] for group in groups)
+    changes = tuple(time for time in paths[0].change_times if time < end)
+    return SteppedDesign(
+        stresses=Stresses(paths[0].levels[: len(changes) + 1]), change_times=changes, **common
     )
+
+
+def _is_plain(groups: Sequence[Group]) -> bool:
+    return not any(group.entry or group.timed.are_inspections for group in groups)
+
+
+def _in_cohorts(groups: Sequence[Group]) -> tuple[list[StressPath], tuple[float, ...], Sampling]:
+    """A spec divides the units at every stress into the same cohorts."""
+    by_path = [list(same) for _, same in itertools.groupby(groups, lambda group: group.path)]
+    entries, shares = zip(*((group.entry, group.units) for group in by_path[0]), strict=True)
+    sizes = tuple(sum(group.units for group in cohorts) for cohorts in by_path)
+    for size, cohorts in zip(sizes, by_path, strict=True):
+        expected = list(zip(entries, allocated(int(size), shares), strict=True))
+        if [(group.entry, group.units) for group in cohorts] != expected:
+            raise InputError(
+                "A study divides the units at every stress in the same way, by age at entry or by"
+                " inspection. This test did not: write a Study of your own."
+            )
+    return [cohorts[0].path for cohorts in by_path], sizes, Sampling(1, entries, shares)
 
 
 def _with_a_time_each(groups: Sequence[Group]) -> tuple[CensoringRule, ...]:
     """If any group has timed withdrawals, a spec needs a time for all, though none leave then."""
-    if not any(group.timed.times for group in groups):
+    if isinstance(groups[0].censoring, Inspection) or not any(
+        group.timed.times for group in groups
+    ):
         return tuple(group.censoring for group in groups)
     early = min(float(group.ends[0]) for group in groups) / 2
     idle = TypeI(times=(early,), proportions=(0.0,), numbers=(0,))

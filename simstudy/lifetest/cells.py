@@ -112,7 +112,10 @@ def cell_with(cell: Cell, given: Design, wanted: Design) -> Cell:
         for name, value in after.items()
         if name in ("n", "allocation") or value != before.get(name)
     }
-    return {name: value for name, value in cell.items() if name not in ("n1", "n2")} | changes
+    replaced = {"n1", "n2"}
+    if wanted.stresses.k != given.stresses.k or len(wanted.sizes) != len(given.sizes):
+        replaced |= {"stress_range", "k"}
+    return {name: value for name, value in cell.items() if name not in replaced} | changes
 
 
 def _true_values(model: LifeModel, cell: Cell, distributions: Mapping[str, str]) -> Array:

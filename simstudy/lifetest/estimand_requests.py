@@ -72,12 +72,14 @@ class EstimandRequest:
         )
 
     def to_table(self) -> Cell:
-        """For a function of the whole unit."""
+        """For a function of the whole unit, or of a cause."""
         table: Cell = {"function": self.function}
         if key := _argument_key(self.function):
             table[key] = self.argument
         if self.level is not None:
             table["stress"] = self.level
+        if self.part is not None:
+            table["cause"] = self.part
         return table
 
     def estimand(

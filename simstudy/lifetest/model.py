@@ -28,7 +28,7 @@ from simstudy.lifetest.checks import CellChecks
 from simstudy.lifetest.costs import seconds_for_replication
 from simstudy.lifetest.data_frames import sample_table
 from simstudy.lifetest.designs import DESIGNS
-from simstudy.lifetest.designs.constant import TwoSamples
+from simstudy.lifetest.designs.constant import RampDesign, TwoSamples
 from simstudy.lifetest.estimator_checks import EstimatorChecks
 from simstudy.lifetest.information import expected_information
 from simstudy.lifetest.models.composed import as_composed
@@ -131,6 +131,11 @@ class LifeTestModel:
             of_estimators.check(name, scenario, inference)
 
         self._refuse_idle_settings(grid, fitted)
+        first = self.scenario(grid[0], options).design
+        if not isinstance(first, RampDesign) and (
+            doubt := first.stress.unit_warning(first.stresses.levels)
+        ):
+            _log.warning("%s", doubt)
         known = self.vocabulary.in_order
         _warn_of_unused_parameters(grid, known, true | fitted)
         is_usual = list(options.intervals) == self.usual_intervals

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from simstudy.compiled import Real, Static
-from simstudy.compiled.maths import item_at, log, log1mexp
+from simstudy.compiled.maths import item_at, log, log1mexp, where
 from simstudy.lifetest.effects.effect import ObservedStep
 from simstudy.lifetest.models.joined_steps import CompetingCauses
 from simstudy.lifetest.schedule import Steps
@@ -25,6 +25,7 @@ class Row(NamedTuple):
     log_time: Real | None  # for a failure in the first step of its group
     cause: Real | None  # counted from 0, if there are causes
     since: SinceInspection | None
+    is_watched: Real | None = None  # as in `Inspections`
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,10 @@ class FoundFailed(ObservationKind):
         before, chances = row.since
         term = before + log1mexp(step.log_survival(row.time) - before)
         if chances:
-            return term + log(item_at(row.cause, chances) / sum(chances[1:], chances[0]))
-        return term
+            term = term + log(item_at(row.cause, chances) / sum(chances[1:], chances[0]))
+        if row.is_watched is None:
+            return term
+        return where(row.is_watched > 0.0, Failure().log_term(step, row), term)
 
 
 @dataclass(frozen=True)

@@ -97,9 +97,23 @@ def _has_power(family: Family) -> bool:
     return all(np.allclose(k * log_quantiles(k), log_quantiles(1.0), 0, 1e-8) for k in (0.6, 2.5))
 
 
-@np.errstate(all="ignore")
 def by_total_hazard(likelihoods: PointwiseLikelihoods, estimate: Array, level: float) -> Array:
     """(sample, estimand, end), on the scales of the links, for a model of one parameter."""
+    failures, _ = likelihoods.samples.failures_and_duration(len(estimate))
+    least, most = (special.gammaincinv(failures, (1 + side * level) / 2) for side in (-1, 1))
+    return _with_total_hazard(likelihoods, estimate, least, most)
+
+
+def without_failures(likelihoods: PointwiseLikelihoods, level: float) -> Array:
+    """The same for a test in which no unit failed, which has the chance exp(-total hazard)."""
+    start = likelihoods.rough_estimates[..., 0]
+    return _with_total_hazard(likelihoods, start, np.full(1, -1.0), -np.log1p([-level]))
+
+
+@np.errstate(all="ignore")
+def _with_total_hazard(
+    likelihoods: PointwiseLikelihoods, estimate: Array, least: Array, most: Array
+) -> Array:
     (parameter,), samples, size = likelihoods.model.parameters, likelihoods.samples, len(estimate)
     scale, rows = Range.of_parameter(parameter), np.arange(size)
     # If every unit is taken for censored, minus the log-likelihood is the total hazard.
@@ -110,13 +124,9 @@ def by_total_hazard(likelihoods: PointwiseLikelihoods, estimate: Array, level: f
     def total_hazard(free: Array) -> Array:
         return -survivals.at(rows, scale.finite_value(free)[:, None])
 
-    failures, _ = samples.failures_and_duration(size)
     centre = scale.free(estimate[:, 0])
     reach = _FARTHEST * (np.maximum(abs(centre), 1.0) if scale.is_whole_line else np.ones(size))
-    ends = [
-        _crossing(total_hazard, special.gammaincinv(failures, share), centre, reach)
-        for share in ((1 - level) / 2, (1 + level) / 2)
-    ]
+    ends = [_crossing(total_hazard, each, centre, reach) for each in (least, most)]
     lower, upper = np.minimum(*ends), np.maximum(*ends)
     lower[lower == upper] = upper[lower == upper] = np.nan
     first, last = np.clip([lower, upper], centre - reach, centre + reach)
@@ -126,7 +136,9 @@ def by_total_hazard(likelihoods: PointwiseLikelihoods, estimate: Array, level: f
         linked = likelihoods.linked_function(place, between)
         changes = np.diff(linked, axis=1)
         is_monotone = (changes.min(axis=1) >= 0) | (changes.max(axis=1) <= 0)
-        found.append(np.where(is_monotone[:, None], np.sort(linked[:, [0, -1]], axis=1), np.nan))
+        outward = np.sign(linked[:, [0, -1]] - linked[:, [-1, 0]]) * np.inf
+        at_ends = np.where(np.isinf([lower, upper]).T, outward, linked[:, [0, -1]])
+        found.append(np.where(is_monotone[:, None], np.sort(at_ends, axis=1), np.nan))
     return np.stack(found, axis=1)
 
 

@@ -11,7 +11,7 @@ from simstudy.arrays import Array
 from simstudy.compiled.loops import mapped
 from simstudy.errors import InputError
 from simstudy.lifetest.censoring.rule import ROUNDING
-from simstudy.lifetest.effects.ramps import Ramps, RampShape
+from simstudy.lifetest.effects.ramps import Ramps
 from simstudy.lifetest.groups import Group
 from simstudy.lifetest.paths import RampStress, StepsAtFailures
 from simstudy.lifetest.schedule import (
@@ -87,9 +87,7 @@ class TestPlan:
     def _ramps(self, steps: Steps) -> Ramps | None:
         if not isinstance(self.groups[0].path, RampStress):
             return None
-        assert isinstance(self.scale.relationship, str)
-        (origin,) = self.scale.origin
-        return Ramps(RampShape(self.scale.relationship), self.levels, steps.start, origin)
+        return self.scale.ramps(self.levels, steps.start)
 
     def _entries(self) -> Entries | None:
         groups = self.groups

@@ -37,6 +37,8 @@ class Inspections(NamedTuple):
     # The least and the greatest x since the inspection before.
     lowest: tuple[Array, ...]
     highest: tuple[Array, ...]
+    # In real data that mix both kinds of failure: 1 in the steps whose failures have exact times.
+    is_watched: Array | None = None
 
 
 class Entries(NamedTuple):
@@ -87,7 +89,10 @@ class Steps(NamedTuple):
     def starts_given(self, durations: Array) -> Array:
         """The same, for durations that have the steps along their last axis."""
         start = np.zeros(durations.shape)
-        for i in np.flatnonzero(~self.starts_group):
+        later = np.flatnonzero(~self.starts_group)
+        depth = later - np.flatnonzero(self.starts_group)[self.group[later]]
+        for each in range(1, depth.max(initial=0) + 1):
+            i = later[depth == each]
             start[..., i] = start[..., i - 1] + durations[..., i - 1]
         return start
 

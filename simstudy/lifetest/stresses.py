@@ -13,10 +13,17 @@ from simstudy.errors import InputError
 from simstudy.lifetest.effects.cumulative_exposure import CumulativeExposure
 from simstudy.lifetest.effects.effect import StressEffect
 from simstudy.lifetest.effects.proportional_hazards import ProportionalHazards
+from simstudy.lifetest.effects.ramps import Ramps, RampShape
 from simstudy.lifetest.effects.scaled_parameter import ScaledParameter
 from simstudy.lifetest.limits import MOST_STRESSES
 from simstudy.lifetest.paths import Level
-from simstudy.lifetest.relationships import RELATIONSHIPS
+from simstudy.lifetest.relationships import (
+    ARRHENIUS,
+    RELATIONSHIPS,
+    UNITS,
+    kelvin_warning,
+    relationship_in,
+)
 from simstudy.settings import Setting, Table, choice, number, read_setting, show, table_of
 from simstudy.study.grid import Cell
 
@@ -44,6 +51,7 @@ SETTINGS = {
         default="linear",
     ),
     "use_stress": LEVEL,
+    "unit": choice(UNITS, default="celsius"),
     "acceleration": choice(ACCELERATIONS, default="time"),
     "stress_on": Setting(
         Annotated[str, pydantic.Strict()], "the name of one of the distribution's parameters", ""
@@ -59,6 +67,7 @@ class StressModel:
     use_stress: float | Table | None = None
     acceleration: str | None = None  # with a relationship, None for the usual "time"
     stress_on: str | None = None
+    unit: str | None = None  # of the temperatures in an Arrhenius relationship; None for Celsius
 
     @classmethod
     def from_cell(cls, cell: Cell, settings: Collection[str]) -> "StressModel":
@@ -76,7 +85,11 @@ class StressModel:
             return cls(acceleration=acceleration, stress_on=stress_on)
         relationship = read_setting(cell, SETTINGS, "relationship")
         model = cls(
-            relationship, cell.get("use_stress"), None if is_on_time else acceleration, stress_on
+            relationship,
+            cell.get("use_stress"),
+            None if is_on_time else acceleration,
+            stress_on,
+            cell.get("unit"),
         )
         if model.use_stress is not None:
             model.in_order("use_stress", model.use_stress)
@@ -121,9 +134,20 @@ class StressModel:
             )
         return tuple(value[name] for name in self.names)
 
+    def unit_warning(self, tested: Sequence[Level] | Array) -> str | None:
+        """If no unit is given for temperatures that look like kelvins."""
+        scale = self.scale(tested)
+        if self.unit or not (temperatures := scale.temperatures(tested)):
+            return None
+        if self.use_stress is not None:
+            temperatures += scale.temperatures(self.in_order("use_stress", self.use_stress))
+        return kelvin_warning(temperatures)
+
     def scale(self, tested: Sequence[Level] | Array) -> "StressScale":
         """For a test at those levels."""
-        return StressScale("linear" if self.is_partial else self.relationship, np.asarray(tested))
+        return StressScale(
+            "linear" if self.is_partial else self.relationship, np.asarray(tested), self.unit
+        )
 
 
 def slopes_of(stresses: Collection[str]) -> tuple[str, ...]:
@@ -136,12 +160,13 @@ class StressScale:
 
     relationship: str | Table | None  # None if stress has no part in the model
     tested: Array
+    unit: str | None = None
 
     @functools.cached_property
     def origin(self) -> tuple[float, ...]:
         """What is taken from each transformed stress to give x."""
         return tuple(
-            float(_transformed(name, np.unique(levels)).mean())
+            float(_transformed(name, np.unique(levels), self.unit).mean())
             if RELATIONSHIPS[name].is_centred
             else 0.0
             for name, levels in self._each_stress(self.tested)
@@ -150,10 +175,21 @@ class StressScale:
     def x(self, levels: Sequence[Level] | Array | Level) -> tuple[Array, ...]:
         """An array for each of the stresses."""
         pairs = zip(self._each_stress(np.asarray(levels, float)), self.origin, strict=True)
-        return tuple(_transformed(name, own) - origin for (name, own), origin in pairs)
+        return tuple(_transformed(name, own, self.unit) - origin for (name, own), origin in pairs)
 
     def x_at(self, level: Level) -> tuple[float, ...]:
         return tuple(map(float, self.x(level)))
+
+    def ramps(self, rates: Array, starts: Array) -> Ramps:
+        """For steps that begin at those times, on ramps of those rates."""
+        assert isinstance(self.relationship, str)
+        (origin,) = self.origin
+        return Ramps(RampShape(self.relationship, self.unit), rates, starts, origin)
+
+    def temperatures(self, levels: Sequence[Level] | Array | Level) -> list[float]:
+        """Those among the levels: the stresses that have an Arrhenius relationship."""
+        each = self._each_stress(np.asarray(levels, float))
+        return [x for name, own in each if name == ARRHENIUS for x in (own.min(), own.max())]
 
     def _each_stress(self, levels: Array) -> list[tuple[str, Array]]:
         if isinstance(self.relationship, Table):
@@ -161,8 +197,8 @@ class StressScale:
         return [] if self.relationship is None else [(self.relationship, levels)]
 
 
-def _transformed(relationship: str, levels: Array) -> Array:
-    transform, above, *_ = RELATIONSHIPS[relationship]
+def _transformed(relationship: str, levels: Array, unit: str | None) -> Array:
+    transform, above, *_ = relationship_in(relationship, unit)
     if (lowest := np.min(levels)) <= above:
         raise InputError(
             f"The {relationship} relationship needs every stress above {above:g}, and one is"

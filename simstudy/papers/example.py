@@ -11,8 +11,10 @@ from simstudy.analysis.notation import number_text, setting_text
 from simstudy.analysis.plots import style
 from simstudy.analysis.tables.table_model import FilledTable, listing
 from simstudy.fitting.estimation import fit
-from simstudy.fitting.observations import Observations, read_observations
+from simstudy.fitting.observations import Observations
 from simstudy.fitting.observed_test import ObservedTest
+from simstudy.fitting.reading.data import read_observations
+from simstudy.fitting.reading.options import ReadingOptions
 from simstudy.fitting.result import Fit
 from simstudy.lifetest.stresses import StressModel
 from simstudy.lifetest.time_on_test import TimeOnTest
@@ -31,11 +33,9 @@ def work_example(path: Path, out: Path) -> PaperOutput:
         for name in example["distributions"]
     }
     relationship = example["relationship"]
-    reading = read_observations(
-        data, steps, {}, relationship=relationship, whole_line=False, sheet=None
-    )
+    reading = read_observations(data, steps, ReadingOptions(relationships={"": relationship}))
     observed = ObservedTest(reading.observations, "step-stress", StressModel(relationship), {})
-    totals = TimeOnTest.of(observed.steps, observed.records)
+    totals = TimeOnTest.of(*observed.timelines())
     root = dict(zip(("alpha", "beta"), totals.estimate(), strict=True))
     write_files(out, {f"figure-{example['figure']:02d}.png": _equation_plot(totals, root["beta"])})
     by_step = [

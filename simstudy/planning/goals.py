@@ -8,6 +8,7 @@ from simstudy.errors import InputError
 from simstudy.lifetest import estimand_requests
 from simstudy.settings import Setting, Table, choice, listed, number, show
 
+_MIDDLE_SHARE = 0.2  # of Meeker's (1984) compromise plan
 VARIABLE = choice(get_args(Varied))
 _STRESS, _POSITIVE = Setting(number(), "a finite number"), estimand_requests.KEYS["time"]
 _OPTIONAL = {
@@ -16,6 +17,7 @@ _OPTIONAL = {
     "min_stress": _STRESS,
     "max_tau": _POSITIVE,
     "min_estimable": Setting(number(ge=0, lt=1), "a probability from 0 to below 1, such as 0.99"),
+    "compromise": Setting(number(gt=0, lt=1), "a share of the units, such as 0.2"),
 }
 
 
@@ -28,10 +30,15 @@ class Goal(NamedTuple):
     min_stress: float | None = None
     max_tau: float | None = None
     min_estimable: float = 0.0
+    compromise: float | None = None  # the share of the units at the middle one of three stresses
 
 
 def parse_goal(criterion: object, vary: object, target_se: object, **optional: object) -> Goal:
     varied = None
+    if isinstance(optional.get("compromise"), bool):
+        optional["compromise"] = _MIDDLE_SHARE if optional["compromise"] else None
+    if vary is None and optional.get("compromise") is not None:
+        vary = ["lowest_stress", "allocation"]
     if vary is not None:
         names = vary if isinstance(vary, set | frozenset) else listed(vary)
         varied = frozenset(VARIABLE.parse("vary", name) for name in names)

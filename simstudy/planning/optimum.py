@@ -10,6 +10,7 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.errors import InputError
 from simstudy.lifetest.designs.design import Design
+from simstudy.planning.compromise import variables_of_compromise
 from simstudy.planning.problem import Problem
 from simstudy.planning.search import minimise
 from simstudy.planning.variables import Allocation, Variable, design_at, parts, variables_for
@@ -30,7 +31,8 @@ class Optimum(NamedTuple):
 
 def optimise(problem: Problem, design: Design) -> Optimum:
     """If no design meets the floor on estimability, the one that comes nearest."""
-    variables = variables_for(problem, design)
+    choose = variables_of_compromise if problem.goal.compromise else variables_for
+    variables = choose(problem, design)
     if (size := sum(each.size for each in variables)) > _MOST_VARIED:
         raise InputError(
             f"The plan has {size} values to choose, and the limit is {_MOST_VARIED}."
@@ -76,7 +78,7 @@ def _whole_units(problem: Problem, design: Design, allocation: Allocation) -> De
         return max(-_slack(problem, moved), 0.0), round(problem.loss(moved), 12)
 
     sizes, lot = design.sizes, 1 << (design.units // 4).bit_length()
-    best, one = merit(sizes), np.eye(len(sizes), dtype=int)
+    best, one = merit(sizes), np.eye(len(sizes), dtype=int)[allocation.movable]
     while lot:
         moves = (sizes + lot * (to - away) for to, away in itertools.permutations(one, 2))
         options = [tuple(each.tolist()) for each in moves if (each >= allocation.fewest).all()]

@@ -3,13 +3,13 @@
 import os
 from collections.abc import Mapping, Sequence
 
-from simstudy.choices import Criterion, Varied
+from simstudy.choices import Criterion, TemperatureUnit, Varied
 from simstudy.errors import InputError
 from simstudy.execution.scheduling.progress import progress_bar
 from simstudy.planning.goals import parse_goal
 from simstudy.planning.results import OptimalPlan, optimal_plan
 from simstudy.planning.solution import solve
-from simstudy.planning.specs import drafts_of
+from simstudy.planning.specs import drafts_of, in_unit
 from simstudy.settings import show_cell
 from simstudy.study.spec import Study
 
@@ -27,6 +27,8 @@ def plan(
     max_tau: float | None = None,
     min_estimable: float | None = None,
     target_se: Mapping[str, float] | None = None,
+    compromise: bool | float = False,
+    unit: TemperatureUnit | None = None,
     progress: bool = True,
 ) -> list[OptimalPlan]:
     """Find the most precise test plan for each cell of a study, at its true parameters.
@@ -58,6 +60,12 @@ def plan(
     target_se : mapping of str to float, optional
         Standard errors to reach, such as ``{"beta": 0.2}``. The plan then has the fewest units that
         give them.
+    compromise : bool or float, default False
+        For constant stress, plan three levels, so that the relationship can be checked. The middle
+        one lies midway in x and has this share of the units, or 0.2. By default the lowest stress
+        and the division of the other units are chosen.
+    unit : {"celsius", "kelvin", "fahrenheit"}, optional
+        Of the temperatures, if the spec does not give it.
     progress : bool, default True
         Whether ten or more cells get a progress bar on stderr.
 
@@ -92,8 +100,10 @@ def plan(
         min_stress=min_stress,
         max_tau=max_tau,
         min_estimable=min_estimable,
+        compromise=compromise,
     )
     plans, drafts = [], drafts_of(study)
+    drafts = in_unit(drafts, unit)
     shown = progress and len(drafts) >= _CELLS_WORTH_A_BAR
     with progress_bar(len(drafts), f"{len(drafts):,} plans", shown=shown) as advance:
         for draft in drafts:

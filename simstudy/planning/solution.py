@@ -7,6 +7,7 @@ from typing import Any
 from simstudy.errors import InputError
 from simstudy.lifetest.cells import cell_with
 from simstudy.planning.assessment import Assessment, assess
+from simstudy.planning.compromise import with_three_levels
 from simstudy.planning.goals import Goal
 from simstudy.planning.optimum import Optimum, meets_floor, optimise
 from simstudy.planning.problem import Problem
@@ -28,6 +29,8 @@ class Solution:
     @property
     def title(self) -> str:
         kind = f"{self.best.criterion}-optimal plan" if self.optimum.variables else "Your own plan"
+        if self.problem.goal.compromise:
+            kind = kind.replace(" plan", " compromise plan")
         return f"{kind} for {show_cell(self.draft.label)}" if self.draft.label else kind
 
     def study(self, changes: dict[str, Any]) -> Study:
@@ -44,7 +47,8 @@ def solve(draft: Draft, goal: Goal) -> Solution:
     if not draft.is_complete and goal.vary is not None and "change_times" not in goal.vary:
         raise InputError("A test with no end time needs change_times. Give them, or vary them.")
     problem, given = Problem(draft.spec.model_name, draft.scenario, goal), draft.scenario.design
-    optimum = smallest(problem, given) if goal.target_se else optimise(problem, given)
+    start = with_three_levels(problem, given) if goal.compromise else given
+    optimum = smallest(problem, start) if goal.target_se else optimise(problem, start)
     best = assess(problem, optimum.design)
     if not meets_floor(problem, optimum.design):
         raise InputError(

@@ -1,5 +1,6 @@
 """The cells to plan. A spec file may leave out the change times that planning is to find."""
 
+import logging
 import math
 import os
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from simstudy.lifetest.designs.sampling import Sampling
 from simstudy.lifetest.designs.stepped import SteppedDesign
 from simstudy.lifetest.model import LifeTestModel
 from simstudy.lifetest.scenario import Scenario
+from simstudy.lifetest.stresses import SETTINGS
 from simstudy.settings import Table
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell, Grid
@@ -24,6 +26,7 @@ from simstudy.study.parsing import parse_grid, written_values
 from simstudy.study.spec import TOP_LEVEL, Study
 from simstudy.textfiles import read_toml
 
+_log = logging.getLogger(__name__)
 _MLE = MaximumLikelihood.name
 
 
@@ -31,6 +34,7 @@ class Draft(NamedTuple):
     """One cell, with the plan that its settings describe."""
 
     spec: Spec
+    model: LifeTestModel
     cell: Cell
     scenario: Scenario
     label: Cell  # the settings that tell it from the others
@@ -52,6 +56,29 @@ def drafts_of(source: Study | str | os.PathLike[str]) -> list[Draft]:
     return [_with_any_change_times(Path(source), grid, cell) for cell in _without_estimators(grid)]
 
 
+def in_unit(drafts: list[Draft], unit: str | None) -> list[Draft]:
+    """With temperatures in that unit. If none is given, warn of any that look like kelvins."""
+    if unit is not None:
+        return [_with_unit(draft, SETTINGS["unit"].parse("unit", unit)) for draft in drafts]
+    designs = [draft.scenario.design for draft in drafts if draft.spec.model_name != "ramp-stress"]
+    warnings = (design.stress.unit_warning(design.stresses.levels) for design in designs)
+    if warning := next(filter(None, warnings), None):
+        _log.warning("%s", warning)
+    return drafts
+
+
+def _with_unit(draft: Draft, unit: str) -> Draft:
+    design = draft.scenario.design
+    if draft.cell.get("unit", unit) != unit:
+        raise InputError(f"unit is {unit}, but the spec has {draft.cell['unit']}. Remove one.")
+    if not design.scale.temperatures(design.stresses.levels):
+        raise InputError(
+            "unit is that of the temperatures in an arrhenius relationship, and the spec has none."
+        )
+    cell = draft.cell | {"unit": unit}
+    return draft._replace(cell=cell, scenario=draft.model.scenario(cell, draft.spec.options))
+
+
 def _drafts(study: Study) -> list[Draft]:
     spec = study.parsed
     if not isinstance(spec.model, LifeTestModel):
@@ -60,7 +87,9 @@ def _drafts(study: Study) -> list[Draft]:
             " Compare plans for this model by listing them under [grid] and running the study."
         )
     return [
-        Draft(spec, cell, spec.model.scenario(cell, spec.options), _label(spec.grid, cell))
+        Draft(
+            spec, spec.model, cell, spec.model.scenario(cell, spec.options), _label(spec.grid, cell)
+        )
         for cell in _without_estimators(spec.grid)
     ]
 

@@ -176,6 +176,7 @@ class Allocation(Variable):
             )
         self.size = len(design.sizes) - 1
         self.fewest = np.array(design.fewest_units)
+        self.movable = list(range(len(design.sizes)))  # the groups whose sizes are chosen
         # A scheme counts units one by one.
         self.can_split_units = not design.plan.counts_failures
 
@@ -191,7 +192,7 @@ class Allocation(Variable):
 
     def limits_reached(self, design: Design, point: Array) -> list[str]:
         least = np.flatnonzero(np.array(design.sizes) == self.fewest)
-        return [f"group {i + 1} has the fewest units allowed" for i in least]
+        return [f"group {i + 1} has the fewest units allowed" for i in least if i in self.movable]
 
 
 def variables_for(problem: Problem, design: Design) -> list[Variable]:

@@ -41,7 +41,17 @@ def read_delimited(text: str, source: str, wanted: Columns) -> Table:
         rows.append(row)
     grid = np.fromiter(map(str.strip, cells), object, len(cells)).reshape(-1, width)
     title = [line for line in head[:start] if line.strip(_DELIMITERS + '"')]
-    return Table(source, header, places, list(grid.T), np.array(rows), title, comments, delimiter)
+    return Table(
+        source,
+        header,
+        places,
+        list(grid.T),
+        np.array(rows),
+        title,
+        comments,
+        delimiter,
+        header_row=start + 1,
+    )
 
 
 def _find_header(lines: list[str], wanted: Columns) -> tuple[int, str]:

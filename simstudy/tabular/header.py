@@ -26,13 +26,23 @@ class Columns(NamedTuple):
     names: Mapping[str, Sequence[str]]  # that each role may have; the first is preferred
     required: Sequence[str]
     remedy: str = ""  # for a missing column; {role} stands for its role
+    is_deferred: bool = False  # the names then only find the header, and the caller gives the roles
+    other_header: re.Pattern[str] | None = None  # a row is one too if all its cells match this
+    less_likely: frozenset[str] = frozenset()  # names that choose a sheet only if no others do
+
+    def by_likeliest_names(self) -> "Columns":
+        names = {
+            role: [each[0], *(name for name in each[1:] if name not in self.less_likely)]
+            for role, each in self.names.items()
+        }
+        return self._replace(names=names, other_header=None)
 
     def candidates(self, role: str, header: Sequence[Any]) -> list[int]:
         """The places of the columns that suit a role best."""
         preferred, *others = self.names[role]
         written = [str(name).strip() for name in header]
         whole = [spelling(name) for name in written]
-        bare = [spelling(_UNIT.sub("", name)) for name in written]
+        bare = [spelling(without_unit(name)) for name in written]
         first, rest = {spelling(preferred)} - {""}, set(map(spelling, others))
         for names, wanted in ((whole, first), (bare, first), (whole, rest), (bare, rest)):
             if places := [i for i, name in enumerate(names) if name in wanted]:
@@ -43,6 +53,8 @@ class Columns(NamedTuple):
         found = [role for role in self.names if self.candidates(role, row)]
         required = sum(role in self.required for role in found)
         cells = [text for cell in row if (text := str(cell).strip())]
+        if self.other_header and len(cells) > 1 and all(map(self.other_header.fullmatch, cells)):
+            return Score(len(self.required), 0, True)
         # A row of data may hold a word, such as failed, that could also name a column.
         if not required and any(text[0].isdigit() for text in cells):
             return Score(0, 0, False)
@@ -50,7 +62,7 @@ class Columns(NamedTuple):
 
     def locate(self, header: Sequence[str], where: str) -> dict[str, int]:
         places: dict[str, int] = {}
-        for role in self.names:
+        for role in () if self.is_deferred else self.names:
             found = self.candidates(role, header)
             remedy = self.remedy.format(role=role)
             if len(found) > 1:
@@ -65,6 +77,10 @@ class Columns(NamedTuple):
                     f" {names}. It needs {', '.join(self.required)}.{remedy}"
                 )
         return places
+
+
+def without_unit(name: str) -> str:
+    return _UNIT.sub("", name).strip()
 
 
 @functools.lru_cache(maxsize=1024)

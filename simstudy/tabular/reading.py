@@ -3,7 +3,7 @@
 import io
 import os
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ import pandas as pd
 from simstudy.errors import InputError
 from simstudy.tabular.delimited import read_delimited
 from simstudy.tabular.header import Columns
+from simstudy.tabular.limits import MOST_BYTES, refuse_if_huge
 from simstudy.tabular.table import Array, Table, as_cell
 from simstudy.tabular.workbook import read_workbook
-from simstudy.textfiles import decode, read_bytes
+from simstudy.textfiles import decode
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -34,10 +35,10 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal = {decimal!r}: it must be "." or ",".')
     if isinstance(source, str | os.PathLike):
-        content = read_bytes(Path(source).expanduser())
+        content = _bytes_of(Path(source).expanduser())
         table = _from_bytes(content, str(source), wanted, sheet, encoding)
     elif isinstance(source, io.IOBase):
-        content = source.read()
+        content = cast(IO[Any], source).read(MOST_BYTES + 1)
         if isinstance(content, str):
             content, encoding = content.encode(), None
         table = _from_bytes(content, name, wanted, sheet, encoding)
@@ -49,9 +50,22 @@ def read_table(
     return table
 
 
+def _bytes_of(path: Path) -> bytes:
+    """Of a file, or of a pipe, whose size is known only by reading it."""
+    try:
+        refuse_if_huge(str(path), path.stat().st_size)
+        if path.is_file():
+            return path.read_bytes()
+        with path.open("rb") as stream:
+            return stream.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
 def _from_bytes(
     content: bytes, source: str, wanted: Columns, sheet: str | None, encoding: str | None
 ) -> Table:
+    refuse_if_huge(source, len(content))
     if content.startswith(_ZIP):
         return read_workbook(content, source, wanted, sheet)
     if content.startswith(_OLD_OFFICE):
@@ -65,17 +79,35 @@ def _from_bytes(
 
 def _from_frame(source: Any, name: str, wanted: Columns) -> Table:
     try:
-        frame = pd.DataFrame(source)
+        frame = pd.DataFrame(_as_columns(source))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be a path, a DataFrame or a dict of equally long columns: {error}"
         ) from None
     header = [str(label).strip() for label in frame.columns]
-    places = wanted.locate(header, name)
     columns = [_cells(frame.iloc[:, i]) for i in range(len(header))]
     filled = np.any([c != "" if c.dtype == object else ~np.isnan(c) for c in columns], axis=0)
     rows = frame.index.to_numpy()[filled]
+    # An index may hold data too, as after set_index, groupby or concat with keys.
+    for level, label in enumerate(frame.index.names):
+        is_key = label is None and level + 1 < frame.index.nlevels
+        if is_key or (label is not None and str(label) not in header):
+            header.append(f"level_{level}" if is_key else str(label).strip())
+            columns.append(_cells(pd.Series(frame.index.get_level_values(level))))
+    places = wanted.locate(header, name)
     return Table(name, header, places, [column[filled] for column in columns], rows)
+
+
+def _as_columns(source: Any) -> Any:
+    """pandas would take a polars or an Arrow table for a bare array, with no header."""
+    if type(source).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+        return source
+    if hasattr(source, "collect"):  # a lazy frame
+        source = source.collect()
+    names = getattr(source, "column_names", None) or getattr(source, "columns", None)
+    if names is None:
+        raise TypeError(f"it is a {type(source).__name__}")
+    return {name: np.asarray(source[name]) for name in names}
 
 
 def _cells(column: pd.Series) -> Array:

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,8 @@ from simstudy.tabular.header import quoted
 
 Array = NDArray[Any]
 Column = str | int  # a role, or a place in the header
+# How programs write that there is no value.
+NOTHING = frozenset({"", "*", "-", ".", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null"})
 _NOT_A_NUMBER = "Write a plain number with no unit, or remove a row that is not data."
 _BLANK = "Fill it in, as also each row of merged cells, or remove a row that is not data."
 
@@ -33,6 +35,7 @@ class Table:
     comments: list[int] = field(default_factory=list)  # rows below it that start with #
     delimiter: str | None = None
     decimal: str | None = None  # if the user gave it
+    header_row: int | None = None  # in a file
 
     def __contains__(self, role: str) -> bool:
         return role in self.places
@@ -42,6 +45,26 @@ class Table:
 
     def name(self, column: Column) -> str:
         return self.header[self._place(column)]
+
+    @property
+    def where_header(self) -> str:
+        return self.source if self.header_row is None else f"{self.source}, row {self.header_row}"
+
+    def cells(self, column: Column) -> Array:
+        return self.columns[self._place(column)]
+
+    def numbers_if_any(self, column: Column) -> Array | None:
+        """With NaN for blank cells; None if it holds anything else."""
+        cells = self.cells(column)
+        if cells.dtype != object:
+            return cells.astype(float)
+        first = next((cell for cell in cells if cell not in NOTHING), "")
+        if isinstance(first, str) and all(np.isnan(numerals.parse(first, mark)) for mark in ".,"):
+            return None
+        try:
+            return self.numbers(column, blank=np.nan, marks=NOTHING)
+        except InputError:
+            return None
 
     def others(self, roles: Iterable[str]) -> list[str]:
         """The names of the columns that hold something, but none of these roles."""
@@ -56,14 +79,18 @@ class Table:
         codes, cells = pd.factorize(self.columns[self._place(column)], use_na_sentinel=False)
         return np.asarray(np.array([_as_text(cell) for cell in cells], object)[codes])
 
-    def numbers(self, column: Column, *, blank: float | None = None) -> Array:
-        """Finite numbers. If `blank` is given, an empty cell means it, and a cell may be it."""
+    def numbers(
+        self, column: Column, *, blank: float | None = None, marks: Collection[str] = ("",)
+    ) -> Array:
+        """Finite numbers. If `blank` is given, it stands for each of the `marks`."""
         cells = self.columns[self._place(column)]
         values = cells.astype(float) if cells.dtype != object else self._parsed(column, cells)
         wrong = ~np.isfinite(values)
         if blank is not None:
-            values[self.text(column) == ""] = blank
-            wrong &= values != blank
+            odd = np.flatnonzero(wrong)
+            is_marked = np.array([_as_text(cell) in marks for cell in cells[odd]], bool)
+            values[odd[is_marked]] = blank
+            wrong[odd] = ~is_marked & (values[odd] != blank)
         self.refuse(wrong, column, lambda i: _NOT_A_NUMBER if _as_text(cells[i]) else _BLANK)
         return values
 

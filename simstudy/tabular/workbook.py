@@ -3,12 +3,14 @@
 import io
 import itertools
 import warnings
+import zipfile
 from typing import Any
 
 import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.tabular.header import ROWS_SEARCHED, Columns, Score, quoted
+from simstudy.tabular.limits import refuse_if_huge
 from simstudy.tabular.table import Table, as_cell
 
 
@@ -18,6 +20,11 @@ def read_workbook(content: bytes, source: str, wanted: Columns, sheet: str | Non
 
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and the like
+            refuse_if_huge(
+                source,
+                sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(content)).infolist()),
+                unpacked=True,
+            )
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             chosen = _choose(book.worksheets, source, wanted, sheet)
             rows = _rows(chosen, None)
@@ -37,7 +44,9 @@ def read_workbook(content: bytes, source: str, wanted: Columns, sheet: str | Non
     header, below = [str(name) for name in grid[start]], filled[filled > start]
     places = wanted.locate(header, f"{source}, row {start + 1}")
     title = [" ".join(map(str, row)).strip() for row in grid[filled[filled < start]]]
-    return Table(source, header, places, list(grid[below].T), below + 1, title)
+    return Table(
+        source, header, places, list(grid[below].T), below + 1, title, header_row=int(start) + 1
+    )
 
 
 def _choose(sheets: list[Any], source: str, wanted: Columns, name: str | None) -> Any:
@@ -46,10 +55,11 @@ def _choose(sheets: list[Any], source: str, wanted: Columns, name: str | None) -
             if sheet.title.strip().casefold() == str(name).strip().casefold():
                 return sheet
         raise InputError(f"{source} has no sheet {quoted(name)}. It has {_titles(sheets)}.")
-    scores = [
-        max(map(wanted.score, _rows(sheet, ROWS_SEARCHED)), default=Score(-1, 0, False))
-        for sheet in sheets
-    ]
+    tops = [_rows(sheet, ROWS_SEARCHED) for sheet in sheets]
+    for columns in (wanted.by_likeliest_names(), wanted):
+        scores = [max(map(columns.score, rows), default=Score(-1, 0, False)) for rows in tops]
+        if max(scores).required == len(wanted.required) and max(scores).known > 1:
+            break
     # One known word may be a chance on a sheet of notes; two make a table.
     merits = [(score.required, min(score.known, 2)) for score in scores]
     best = [sheet for sheet, merit in zip(sheets, merits, strict=True) if merit == max(merits)]

@@ -76,7 +76,7 @@ def test_labels_stay_text_in_csv_and_latex(tmp_path):
     [
         (awkward.ragged, 7, "120 of 200 replications are finished. Run the study again"),
         (awkward.not_started, 0, "No replication has been run."),
-        (awkward.bare, 3, "estimator mean, median"),
+        (awkward.bare, 4, "estimator mean, median"),
         (awkward.single, 5, "Cells 1 "),
     ],
 )

@@ -68,7 +68,7 @@ def test_every_part_of_a_life_test_is_audited():
     specs = [*composed, *(draw_design(i).spec for i in range(100))]
     used = {name for spec in specs for name in spec["fixed"]}
     # The rest are other spellings of these, or sizes.
-    assert set(OF_DESIGN) - used == {"n1", "n2", "m1", "m2", "entry_shares"}
+    assert set(OF_DESIGN) - used == {"n1", "n2", "m1", "m2", "entry_shares", "unit"}
     assert {draw_design(i).censoring for i in range(100)} == set(CENSORING)
 
 

@@ -117,7 +117,7 @@ def test_the_command_reads_a_prior_and_draws_the_posterior(cli, fit, tmp_path):
     OVENS.to_csv(tmp_path / "ovens.csv", index=False)
     (tmp_path / "prior.toml").write_text(tomli_w.dumps(bayes(PRIOR)))
     options = [f"--{name.replace('_', '-')}={value}" for name, value in OPTIONS.items()]
-    options += ["--estimator", tmp_path / "prior.toml", "--plot-posterior", tmp_path / "p.png"]
+    options += ["--estimator", tmp_path / "prior.toml", "--plot", tmp_path / "p.png"]
     printed = cli("fit", tmp_path / "ovens.csv", "--format", "json", *options)
     assert json.loads(printed.stdout)["estimate"] == fit.estimate.to_dict()
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")

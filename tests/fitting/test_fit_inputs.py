@@ -100,8 +100,18 @@ TWO_PROFILES = pd.concat([STEPS.assign(profile="A"), STEPS.assign(profile="B")])
         (_changed(CONSTANT, 3, time="> 2000"), None, {}, "row 3.*0 in an event column"),
         (_changed(CONSTANT, 3, stress=None), None, {}, "row 3.*merged cells"),
         (CONSTANT.rename(columns={"count": "N"}), None, {}, "--column count=N"),
-        (CONSTANT.rename(columns={"stress": "Temp (K)"}), None, ARRHENIUS, "Celsius"),
-        (STEPPED, STEPS.rename(columns={"stress": "Temp/°F"}), ARRHENIUS, "Celsius"),
+        (
+            CONSTANT.rename(columns={"stress": "Temp (K)"}),
+            None,
+            ARRHENIUS | {"unit": "celsius"},
+            "is in kelvin",
+        ),
+        (
+            STEPPED,
+            STEPS.rename(columns={"stress": "Voltage"}),
+            ARRHENIUS,
+            "does not seem to be one",
+        ),
         (_changed(CONSTANT, 1, time=0), None, {}, "row 1.*above 0"),
         (_changed(CONSTANT, 2, event=2), None, {}, "row 2: 'event' is '2'"),
         (_changed(CONSTANT, 2, event=-1), None, {}, "row 2: 'event' is '-1'"),
@@ -110,7 +120,7 @@ TWO_PROFILES = pd.concat([STEPS.assign(profile="A"), STEPS.assign(profile="B")])
         (_changed(CONSTANT, 4, count=1.5), None, {}, "row 4: 'count'.*whole number"),
         (_changed(CONSTANT, 4, count=-1), None, {}, "row 4: 'count'.*whole number"),
         (_changed(CONSTANT, 4, stress=0), None, {"relationship": "power"}, "above 0"),
-        (CONSTANT.rename(columns={"event": "censor"}), None, {}, 'no event column.*"censor"'),
+        (CONSTANT.rename(columns={"event": "censor"}), None, {}, "--failed 0 or 1"),
         (CONSTANT, None, {"columns": {"count": "n"}}, "no column is called 'n'"),
         (CONSTANT, None, {"columns": {"tme": "time"}}, "Did you mean time"),
         (CONSTANT, None, {"times": 5}, "Give use_stress"),
@@ -146,7 +156,8 @@ def test_the_command_prints_the_fit(cli, tmp_path):
     command += ["--column", "time=t", "--distribution", "Weibull", "--relationship", "power"]
     command += ["--use-stress", 0.5, "--times", "5,10", "--intervals", "wald", "--level", 0.9]
     options = {"relationship": "power", "use_stress": 0.5, "times": [5, 10], "level": 0.9}
-    fitted = quick(STEPPED, STEPS, intervals="wald", **options)
+    renamed = STEPPED.rename(columns={"time": "t"})
+    fitted = quick(renamed, STEPS, intervals="wald", columns={"time": "t"}, **options)
     assert json.loads(cli(*command, "--format", "json").stdout) == fitted.to_dict()
     text = cli(*command).stdout
     assert text == f"{fitted}\n"

@@ -119,11 +119,15 @@ def test_profiles_are_pooled_by_their_cumulative_hazard_under_a_factor_on_it(ax)
     np.testing.assert_allclose(ax.lines[0].get_xdata(), np.sort(moved.ravel()))
     assert ax.get_xlabel() == "Equivalent time in use"
 
-    def z(theta):
-        return (np.log(ax.lines[1].get_xdata()[50]) - theta[0]) / theta[2]
+    life, share = ax.lines[1].get_xydata()[30]
 
-    bounds = z(fitted.estimate.to_numpy()) + _margins(fitted, z)
-    np.testing.assert_allclose(_band(ax, ax.lines[1].get_xdata()[50]), stats.gumbel_l.cdf(bounds))
+    def log_life(theta):
+        return theta[0] + theta[2] * stats.gumbel_l.ppf(share)
+
+    corners = ax.collections[0].get_paths()[0].vertices
+    band = np.unique(corners[corners[:, 1] == share, 0])
+    assert np.log(life) == pytest.approx(log_life(fitted.estimate.to_numpy()))
+    np.testing.assert_allclose(band, life * np.exp(_margins(fitted, log_life)))
 
 
 def test_the_paper_makes_the_distribution_straight(ax):

@@ -112,7 +112,8 @@ def test_every_interval_is_given_and_seeded():
         quick(STEPPED, STEPS, intervals=None, use_stress=0.5, resamples=200, seed=seed)
         for seed in (1, 1, 2)
     )
-    assert list(first.intervals.loc["B10"].index) == OF_MLE
+    assert sorted(first.intervals.loc["B10"].index) == sorted(OF_MLE)
+    assert first.intervals.loc["B10"].index[0] == "profile"
     assert (first.intervals["lower"] < first.intervals["upper"]).all()
     assert first.intervals.equals(again.intervals)
     changed = (first.intervals != other.intervals).loc["beta"].any(axis=1)
@@ -154,7 +155,7 @@ def test_large_data_are_resampled_only_on_request():
     data = CONSTANT.assign(count=CONSTANT["count"] * 400)
     fitted = quick(data, intervals=None)
     assert "bca" not in fitted.intervals.loc["beta"].index
-    assert "slow for so much data" in fitted.notes[0]
+    assert "slow for so much data" in fitted.notes[-1]
     np.testing.assert_allclose(fitted.se, quick(CONSTANT).se / 20, 1e-6)
     assert quick(data, intervals="bca", resamples=20).intervals.notna().all(axis=None)
 

@@ -192,7 +192,8 @@ def test_a_users_object_is_not_swapped_for_the_catalogues_entry_of_that_name(tmp
 
 def test_every_interval_and_a_target_work_under_an_adaptive_hybrid_rule():
     """Resamples rerun the rule: under any with m failures, their percentiles are chi-squared's."""
-    methods = list(simstudy.Study(model=SINGLE, fixed=LIVES | {"m": 5}).parsed.model.intervals)
+    every = simstudy.Study(model=SINGLE, fixed=LIVES | {"m": 5}).parsed.model.intervals
+    methods = [name for name in every if name not in ("credible", "hpd", "own")]  # of the MLE
     lives = {"distribution": "exponential", "sigma": None, "m": 8, "scheme": "equal"}
     spec = study(SINGLE, lives | {"withdraw_until": 0.3}, intervals=methods, resamples=20_000)
     results = simstudy.replay(spec, 0).results.squeeze()

@@ -4,6 +4,7 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -66,14 +67,23 @@ def legend(
 
 
 def plain_log_labels(axis: Axis) -> None:
-    """As 0.2 and not 2e-01, with labels between the powers of ten if those are few."""
+    """As 0.2 and 5,000, with labels between the powers of ten if those are few.
+
+    Very large or small numbers would crowd each other, and are written as 2e7.
+    """
+
+    def label(value: float, _: object = None) -> str:
+        low, high = sorted(axis.get_view_interval())
+        if (low > 1e-5 and high < 2e6) or 0.01 <= value <= 1000:
+            return f"{value:,.9g}"
+        return np.format_float_scientific(value, 8, trim="-", exp_digits=1).replace("e+", "e")
 
     def between(value: float, _: object) -> str:
         low, high = sorted(axis.get_view_interval())
         is_round = f"{value:.1e}".startswith(("2.0", "5.0"))
-        return f"{value:,.9g}" if high < 4 * low or (is_round and high < 200 * low) else ""
+        return label(value) if high < 4 * low or (is_round and high < 100 * low) else ""
 
-    axis.set_major_formatter("{x:,.9g}")
+    axis.set_major_formatter(label)
     axis.set_minor_formatter(between)
 
 

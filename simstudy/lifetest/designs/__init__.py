@@ -21,7 +21,7 @@ class DesignKind(NamedTuple):
 
 
 _EFFECT = ("acceleration", "stress_on")
-_SCALE = ("relationship", "use_stress", *_EFFECT)
+_SCALE = ("relationship", "use_stress", "unit", *_EFFECT)
 _LEVELS = ("k", "stress_range", "stresses", *_SCALE)
 _CHANGES = ("change_times", "change_failures")
 _TWO_GROUPS = ("allocation", "n1", "n2", "m1", "m2")

@@ -16,12 +16,13 @@ from simstudy.compiled.maths import exp, log, log1mexp, log1p, where
 from simstudy.compiled.roots import root_of_rising
 from simstudy.lifetest.distributions.base import Age, Family, Values
 from simstudy.lifetest.distributions.expectations import over_unit_interval
-from simstudy.lifetest.relationships import RELATIONSHIPS
+from simstudy.lifetest.relationships import RELATIONSHIPS, relationship_in
 
 
 @dataclass(frozen=True)
 class RampShape(Static):
     relationship: str
+    unit: str | None = None
 
     @property
     def is_power(self) -> bool:
@@ -30,7 +31,7 @@ class RampShape(Static):
     def x(self, rate: Real, time: Age) -> Real:
         if self.is_power:
             return log(rate) + time.log_time
-        return RELATIONSHIPS[self.relationship].transform(rate * time.time)
+        return relationship_in(self.relationship, self.unit).transform(rate * time.time)
 
 
 class Ramps(NamedTuple):

@@ -61,8 +61,13 @@ class _Terms(NamedTuple):
         if since is not None:
             since = _until_end_of(step, duration, _afresh(since, 0.0) if is_first else since)
 
+        is_watched, inspections = None, samples.steps.inspections
+        if inspections is not None and inspections.is_watched is not None:
+            is_watched = inspections.is_watched[i]
+
         def add_row(kind: ObservationKind, total: Jet, index: int) -> Jet:
-            term = kind.log_term(step, samples.row(index, since, is_first_step=is_first))
+            row = samples.row(index, since, is_first_step=is_first)
+            term = kind.log_term(step, row._replace(is_watched=is_watched))
             return as_jet(add_counted(total, samples.units[index], term))
 
         for k, kind in enumerate(samples.kinds):
@@ -71,7 +76,7 @@ class _Terms(NamedTuple):
         if samples.steps.entries is not None:
             entering = self._units_entering_after(i)
             total = total - where(entering > 0.0, step.log_survival(duration) * entering, 0.0)
-        if since is not None and (inspections := samples.steps.inspections):
+        if since is not None and inspections:
             inspected = _afresh(since, step.log_survival(duration))
             since = where(inspections.is_last[i] > 0.0, inspected, since)
         return _Sum(total, since)

@@ -1,0 +1,1 @@
+"""From a table, as an engineer keeps it, to checked observations."""
