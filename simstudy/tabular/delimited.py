@@ -1,7 +1,6 @@
 """Tables in text, whatever separates their fields."""
 
 import csv
-import io
 import itertools
 import re
 from array import array
@@ -11,8 +10,9 @@ import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.tabular.header import ROWS_SEARCHED, Columns, quoted
-from simstudy.tabular.table import Table
+from simstudy.tabular.table import Array, Table
 
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _DELIMITERS = "\t;,| "
 
 
@@ -21,14 +21,52 @@ def read_delimited(text: str, source: str, wanted: Columns) -> Table:
         raise InputError(f"{source} is not a text file. Save the table as CSV or xlsx.")
     *head, _ = (text + "\n").split("\n", ROWS_SEARCHED)
     start, delimiter = _find_header(head, wanted)
-    body = io.StringIO(text[sum(len(line) + 1 for line in head[:start]) :])
+    body = text[sum(len(line) + 1 for line in head[:start]) :]
     records = _records(body, delimiter, source, start)
     header = [name.strip() for name in next(records, (0, []))[1]]
     while header and not header[-1]:
         header.pop()
     places, width = wanted.locate(header, f"{source}, row {start + 1}"), len(header)
-    cells: list[str] = []
-    rows, comments = array("q"), []
+    comments: list[int] = []
+    if (plain := _plain_cells(body, delimiter, width)) is not None:
+        grid, rows = _as_grid(plain, width), np.arange(len(plain) // width) + start + 2
+        if not (is_filled := (grid != "").any(axis=1)).all():
+            grid, rows = grid[is_filled], rows[is_filled]
+    else:
+        grid, rows = _row_by_row(records, comments, width, delimiter, source)
+    title = [line for line in head[:start] if line.strip(_DELIMITERS + '"')]
+    return Table(
+        source,
+        header,
+        places,
+        list(grid.T),
+        rows,
+        title,
+        comments,
+        delimiter,
+        header_row=start + 1,
+    )
+
+
+def _plain_cells(body: str, delimiter: str, width: int) -> list[str] | None:
+    """Those below the header, if splitting is enough to find them. That is several times faster."""
+    if delimiter == " " or not width or any(mark in body for mark in '"#\r\0'):
+        return None
+    below = body.partition("\n")[2].rstrip("\n")
+    if {line.count(delimiter) for line in below.split("\n")} != {width - 1}:
+        return None
+    return below.replace("\n", delimiter).split(delimiter)
+
+
+def _row_by_row(
+    records: Iterator[tuple[int, list[str]]],
+    comments: list[int],
+    width: int,
+    delimiter: str,
+    source: str,
+) -> tuple[Array, Array]:
+    """The cells, and the number of each row. Those of comments are added to `comments`."""
+    cells, rows = list[str](), array("q")
     for row, fields in records:
         if not (joined := "".join(fields).strip()):
             continue
@@ -39,19 +77,11 @@ def read_delimited(text: str, source: str, wanted: Columns) -> Table:
             fields = _fitted(fields, width, delimiter, f"{source}, row {row}")
         cells += fields
         rows.append(row)
-    grid = np.fromiter(map(str.strip, cells), object, len(cells)).reshape(-1, width)
-    title = [line for line in head[:start] if line.strip(_DELIMITERS + '"')]
-    return Table(
-        source,
-        header,
-        places,
-        list(grid.T),
-        np.array(rows),
-        title,
-        comments,
-        delimiter,
-        header_row=start + 1,
-    )
+    return _as_grid(cells, width), np.array(rows)
+
+
+def _as_grid(cells: list[str], width: int) -> Array:
+    return np.fromiter(map(str.strip, cells), object, len(cells)).reshape(-1, width)
 
 
 def _find_header(lines: list[str], wanted: Columns) -> tuple[int, str]:
@@ -77,10 +107,12 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _records(
-    lines: io.StringIO, delimiter: str, source: str, before: int
+    text: str, delimiter: str, source: str, before: int
 ) -> Iterator[tuple[int, list[str]]]:
     """Each record's first line number, and its fields."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        (line[0] for line in _LINE.finditer(text)), delimiter=delimiter, skipinitialspace=True
+    )
     row = before + 1
     try:
         for fields in reader:
