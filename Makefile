@@ -27,9 +27,10 @@ test-core: $(READY)
 test-cluster: $(READY)
 	SIMSTUDY_NO_SKIPS=1 $(BIN)/pytest -m "slow or not slow" tests/cluster
 
-# These often wait, so there are more processes than CI has cores.
+# The first lot often wait, so they get more processes than CI has cores.
 test-slow: $(READY)
 	$(BIN)/pytest --numprocesses 3 --dist worksteal -m slow tests/cluster tests/faults
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow tests/execution tests/papers tests/audit
 
 test-generic: $(READY)
 	NUMBA_CPU_NAME=generic $(BIN)/pytest --numprocesses 2 --dist loadfile \

@@ -119,17 +119,25 @@ class Fit:
         censoring = self._observed.censoring
         return censoring.description if censoring.groups else None
 
-    @cached_property
+    @property
     def characteristics(self) -> pd.DataFrame:
         """The fit in an engineer's terms, such as the Weibull's shape and characteristic life."""
+        return self._characteristics
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Tests of the model's assumptions. A small ``p_value`` speaks against one."""
+        return self._checks
+
+    @cached_property
+    def _characteristics(self) -> pd.DataFrame:
         if not self._is_regular_mle:
             return pd.DataFrame(columns=COLUMNS)
         by_profile = "profile" in self.intervals.index.get_level_values("method")
         return characteristics(self._curves(), by_profile=by_profile, one_sided=self.one_sided)
 
     @cached_property
-    def checks(self) -> pd.DataFrame:
-        """Tests of the model's assumptions. A small ``p_value`` speaks against one."""
+    def _checks(self) -> pd.DataFrame:
         if not self._is_regular_mle:
             return pd.DataFrame(columns=["chi_squared", "df", "p_value"])
         return assumption_tests(self._curves(), self.loglik)

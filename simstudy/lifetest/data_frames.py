@@ -41,12 +41,6 @@ def sample_table(scenario: Scenario, samples: Samples, index: int) -> "pd.DataFr
     if len(design.sizes) > 1 or isinstance(design, RampDesign):
         columns |= _stress_columns(scenario, plan.levels[records.step])
     data = pd.DataFrame(columns)
-    if essential := [
-        name
-        for name in ("last_inspected", "entry", "rate", "sample", *design.stress.names)
-        if name in columns
-    ]:
-        data.attrs["essential_columns"] = essential  # which a fit must not pass over
     if isinstance(design, SteppedDesign):
         data.attrs["steps"] = _steps_table(scenario, samples, starts, durations)
     return data

@@ -155,10 +155,12 @@ class Study:
         The units on test, and each group's share of them or its size.
     ``stresses``, or ``stress_range`` and ``k``
         The levels of stress, as a list or as k equally spaced ones. Ramps have ``rates`` instead.
-    ``relationship``, ``beta``, ``use_stress``
-        How stress s gives x: "linear", "power" (log s), "arrhenius" (s in Celsius) or
-        "inverse-power" (whose slope is ``P``). Then the slope, and the stress in use. For several
-        stresses, these and ``stresses`` are mappings by name, and the slopes are ``beta_NAME``.
+    ``relationship``, ``beta``, ``use_stress``, ``unit``
+        How stress s gives x: "linear", "power" (log s), "arrhenius" (s is a temperature) or
+        "inverse-power" (whose slope is ``P``). Then the slope, the stress in use, and the unit of
+        temperature: "celsius" (the default), "kelvin" or "fahrenheit". For several stresses,
+        ``relationship``, ``use_stress`` and ``stresses`` are mappings by name, and the slopes are
+        ``beta_NAME``.
     ``acceleration``, ``stress_on``
         Whether stress acts on "time" or on the "hazard"; or else the parameter that it multiplies
         by exp(beta x). In a partial test the factor on time is ``beta``, and on the hazard ``rho``.

@@ -72,6 +72,7 @@ def test_every_part_of_a_life_test_is_audited():
     assert {draw_design(i).censoring for i in range(100)} == set(CENSORING)
 
 
+@pytest.mark.slow
 def test_a_slice_of_random_designs():
     # Each distribution and kind of plan compiles its own kernels, so the slice keeps to a few.
     chosen = audit.select_designs(

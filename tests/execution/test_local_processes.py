@@ -11,7 +11,10 @@ import studies
 
 import simstudy
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the fork server")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the fork server"),
+]
 
 # Few units fail, so this is quick, yet looks long enough to be worth worker processes.
 TOP = {"intervals": ["percentile"], "resamples": 1000, "replications": 100}

@@ -138,6 +138,7 @@ def test_one_exponential_cell_without_intervals():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_ctrl_c_keeps_finished_work_and_the_command_resumes(tmp_path, workers):
     # Few units fail, so this is quick, yet looks long enough to be worth worker processes.
     top = {"intervals": ["percentile"], "resamples": 1000, "replications": 100}

@@ -227,6 +227,7 @@ def test_a_plan_by_simulation_finds_the_optimum_that_a_formula_gives(uncompiled)
 
 
 @pytest.mark.parametrize("settings", [LOOKS, {"entry_times": [0.5], "tau": 2}])
-def test_fit_does_not_take_a_replay_for_that_of_another_test(uncompiled, settings):
-    with pytest.raises(InputError, match="cannot use yet"):
-        simstudy.fit(simstudy.replay(study(SINGLE, settings), 0).data)
+def test_a_replay_of_inspections_or_late_entries_fits_to_its_own_estimates(uncompiled, settings):
+    replayed = simstudy.replay(study(SINGLE, settings), 0)
+    fitted = simstudy.fit(replayed.data, distribution=LIVES["distribution"], intervals=[])
+    np.testing.assert_allclose(fitted.estimate, replayed.results["estimate"].squeeze(), 1e-6)

@@ -25,6 +25,7 @@ def out(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_inverse_information_and_the_negative_lifetimes(results):
     summary, theirs = simstudy.summarize(results), reference("aly_bleed_information")
     bounds = theirs.query("statistic == 'cramer_rao_variance'")
@@ -35,6 +36,7 @@ def test_the_inverse_information_and_the_negative_lifetimes(results):
     assert (abs(both["value"] - both["value_reference"] / 60) < 4 * both["mcse"]).all()
 
 
+@pytest.mark.slow
 def test_the_estimates_behave_as_in_the_reference(results):
     theirs = reference("aly_bleed_mle_whole_line").query("N == 60")
     theirs = theirs.set_index(["parameter", "statistic"])

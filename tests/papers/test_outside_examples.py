@@ -169,6 +169,7 @@ def test_the_unit_generalized_rayleigh_example(uncompiled, case):
         ("first", [1.7213, 0.5074, 2.1017], [0.18233, 0.00127, 0.36227]),
     ],
 )
+@pytest.mark.slow
 def test_the_unit_generalized_rayleigh_study(scheme, means, mean_squared_errors):
     """Against 2,000 replications of an independent program."""
     parsed = simstudy.Study(**unit_rayleigh_spec(scheme=scheme)).parsed
@@ -199,6 +200,7 @@ def table_rows(text, first):
 
 
 @pytest.mark.parametrize(("label", "scheme"), [("CS1", "last"), ("CS2", "first")])
+@pytest.mark.slow
 def test_the_unit_generalized_rayleigh_posteriors(case, label, scheme):
     """Against 2,000 replications of an independent program, whose posterior is by quadrature."""
     estimators = {"mean": unit_rayleigh_bayes(), "linex": unit_rayleigh_bayes(loss="linex", c=2)}
@@ -231,6 +233,7 @@ def test_the_unit_generalized_rayleigh_posteriors(case, label, scheme):
         assert_agrees(upper - lower, row[5])
 
 
+@pytest.mark.slow
 def test_the_unit_generalized_rayleigh_posterior_of_real_data(case):
     """The independent program's figures come from a grid, and are good to about 1%."""
     text = case("bayes-partial-ugr.md")
