@@ -117,9 +117,10 @@ def _without_failures(
 ) -> Fit:
     """With one unknown parameter, life is too short if all units would hardly have survived."""
     units = f"{observed.data.units.sum():,.0f}"
-    usable = [each for each in request.candidates if len(observed.model(each).parameters) == 1]
+    distribution, *others = request.candidates
+    has_one_parameter = len(observed.model(distribution).parameters) == 1
     # A bound rests wholly on the distribution, so that must have been chosen.
-    if len(usable) != 1 or len(request.candidates) > 1 or not request.estimator.is_mle:
+    if others or not has_one_parameter or not request.estimator.is_mle:
         raise InputError(
             f"None of the {units} units failed, so no life distribution can be estimated: the data"
             " show only that life tends to exceed the test. Check the event column (1 is a"
@@ -130,13 +131,13 @@ def _without_failures(
         )
     if request.one_sided == "upper":
         raise InputError(f"None of the {units} units failed, so life has no upper bound.")
-    test = observed.test(usable[0])
+    test = observed.test(distribution)
     linked = pivots.without_failures(test.likelihoods(observed.samples(), 1), request.level)[0]
     with np.errstate(all="ignore"):
         ends = [np.sort(link.invert(each)) for link, each in zip(test.links, linked, strict=True)]
     index = pd.MultiIndex.from_product([test.names, ["exact"]], names=["parameter", "method"])
     found = pd.DataFrame(np.nan, list(test.names), ["estimate", "se"])
-    ranking = Ranking.of_one(usable[0], parameters=1)
+    ranking = Ranking.of_one(distribution, parameters=1)
     note = (
         f"None of the {units} units failed, so there is no estimate, only a one-sided"
         f" {100 * request.level:g}% bound: at that bound, the chance of no failure is"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from simstudy.errors import InputError
 from simstudy.lifetest.distributions.weibull import Weibull
+from simstudy.lifetest.models.composed import Composition
 from simstudy.lifetest.models.simple import SimpleModel
 from simstudy.lifetest.relationships import ARRHENIUS
 from simstudy.lifetest.stresses import StressModel
@@ -59,13 +60,10 @@ class KnownValues:
                 raise InputError(f"known.{SHAPE} = {values[SHAPE]:g}: it must be above 0.")
             _rename(values, SHAPE, "sigma", 1 / values[SHAPE])
         found, used = {}, set()
-        for label in labels:
+        composition = Composition((part,) * len(labels), tuple(labels), tuple(shared))
+        for cause in range(len(labels)):
             for parameter in part.parameters:
-                name = (
-                    f"{parameter.name}_{label}"
-                    if label and parameter.name not in shared
-                    else parameter.name
-                )
+                name = composition.name_in(cause, parameter.name)
                 if (given := name if name in values else parameter.name) not in values:
                     continue
                 if not parameter.allows(values[given]):
