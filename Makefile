@@ -56,7 +56,7 @@ benchmark: $(READY) $(RIVALS)/.ready
 	set -e; for each in instructions resample distributions floor startup; do $(BIN)/python benchmarks/$$each.py; done
 
 benchmark-all: benchmark
-	set -e; for each in profile_bounds fit precision studies sweep many_workers; do $(BIN)/python benchmarks/$$each.py; done
+	set -e; for each in profile_bounds fit precision solve studies sweep many_workers; do $(BIN)/python benchmarks/$$each.py; done
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -2,7 +2,9 @@
 
 `Study` describes a study, `run` replicates it, and `summarize` gives its performance measures with
 their Monte Carlo standard errors. `plots` and `report` draw them, and `replay` shows one
-replication. `fit` analyses the data of a real test, and `plan` finds the best design for one.
+replication. `solve` finds the setting at which a measure meets a target, and `from_table` reads
+results that were made elsewhere. `fit` analyses the data of a real test, and `plan` finds the best
+design for one.
 
 Examples
 --------
@@ -28,9 +30,11 @@ from simstudy.errors import IncompleteError, InputError
 if TYPE_CHECKING:
     from simstudy import plots
     from simstudy.analysis.summaries.summary import summarize
+    from simstudy.execution.imported.storing import from_table
     from simstudy.execution.replaying import replay
     from simstudy.execution.results.dataset import open_results
     from simstudy.execution.running import run
+    from simstudy.execution.solving.solver import solve
     from simstudy.fitting.estimation import fit
     from simstudy.lifetest.distributions.own import Distribution
     from simstudy.planning.planner import plan
@@ -44,12 +48,14 @@ __all__ = [
     "Study",
     "__version__",
     "fit",
+    "from_table",
     "open_results",
     "plan",
     "plots",
     "replay",
     "report",
     "run",
+    "solve",
     "summarize",
 ]
 
@@ -58,11 +64,13 @@ _MODULES = {
     "Distribution": "lifetest.distributions.own",
     "Study": "study.spec",
     "fit": "fitting.estimation",
+    "from_table": "execution.imported.storing",
     "open_results": "execution.results.dataset",
     "plan": "planning.planner",
     "replay": "execution.replaying",
     "report": "reporting",
     "run": "execution.running",
+    "solve": "execution.solving.solver",
     "summarize": "analysis.summaries.summary",
 }
 

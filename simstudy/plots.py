@@ -6,10 +6,12 @@ from simstudy import analysis, papers
 from simstudy.analysis.plots.against_print import draw_comparison
 from simstudy.analysis.plots.captions import Labels
 from simstudy.analysis.plots.heat_map import heat_map
+from simstudy.analysis.plots.lollipop import lollipop
 from simstudy.analysis.plots.measure import measure
 from simstudy.analysis.plots.nested_loop import nested_loop
 from simstudy.analysis.plots.panels import Drawn, Target
 from simstudy.analysis.plots.points import Source, summary_of
+from simstudy.analysis.plots.power_curve import power_curve
 from simstudy.analysis.plots.sampling_distribution import sampling_distribution
 from simstudy.analysis.plots.selection import Names, Where
 from simstudy.analysis.plots.zip_plot import zip_plot
@@ -17,8 +19,10 @@ from simstudy.analysis.plots.zip_plot import zip_plot
 __all__ = [
     "against_print",
     "heat_map",
+    "lollipop",
     "measure",
     "nested_loop",
+    "power_curve",
     "sampling_distribution",
     "zip_plot",
 ]

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import xarray as xr
@@ -20,6 +21,8 @@ def report(
     *,
     layout: str | os.PathLike[str] | None = None,
     published: str | os.PathLike[str] | None = None,
+    reference: str | None = None,
+    measures: Mapping[str, Callable[..., object]] | None = None,
 ) -> Path:
     """Write a study's design, plots and tables as one HTML file, which needs no network.
 
@@ -35,6 +38,8 @@ def report(
     published : str or path-like, optional
         A CSV file of printed numbers to compare with; by default a bundled paper's, if it has any
         for these cells.
+    reference, measures : optional
+        As for `summarize`.
 
     Returns
     -------
@@ -59,11 +64,11 @@ def report(
         raise InputError(f"{out} is not the name of an HTML file. End it in .html.")
     if not isinstance(results, xr.Dataset | str | os.PathLike):
         raise InputError("A report needs a store or the results of simstudy.run, not a summary.")
-    given = None if layout is None else analysis.read_layout(Path(layout))
+    given = None if layout is None else analysis.read_layout(Path(layout), measures or ())
     printed = None if published is None else analysis.read_published(Path(published))
     if not isinstance(results, xr.Dataset):
         results = open_results(results)
-    summary = analysis.summarize(results)
+    summary = analysis.summarize(results, reference=reference, measures=measures)
     if notice := analysis.partial_notice(summary):
         _log.warning("%s", notice)
     if printed is None:

@@ -22,6 +22,18 @@ def is_users_file(file: str | None) -> bool:
     return not any(Path(file).resolve().is_relative_to(folder) for folder in _libraries())
 
 
+def users_modules() -> dict[str, str]:
+    """The file of each such module that is loaded, with the folder from which it was imported."""
+    folders = {}
+    for name, module in sys.modules.copy().items():
+        file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+        if name != "__main__" and isinstance(file, str) and is_users_file(file):
+            depth = name.count(".") + (Path(file).stem == "__init__")
+            parents = Path(file).absolute().parents
+            folders[file] = str(parents[min(depth, len(parents) - 1)])
+    return folders
+
+
 def located(error: BaseException) -> str:
     """The error, with the last line of the user's code that it passed through."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if is_users_file(f.filename)]

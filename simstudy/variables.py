@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 PENDING = -1  # the status of a replication that has not been computed
+ABSENT = -2  # of one that is no part of the study: it is excluded, masked or not in a table
 ESTIMATED = 0  # the status of one that has an estimate, in any model
 
 
@@ -21,7 +22,19 @@ class Status(IntEnum):
     NOT_CONVERGED = 4  # the search failed, or the maximum is beyond double precision
     IMPROPER_POSTERIOR = 5  # its integral is infinite
     NO_APPROXIMATION = 6  # Lindley's or Tierney and Kadane's needs a peak that there is not
-    ESTIMATOR_FAILED = 7  # the user's function raised an error, or returned no usable estimate
+    ESTIMATOR_FAILED = 7  # the user's function failed, hung or returned no usable estimate
+
+
+class Outcome(IntEnum):
+    """The status of a replication of an own study. Stores hold these numbers."""
+
+    ESTIMATED = 0
+    GENERATE_FAILED = 1
+    ANALYSE_FAILED = 2
+    ILL_SHAPED = 3
+    NOT_FINITE = 4  # every estimate and p-value is NaN
+    TIMED_OUT = 5
+    CRASHED = 6
 
 
 @dataclass(frozen=True)
@@ -112,6 +125,18 @@ OF_ESTIMATORS = {
     PRIOR_USES_TRUTH: Variable((), "|i1"),
 }
 
+# What a user's function adds. A store of release 0.1.0 lacks these, and they are not reserved.
+PVALUE = "pvalue"
+WARNINGS = "warning_message"  # a line for each different warning
+WARNING_BYTES = 600
+OF_USERS_CODE = {
+    PVALUE: Variable(("replication", "parameter")),
+    WARNINGS: Variable(("replication",), f"|S{WARNING_BYTES}"),
+}
+ALL_VARIABLES = VARIABLES | EXTENT_OF_TEST | OF_ESTIMATORS | OF_USERS_CODE
+
+OWN, IMPORTED = "own", "imported"  # the models that are not life tests
+
 SUMMARY_COLUMNS = ("level", "parameter", "method", "statistic", "value", "mcse", "count")
 _PARTS_OF_A_STORE = ("block", "cell", "ledger")
 
@@ -124,3 +149,8 @@ RESERVED = frozenset(
         *_PARTS_OF_A_STORE,
     ]
 )
+
+
+def label_at_level(parameter: str, level: float) -> str:
+    """Of a parameter whose estimate depends on the confidence level."""
+    return f"{parameter} ({100 * level:.10g}%)"

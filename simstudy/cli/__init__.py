@@ -9,7 +9,17 @@ from typing import Annotated
 import typer
 
 from simstudy._version import __version__
-from simstudy.cli import fitting, planning, reading, replaying, reporting, reproducing, running
+from simstudy.cli import (
+    fitting,
+    importing,
+    planning,
+    reading,
+    replaying,
+    reporting,
+    reproducing,
+    running,
+    solving,
+)
 from simstudy.errors import IncompleteError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -22,10 +32,12 @@ for command in (
     reading.compare,
     reporting.report,
     replaying.replay,
+    solving.solve,
     fitting.fit,
     planning.plan,
 ):
     app.command()(command)
+app.command("import")(importing.import_table)
 
 
 def _print_version(wanted: bool) -> None:

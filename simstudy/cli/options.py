@@ -2,9 +2,11 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from simstudy.errors import InputError
 
 
 class TextOrCsv(StrEnum):
@@ -28,7 +30,13 @@ Published = Annotated[
 Reference = Annotated[
     str | None,
     Option(
-        help="The estimator from which differences are taken; by default the first.", metavar="NAME"
+        help="The estimator with which others are compared; by default the first.", metavar="NAME"
+    ),
+]
+Measures = Annotated[
+    list[str] | None,
+    Option(
+        "--measure", help="A measure of your own; repeat it for more.", metavar="NAME=MODULE:OBJECT"
     ),
 ]
 Replications = Annotated[
@@ -37,3 +45,13 @@ Replications = Annotated[
 Workers = Annotated[
     int | None, Option(help="Workers on this machine; by default one per core.", metavar="N", min=1)
 ]
+
+
+def measure_functions(given: list[str] | None) -> dict[str, Any]:
+    from simstudy.study.functions import parse_measures
+
+    pairs = [text.partition("=") for text in given or ()]
+    if malformed := [name for name, equals, _ in pairs if not equals]:
+        raise InputError(f"--measure {malformed[0]}: write it as NAME=MODULE:OBJECT.")
+    parsed = parse_measures({name.strip(): reference.strip() for name, _, reference in pairs})
+    return {name: each.target for name, each in parsed.items()}

@@ -6,7 +6,14 @@ from typing import Annotated
 
 from typer import Option
 
-from simstudy.cli.options import Layout, Published, StoreArgument
+from simstudy.cli.options import (
+    Layout,
+    Measures,
+    Published,
+    Reference,
+    StoreArgument,
+    measure_functions,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -16,8 +23,14 @@ def report(
     out: Annotated[Path, Option(help="The file to write.", metavar="FILE.html")],
     layout: Layout = None,
     published: Published = None,
+    reference: Reference = None,
+    measure: Measures = None,
 ) -> None:
     """Write one HTML file with the design, plots, tables, comparison and provenance."""
     from simstudy import reporting
 
-    _log.info("See %s.", reporting.report(store, out, layout=layout, published=published))
+    own = measure_functions(measure)
+    written = reporting.report(
+        store, out, layout=layout, published=published, reference=reference, measures=own
+    )
+    _log.info("See %s.", written)

@@ -6,6 +6,7 @@ import logging
 import re
 import shlex
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -56,6 +57,10 @@ def run(
     shard: Annotated[
         str | None, Option(help="Compute only share I of N, counted from 0.", metavar="I/N")
     ] = None,
+    recompute: Annotated[
+        list[str] | None,
+        Option(help="Replace this estimator's results, and keep all else.", metavar="NAME"),
+    ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Only forecast the study's size and cost.")
     ] = False,
@@ -85,7 +90,7 @@ def run(
             prepare_workers(workers)
         study = _read_study(spec, replications)
         if dry_run:
-            print(_forecast(study, out, (number, total), cluster))
+            print(_forecast(study, out, (number, total), cluster, recompute or ()))
             return
         from simstudy.execution.running import complete
         from simstudy.execution.scheduling.task_queue import Shard
@@ -96,7 +101,14 @@ def run(
             launcher = _reaching(scheduler, dashboard)
         else:
             launcher = _starting(workers, cluster, access)
-        complete(study, out, launcher, shard=Shard(number, total), remote=remote)
+        complete(
+            study,
+            out,
+            launcher,
+            shard=Shard(number, total),
+            remote=remote,
+            recompute=recompute or (),
+        )
     if total > 1:
         command = shlex.join(["simstudy", "status", str(out)])
         _log.info("Shard %d/%d is done. To see the whole: %s", number, total, command)
@@ -123,14 +135,16 @@ def _parse_shard(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _forecast(study: Any, out: Path, shard: tuple[int, int], cluster: Path | None) -> str:
+def _forecast(
+    study: Any, out: Path, shard: tuple[int, int], cluster: Path | None, recompute: Sequence[str]
+) -> str:
     from simstudy.execution.launchers.cluster_file import read_cluster_file
     from simstudy.execution.scheduling.pilot import forecast_text
     from simstudy.execution.scheduling.task_queue import Shard
 
     if cluster is not None:
         read_cluster_file(cluster)  # its mistakes are best found now
-    return forecast_text(study, out, Shard(*shard))
+    return forecast_text(study, out, Shard(*shard), recompute)
 
 
 def _reaching(scheduler: str, dashboard: bool) -> "Launcher":

@@ -6,47 +6,54 @@ import time
 import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.custom.procedure import Procedure, names_in
-from simstudy.custom.signatures import settings_of
+from simstudy.custom import levels
+from simstudy.custom.blocks import one_of_block
+from simstudy.custom.procedure import Procedure, Replicator, names_in
+from simstudy.custom.signatures import captured_settings, settings_of
 from simstudy.custom.trial import Trial, try_out
 from simstudy.errors import InputError
+from simstudy.isolation.watch import GENERATING, watched
+from simstudy.measures.of_tests import pvalues_of
 from simstudy.normal import critical_value
 from simstudy.settings import Setting
 from simstudy.study.calls import FAILURES
+from simstudy.study.collecting import Collection
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell, Grid
-from simstudy.study.model import TRACEBACK, Options, Results, Schema
-from simstudy.study.returned import UNNAMED, IllShapedError, NotFiniteError, check, stored_message
+from simstudy.study.model import TRACEBACK, Options, Place, Results, Schema
+from simstudy.study.returned import UNNAMED
 from simstudy.study.shipping import copied
-from simstudy.variables import MESSAGE, MESSAGE_BYTES, VARIABLES, status_variable
+from simstudy.variables import (
+    MESSAGE,
+    OF_USERS_CODE,
+    PVALUE,
+    VARIABLES,
+    WARNINGS,
+    Outcome,
+    status_variable,
+)
 from simstudy.waiting import told_if_slow
 
 _NEEDS = {"wald": "se", "own": "lower"}  # the field from which each interval comes
-_LEAST_COST = 5e-5  # seconds
+_LEAST_COST, _LEAST_COST_IN_BLOCK = 5e-5, 5e-6  # seconds
 _LONGEST_CALL = 1.0
-_TRYING = "Trying each analysis twice on this machine, to learn what it returns and what it costs"
+_TRYING = "Trying each analysis on this machine, to learn what it returns and what it costs"
+_NEEDS_THIS_PROCESS = (
+    "Your functions give other results in a new process than in this one, so they depend on"
+    " something that was set up here, such as a library's options."
+)
 _log = logging.getLogger(__name__)
-
-
-class Outcome(IntEnum):
-    """The status of a replication of an own study. Stores hold these numbers."""
-
-    ESTIMATED = 0
-    GENERATE_FAILED = 1
-    ANALYSE_FAILED = 2
-    ILL_SHAPED = 3
-    NOT_FINITE = 4
 
 
 @dataclass(frozen=True)
 class OwnModel:
     procedure: Procedure
+    timeout: float | None = None
     settings: Mapping[str, Setting] = field(default_factory=dict)
     estimand_keys: Mapping[str, Setting] = field(default_factory=dict)
     distributions: Mapping[str, Any] = field(default_factory=dict)
@@ -54,14 +61,19 @@ class OwnModel:
     # What `prepare` learns.
     intervals: tuple[str, ...] = tuple(_NEEDS)
     parameters: Mapping[str, int] = field(default_factory=dict)  # the place of each
-    seconds: float = _LEAST_COST
+    returned_as: Mapping[str, str] = field(default_factory=dict)  # the name of each in the code
+    trial: Trial = field(default_factory=Trial)
 
     usual_intervals = ()
     neighbours = 1
 
     @classmethod
-    def of(cls, **functions: Any) -> Self:
-        return cls(Procedure(**functions))
+    def of(cls, timeout: float | None, **functions: Any) -> Self:
+        return cls(Procedure(**functions), timeout)
+
+    @property
+    def block(self) -> int:
+        return self.procedure.vectorised or 1
 
     @property
     def usual_estimators(self) -> list[str]:
@@ -83,100 +95,161 @@ class OwnModel:
         procedure, grid = copied((self.procedure, grid))
         _refuse_missing_settings(procedure, grid)
         true = dict.fromkeys(name for cell in grid for name in names_in(procedure.truth(cell)))
+        for warning in captured_settings(procedure.generator, procedure.analyses, grid.settings):
+            _log.warning("%s", warning)
         with told_if_slow(_TRYING):
-            trial = try_out(procedure, grid, self.settings, options.levels[0])
+            trial = try_out((procedure, grid, self.settings), options.levels, self.timeout)
         _refuse_mismatches(procedure, trial, list(true), options)
-        found = tuple(
-            m for m, needed in _NEEDS.items() if needed in trial.fields or not trial.fields
-        )
+        self._tell_of_process(trial)
+        fields = set[str]().union(*trial.fields.values())
+        if PVALUE in fields and PVALUE in _taken_names(grid):
+            raise InputError("analyse returns a pvalue, so no setting can have that name.")
+        found = tuple(method for method, needed in _NEEDS.items() if needed in fields or not fields)
         for method in set(options.intervals) - set(found):
             _log.warning("analyse seems to return no %s, which %s needs.", _NEEDS[method], method)
         names = list(true | trial.parameters) or [UNNAMED]
+        labels = levels.labels_for(names, trial.by_level, options.levels)
         return dataclasses.replace(
             self,
             intervals=found,
-            parameters={name: place for place, name in enumerate(names)},
-            seconds=max(_LEAST_COST, trial.seconds),
+            parameters={label: place for place, label in enumerate(labels)},
+            returned_as=labels,
+            trial=trial,
         )
 
     def schema(self, grid: Grid, options: Options) -> Schema:
         names = ("estimate", "se", "status", MESSAGE, "truth")
         variables = {name: VARIABLES[name] for name in names}
+        if self._has_pvalues and PVALUE not in _taken_names(grid):
+            variables[PVALUE] = OF_USERS_CODE[PVALUE]
+        if WARNINGS not in _taken_names(grid):
+            variables[WARNINGS] = OF_USERS_CODE[WARNINGS]
         variables["status"] = status_variable(Outcome)
         return Schema(variables, {"parameter": list(self.parameters)}, {}).with_intervals(options)
 
+    def place(self, cell: Cell) -> Place:
+        return Place.IN_TURN if self.trial.needs_this_process else Place.APART
+
+    def may_give(self, cell: Cell, method: str) -> bool:
+        having = [name for name, fields in self.trial.fields.items() if _NEEDS[method] in fields]
+        estimator = cell.get(ESTIMATOR)
+        return estimator in having or not having or estimator not in self.trial.fields
+
     def cost(self, cell: Cell, options: Options) -> float:
-        return self.seconds
+        least = _LEAST_COST_IN_BLOCK if self.procedure.vectorised else _LEAST_COST
+        return max(least, self.trial.seconds)
 
     def describe(self, cell: Cell, options: Options) -> Results:
-        truth = self.procedure.truth(cell)
+        truth, names = self.procedure.truth(cell), self.returned_as.values()
         if isinstance(truth, dict):
-            return {"truth": np.array([truth.get(name, np.nan) for name in self.parameters])}
-        return {"truth": np.full(len(self.parameters), truth)}
+            return {"truth": np.array([truth.get(name, np.nan) for name in names])}
+        return {"truth": np.full(len(names), truth)}
 
     def replicate(self, cell: Cell, options: Options, seeds: NDArray[np.uint64]) -> Results:
-        return self._replicate(cell, options, seeds)[0]
+        return self._replicate(self._replicator(cell), options, seeds)[0]
 
     def replay(
-        self, cell: Cell, options: Options, seeds: NDArray[np.uint64]
+        self, cell: Cell, options: Options, seeds: NDArray[np.uint64], row: int
     ) -> tuple[Any, Results]:
-        model, cell = copied((self, cell))
-        results, error = model._replicate(cell, options, seeds)
+        replicator = self._replicator(cell)
+        block, error = self._replicate(replicator, options, seeds)
+        results = {name: values[row : row + 1] for name, values in block.items()}
         if error is not None:
             results[TRACEBACK] = np.array([_traceback(error)])
-        is_made = results["status"][0] != Outcome.GENERATE_FAILED
-        # Afresh, since the analysis may have changed them.
-        return model.procedure.generate(cell, seeds[0]) if is_made else None, results
+        if replicator.stage == GENERATING:
+            return None, results
+        data = replicator.data(seeds[0])  # afresh, since the analysis may have changed them
+        return one_of_block(data, row, self.block) if self.procedure.vectorised else data, results
+
+    @property
+    def _has_pvalues(self) -> bool:
+        are_returned = any(PVALUE in fields for fields in self.trial.fields.values())
+        return are_returned or PVALUE in self.parameters or not self.trial.fields
+
+    def _replicator(self, cell: Cell) -> Replicator:
+        return Replicator(self.procedure, cell, self.procedure.vectorised)
 
     def _replicate(
-        self, cell: Cell, options: Options, seeds: NDArray[np.uint64]
+        self, replicator: Replicator, options: Options, seeds: NDArray[np.uint64]
     ) -> tuple[Results, BaseException | None]:
         """The results, and the last error that any replication met."""
-        procedure, deadline = self.procedure, time.monotonic() + _LONGEST_CALL
-        names, last_error = names_in(procedure.truth(cell)), None
-        shape = (len(seeds), len(options.levels), len(self.parameters))
-        fields = {name: np.full(shape, np.nan) for name in ("estimate", "se", "lower", "upper")}
-        status, messages = np.zeros(len(seeds), "i1"), np.zeros(len(seeds), f"S{MESSAGE_BYTES}")
-        takes_level = "level" in procedure.analysis(cell).supplied
-        for row, seed in enumerate(seeds):
-            try:
-                for k, level in enumerate(options.levels if takes_level else options.levels[:1]):
-                    stage = Outcome.GENERATE_FAILED
-                    data = procedure.generate(cell, seed)
-                    stage = Outcome.ANALYSE_FAILED
-                    found = procedure.analyse(data, cell, seed, level, names)
-                    check(found, self.parameters)
-                    for name, values in found.items():
-                        for parameter, value in values.items():
-                            fields[name][row, k, self.parameters[parameter]] = value
-            except FAILURES as error:
-                status[row], messages[row] = _recorded(error, stage)
-                last_error = error
-            if time.monotonic() > deadline:
-                break
-        for array in fields.values():
-            array[status != Outcome.ESTIMATED] = np.nan
-        results = _with_intervals(fields, options) | {"status": status, MESSAGE: messages}
-        return {name: array[: row + 1] for name, array in results.items()}, last_error
+        deadline, last_error = time.monotonic() + _LONGEST_CALL, None
+        size, by_level, wanted = self.block, self.trial.by_level, options.levels
+        found = Collection(len(seeds), len(wanted), self.parameters, "analyse")
+        with watched() as watch:
+            for row, key in zip(range(0, len(seeds), size), seeds[::size, 0].tolist(), strict=True):
+                rows = slice(row, row + size) if self.procedure.vectorised else row
+                try:
+                    returns = watch.run(key, size, replicator.run, seeds[row], wanted, watch)
+                    for k, each in enumerate(returns):
+                        labelled = (
+                            levels.relabelled(each, by_level, wanted[k]) if by_level else each
+                        )
+                        found.add(rows, k, labelled)
+                except FAILURES as error:
+                    if replicator.stage == GENERATING:
+                        found.fail(rows, error, Outcome.GENERATE_FAILED, "generate")
+                    else:
+                        found.fail(rows, error, Outcome.ANALYSE_FAILED)
+                    last_error = error
+                if watch.caught:
+                    found.warn(rows, watch.take_warnings())
+                if time.monotonic() > deadline:
+                    break
+        found.screen()
+        results = self._results(found, options)
+        return {name: array[: row + size] for name, array in results.items()}, last_error
+
+    def _results(self, found: Collection, options: Options) -> Results:
+        results = {"status": found.status, MESSAGE: found.messages, WARNINGS: found.warnings()}
+        for name in ("estimate", "se", PVALUE):
+            results[name], varies = levels.at_any_level(found[name])
+            if self.trial.repeats and varies.any():
+                parameter = list(self.parameters)[varies.any(axis=0).argmax()]
+                raise InputError(
+                    f"The {name} of {parameter} depends on the level, which the trial did not show."
+                    " Keep one level, or give the level another name and put it under [grid]."
+                )
+        if not self._has_pvalues and not np.isnan(results[PVALUE]).all():
+            raise InputError(
+                "analyse returned a pvalue, and in the trial it returned none. Always return one,"
+                " as nan where there is no test."
+            )
+        results[PVALUE] = pvalues_of(results["estimate"], results[PVALUE], list(self.parameters), 1)
+        return results | _bounds(found, results, options)
+
+    def _tell_of_process(self, trial: Trial) -> None:
+        if not trial.needs_this_process:
+            return
+        if self.timeout:
+            raise InputError(
+                f"{_NEEDS_THIS_PROCESS} timeout needs a new one, so set that up inside them."
+            )
+        _log.warning(
+            "%s They will run here, on one core, and a cluster's workers need the same set-up."
+            " To avoid that, set it up inside the functions.",
+            _NEEDS_THIS_PROCESS,
+        )
 
 
-def _with_intervals(fields: Results, options: Options) -> Results:
-    """From fields by replication, level and parameter."""
-    estimate, se = fields["estimate"][:, :1], fields["se"][:, :1]
-    results = {"estimate": estimate[:, 0], "se": se[:, 0]}
+def _taken_names(grid: Grid) -> set[str]:
+    return {*grid.settings, *(factor.name for factor in grid.factors)}
+
+
+def _bounds(found: Collection, results: Results, options: Options) -> Results:
+    if not options.intervals:
+        return {}
+    estimate, se = results["estimate"][:, None], results["se"][:, None]
     z = np.array([[critical_value(level)] for level in options.levels])
-    for side, sign in (("lower", -1), ("upper", 1)) if options.intervals else ():
-        with np.errstate(over="ignore", invalid="ignore"):
-            methods = {"wald": estimate + sign * z * se, "own": fields[side]}
+    is_whole = ~np.isnan(found["lower"]) & ~np.isnan(found["upper"])
+    sides = {}
+    for side, sign in (("lower", -1), ("upper", 1)):
+        with np.errstate(all="ignore"):
+            wald = estimate + sign * z * se
+        methods = {"wald": wald, "own": np.where(is_whole, found[side], np.nan)}
         bounds = np.stack([methods[name] for name in options.intervals], axis=2)
-        results[side] = bounds if len(options.levels) > 1 else bounds[:, 0]
-    return results
-
-
-def _recorded(error: BaseException, stage: Outcome) -> tuple[Outcome, bytes]:
-    if isinstance(error, IllShapedError | NotFiniteError):
-        stage = Outcome.ILL_SHAPED if isinstance(error, IllShapedError) else Outcome.NOT_FINITE
-    return stage, stored_message(error, "analyse")
+        sides[side] = bounds if len(options.levels) > 1 else bounds[:, 0]
+    return sides
 
 
 def _traceback(error: BaseException) -> str:
@@ -185,6 +258,7 @@ def _traceback(error: BaseException) -> str:
     while frames and frames.tb_frame.f_globals.get("__package__") in (
         __package__,
         "simstudy.study",
+        "simstudy.isolation",
     ):
         frames = frames.tb_next
     return "".join(traceback.format_exception(type(error), error, frames)) if frames else ""
@@ -208,8 +282,9 @@ def _refuse_mismatches(
             f"analyse estimates {', '.join(trial.parameters)}, but truth gives {', '.join(true)}."
             " Use the same names in both."
         )
-    for call in map(procedure.analysis, trial.with_bounds):
-        if len(options.levels) > 1 and "level" not in call.supplied:
+    for estimator, fields in trial.fields.items():
+        call = procedure.analysis({ESTIMATOR: estimator})
+        if "lower" in fields and len(options.levels) > 1 and "level" not in call.supplied:
             raise InputError(
                 f"{call.key} returns bounds, and there are several levels."
                 " Give it an argument named level, or keep one level."

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.custom.blocks import read_block
 from simstudy.custom.signatures import implied_defaults
 from simstudy.errors import InputError
+from simstudy.isolation.watch import ANALYSING, GENERATING, Watch
 from simstudy.settings import show
 from simstudy.study.calls import FAILURES, Call
 from simstudy.study.functions import ESTIMATOR
@@ -23,8 +25,18 @@ Truth = dict[str, float] | float
 
 
 class Procedure:
-    def __init__(self, generate: UserObject, analyse: Any, truth: Any = math.nan) -> None:
-        self.generator = Call.of("generate", generate.target, "rng")
+    """If it is `vectorised`, that is how many replications each call handles."""
+
+    def __init__(
+        self, generate: UserObject, analyse: Any, truth: Any = math.nan, vectorised: int = 0
+    ) -> None:
+        self.vectorised = vectorised
+        self.generator = Call.of("generate", generate.target, "rng", *["size"] * bool(vectorised))
+        if vectorised and "size" not in self.generator.supplied:
+            raise InputError(
+                "A vectorised generate needs an argument named size: the number of data sets to"
+                " return, along the first axis."
+            )
         self.analyses = {
             name: Call.of(f"analyse.{name}".rstrip("."), each.target, "data", "rng", "level")
             for name, each in (analyse if isinstance(analyse, dict) else {"": analyse}).items()
@@ -57,21 +69,40 @@ class Procedure:
         except FAILURES as error:
             raise InputError(f"truth fails at {show(cell)}: {located(error)}") from error
 
-    def generate(self, cell: Cell, seeds: NDArray[np.uint64]) -> Any:
-        return self.generator(cell, self.implied, rng=np.random.default_rng(seeds))
 
-    def analyse(
-        self,
-        data: Any,
-        cell: Cell,
-        seeds: NDArray[np.uint64],
-        level: float,
-        names: Sequence[str],
-    ) -> Returned:
-        call, rng = self.analysis(cell), None
-        if "rng" in call.supplied:
-            rng = np.random.default_rng(np.random.SeedSequence(seeds.tolist(), spawn_key=(1,)))
-        return read_returned(call(cell, self.implied, data=data, rng=rng, level=level), names)
+class Replicator:
+    """The procedure at one cell. It draws and analyses `size` replications at once, or else one."""
+
+    def __init__(self, procedure: Procedure, cell: Cell, size: int = 0) -> None:
+        analysis = procedure.analysis(cell)
+        self.takes_level, self._takes_rng = "level" in analysis.supplied, "rng" in analysis.supplied
+        self._generate = procedure.generator.at(cell, procedure.implied)
+        self._analyse = analysis.at(cell, procedure.implied)
+        self._names, self._size = names_in(procedure.truth(cell)), size
+        self.stage = GENERATING  # that the last replication reached
+
+    def data(self, seeds: NDArray[np.uint64]) -> Any:
+        return self._generate({"rng": np.random.default_rng(seeds), "size": self._size})
+
+    def run(
+        self, seeds: NDArray[np.uint64], levels: Sequence[float], watch: Watch
+    ) -> list[Returned]:
+        """What the analysis returns at each level; or just once, if it takes no level."""
+        by_level = []
+        for level in levels if self.takes_level else levels[:1]:
+            self.stage = GENERATING
+            watch.enter(GENERATING)
+            data, rng = self.data(seeds), None  # afresh, since the analysis may change them
+            self.stage = ANALYSING
+            watch.enter(ANALYSING)
+            if self._takes_rng:
+                rng = np.random.default_rng(np.random.SeedSequence(seeds.tolist(), spawn_key=(1,)))
+            returned = self._analyse({"data": data, "rng": rng, "level": level})
+            if self._size:
+                by_level.append(read_block(returned, self._names, self._size))
+            else:
+                by_level.append(read_returned(returned, self._names))
+        return by_level
 
 
 def names_in(truth: Truth) -> list[str]:

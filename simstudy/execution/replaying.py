@@ -13,17 +13,18 @@ import xarray as xr
 
 from simstudy.errors import InputError
 from simstudy.execution.results.quotas import quotas
+from simstudy.execution.scheduling.computing import Computer
 from simstudy.execution.store import Store, StorePath
 from simstudy.execution.store.growth import edits
 from simstudy.execution.store.manifest import Manifest
+from simstudy.isolation.conditions import Conditions
 from simstudy.settings import Setting, show, show_cell, unknown_key, whole
 from simstudy.study.grid import Cell, labels
 from simstudy.study.importing import looking_in
 from simstudy.study.model import TRACEBACK, decoded
 from simstudy.study.objects import restored
 from simstudy.study.spec import Study
-from simstudy.study.streams import replication_seeds
-from simstudy.variables import MESSAGE, NO_EXPECTATION
+from simstudy.variables import IMPORTED, MESSAGE, NO_EXPECTATION, PVALUE, WARNINGS
 
 _log = logging.getLogger(__name__)
 
@@ -81,7 +82,10 @@ class Replay(NamedTuple):
             blocks.append(
                 f"The posterior expectation is infinite, or was not found, for {lacking}."
             )
-        for names in (["estimate", "se"], ["lower", "upper"]):
+        if WARNINGS in results.data_vars and results[WARNINGS].item():
+            blocks.append(results[WARNINGS].item())
+        fields = ["estimate", "se", *{PVALUE}.intersection(results.data_vars)]
+        for names in (fields, ["lower", "upper"]):
             if code == 0 and names[0] in results:
                 table = results[names].to_dataframe().dropna(how="all")
                 blocks += [] if table.empty else [table.to_string()]
@@ -132,8 +136,10 @@ def replay(study: Study | StorePath, replication: int, /, **settings: Any) -> Re
     model, cell = study.parsed.model, _find_cell(study, settings)
     if store and study.parsed.precision:
         _warn_if_past_the_stop(store, study, cell, index)
-    seeds = replication_seeds(study.seed, cell, model.settings, index, index + 1)
-    data, results = model.replay(cell, study.parsed.options, seeds)
+    with Computer(
+        model, study.seed, [cell], Conditions.of_caller(study.parsed.timeout)
+    ) as computer:
+        data, results = computer.replay(0, study.parsed.options, index)
     schema = study.parsed.schema
     attrs = {TRACEBACK: results.pop(TRACEBACK).item()} if TRACEBACK in results else {}
     variables = {
@@ -160,6 +166,8 @@ def _warn_if_past_the_stop(store: Store, study: Study, cell: Cell, index: int) -
 def _study_of(store: Store) -> Study:
     """The user's objects are imported from where they were, or else from nearby."""
     manifest = store.manifest
+    if manifest.spec.model_name == IMPORTED:
+        raise InputError(f"{store.path} holds imported results, which have no data to replay.")
     folders = [Path(code["folder"]) for code in manifest.code.values() if code["folder"]]
     with looking_in(*folders, store.path.parent):
         study = Study(**restored(manifest.spec_dict, manifest.code))
@@ -194,4 +202,6 @@ def _find_cell(study: Study, settings: Mapping[str, Any]) -> Cell:
             name = next(n for n in factor.settings if len({level[n] for level in levels}) > 1)
             raise InputError(f"Several cells match. Give {name}, one of {show(grid.values(name))}.")
         cell |= levels[0]
+    if any(all(cell[name] in values for name, values in rule.items()) for rule in grid.exclude):
+        raise InputError(f"exclude leaves out {grid.describe(cell)}, so it has no replications.")
     return cell

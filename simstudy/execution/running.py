@@ -4,6 +4,7 @@ import contextlib
 import functools
 import logging
 import tempfile
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import distributed
@@ -18,6 +19,7 @@ from simstudy.execution.results.error_report import (
     convergence_report,
     error_report,
     posterior_report,
+    warning_report,
 )
 from simstudy.execution.scheduling.dispatch import execute
 from simstudy.execution.scheduling.progress import progress_bar
@@ -25,11 +27,14 @@ from simstudy.execution.scheduling.task_queue import Shard, TaskQueue
 from simstudy.execution.scheduling.worker_checks import Guard, guarding
 from simstudy.execution.store import Store, StorePath
 from simstudy.execution.store.claims import sweep
-from simstudy.execution.store.manifest import FIRST_RELEASE, current_versions
+from simstudy.execution.store.inheritance import ContradictionError, Inheritance
+from simstudy.execution.store.manifest import FIRST_RELEASE, Manifest, current_versions
 from simstudy.execution.store.processors import mixture_notice
+from simstudy.execution.store.reshaping import holds_more, plan_reshaping
 from simstudy.settings import Setting, whole
-from simstudy.study.model import OWN
+from simstudy.study.model import Place, Schema
 from simstudy.study.spec import Study
+from simstudy.variables import OWN
 from simstudy.waiting import told_if_slow
 
 if TYPE_CHECKING:
@@ -49,6 +54,7 @@ def run(
     *,
     workers: int | None = None,
     progress: bool = True,
+    recompute: str | Sequence[str] = (),
 ) -> "xr.Dataset":
     """Replicate every cell of a study, and return the results.
 
@@ -59,14 +65,17 @@ def run(
     study : Study
     store : str or path-like, optional
         A Zarr folder in which the results are saved as they come. If it exists, only what it lacks
-        is computed, so a run can be resumed, or grown by more replications or cells. Without a
-        store the results are only in memory.
+        is computed, so a run can be resumed, or grown by replications, cells, intervals, levels or
+        parameters. Without a store the results are only in memory.
     client : distributed.Client, optional
         The Dask cluster to run on. By default one runs on this machine for the length of the call.
     workers : int, optional
         The size of that default cluster; by default one worker for each core.
     progress : bool, default True
         Whether to show a progress bar on stderr.
+    recompute : str or list of str, optional
+        Estimators whose results in the store are to be replaced, as after a correction. In an own
+        study, "analyse" names its only one, and "truth" the true values. All else is kept.
 
     Returns
     -------
@@ -75,7 +84,8 @@ def run(
         ``estimate``, ``se`` and ``truth``; ``lower`` and ``upper`` by ``method``, and by ``level``
         if there are several; and ``status``, which is 0 where there is an estimate. The attributes
         of ``status`` name its other values. A life test also has ``asymptotic_covariance``, by
-        ``parameter`` and ``other_parameter``.
+        ``parameter`` and ``other_parameter``. An own study has ``error_message`` and
+        ``warning_message``, and ``pvalue`` if it returns any.
 
     Raises
     ------
@@ -103,19 +113,31 @@ def run(
 
     if not isinstance(study, Study):
         raise InputError("run() needs a Study. To read a spec, use Study.from_toml(path).")
-    if client is None:
-        count = None if workers is None else _WORKERS.parse("workers", workers)
-        launcher: Launcher = functools.partial(embedded, count)
-    elif workers is not None or not isinstance(client, distributed.Client):
-        raise InputError("Give either workers, or a distributed.Client as client.")
-    else:
-        launcher = lambda _: telling_of_waits(client)  # noqa: E731
+    launcher = launcher_for(client, workers)
     if store is not None:
-        stored = complete(study, store, launcher, progress=progress, remote=client is not None)
+        is_remote = client is not None
+        stored = complete(
+            study, store, launcher, progress=progress, remote=is_remote, recompute=recompute
+        )
         return results_of(stored, study.parsed)
     with tempfile.TemporaryDirectory(prefix="simstudy-") as folder:
         scratch = complete(study, folder, launcher, progress=progress, shared=client is None)
         return results_of(scratch, study.parsed, in_memory=True)
+
+
+def launcher_for(client: distributed.Client | None, workers: int | None) -> Launcher:
+    if client is None:
+        count = None if workers is None else _WORKERS.parse("workers", workers)
+        return functools.partial(embedded, count)
+    if workers is not None or not isinstance(client, distributed.Client):
+        raise InputError("Give either workers, or a distributed.Client as client.")
+    return lambda _: telling_of_waits(client)
+
+
+def place_of(study: Study) -> Place:
+    """Where all of its cells run, if that is known."""
+    spec = study.parsed
+    return spec.model.place(spec.grid[0]) if spec.model_name == OWN else Place.ANYWHERE
 
 
 def complete(
@@ -127,14 +149,62 @@ def complete(
     progress: bool = True,
     shared: bool = True,
     remote: bool = False,
+    recompute: Sequence[str] = (),
 ) -> Store:
     """Bring the shard's share of a store up to the study.
 
     Workers write if the store is `shared`. If they may be `remote`, they must prove they see it.
     """
+    fill = functools.partial(_fill, study, launcher, shard, progress, shared, remote)
+    if (reshaping := plan_reshaping(path, study, recompute)) is None:
+        return _if_it_has_more(study, path) or fill(path, None)
+    _log.info("The store's arrays are rebuilt. It stays as it is until that is complete.")
+    try:
+        successor = fill(reshaping.begin().path, reshaping.inheritance)
+    except ContradictionError:
+        reshaping.abandon()
+        raise
+    if shard.total == 1:
+        return reshaping.finish()
+    _log.warning("The growth takes effect when the same command is run once without --shard.")
+    return successor
+
+
+def _if_it_has_more(study: Study, path: StorePath) -> Store | None:
+    """The store, if it has all of the study's results, among intervals or parameters of its own."""
+    if study.parsed.precision or (store := Store.if_any(path)) is None:
+        return None
+    stored, spec = store.manifest, study.parsed
+    if not _kinds_of_result(stored.schema) - _kinds_of_result(spec.schema):
+        return None
+    if not holds_more(stored, Manifest.of(study)):
+        return None
+    if (stored.positions(spec.grid) < 0).any() or TaskQueue(study, store, Shard()).gaps:
+        return None
+    _log.info("Nothing is left to compute.")
+    return store
+
+
+def _kinds_of_result(schema: Schema) -> set[object]:
+    labels = ((dim, label) for dim in schema.axes for label in schema.labels_in_use(dim))
+    return {*schema.variables, *labels}
+
+
+def _fill(
+    study: Study,
+    launcher: Launcher,
+    shard: Shard,
+    progress: bool,
+    shared: bool,
+    remote: bool,
+    path: StorePath,
+    inheritance: Inheritance | None,
+) -> Store:
+    # A successor will stand in for finished work, so it too must outlast a crash.
+    syncs = remote or shard.total > 1 or inheritance is not None
     with told_if_slow(f"Reading and preparing the store {path}", _QUIET_SECONDS):
         store = Store.prepare(path, study)
-        queue = TaskQueue(study, store, shard, writes=shared, syncs=remote or shard.total > 1)
+        queue = TaskQueue(study, store, shard, writes=shared, syncs=syncs, inheritance=inheritance)
         sweep(store.path, queue.ledger)
         for quota in queue.quotas:
             quota.note()
@@ -145,14 +215,17 @@ def complete(
         _tell_of_results(store, queue, shard)
         return store
     lacking = sum(gap.replications for gap in queue.gaps)
-    if shard.total == 1 and (kept := sum(int(q.counts.sum()) for q in queue.quotas) - lacking):
+    kept = sum(int(quota.counts.sum()) for quota in queue.quotas) - lacking
+    if shard.total == 1 and kept > 0:
         _log.info("%s", f"The store already has {kept:,} of the study's replications.")
     label, tasks = f"{lacking:,} replications", queue.unsent()
     if study.parsed.precision:
         label = "Replications to the target"
         tasks = len(queue.quotas) * store.manifest.chunk.blocks(study.replications)  # at most
     has_users_code = bool(store.manifest.code)
-    demand = Demand(tasks, queue.work, queue.unsent, has_users_code, queue.settled, store.path)
+    demand = Demand(
+        tasks, queue.work, queue.unsent, has_users_code, queue.settled, store.path, place_of(study)
+    )
     with (
         guarding(store.path) if remote else contextlib.nullcontext(Guard()) as guard,
         launcher(demand) as client,
@@ -188,6 +261,8 @@ def _tell_of_results(store: Store, queue: TaskQueue, shard: Shard) -> None:
         _log.warning("%s\nReplay one to get its data and traceback.", "\n".join(lines))
     elif shard.total == 1 and (report := cells_without_estimates(store)):
         _log.warning("%s Replay one to see its data, and why.", report)
+    if shard.total == 1 and (lines := warning_report(store, _FAILURES_NAMED)):
+        _log.warning("%s", "\n".join(lines))
     is_life_test = store.manifest.spec.model_name != OWN
     if is_life_test and (report := convergence_report(queue.study.grid, queue.blocks())):
         _log.warning("%s", report)

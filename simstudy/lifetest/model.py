@@ -39,19 +39,18 @@ from simstudy.lifetest.settings import SETTINGS, Vocabulary
 from simstudy.settings import Setting
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.grid import Cell, Grid
-from simstudy.study.model import Options, Results, Schema
+from simstudy.study.model import Options, Place, Results, Schema
 from simstudy.variables import (
+    ALL_VARIABLES,
     AT_BOUND,
     EFFECTIVE_DRAWS,
     EXTENT_OF_TEST,
     FAILURES_SEEN,
     GIVES_INTERVAL,
     NEGATIVE_LIFETIMES,
-    OF_ESTIMATORS,
     PENDING,
     PRIOR_USES_TRUTH,
     TEST_DURATION,
-    VARIABLES,
     Status,
     status_variable,
 )
@@ -59,7 +58,6 @@ from simstudy.variables import (
 if TYPE_CHECKING:
     import pandas as pd
 
-_VARIABLES = VARIABLES | OF_ESTIMATORS
 _log = logging.getLogger(__name__)
 
 
@@ -78,6 +76,7 @@ class LifeTestModel:
 
     estimand_keys = estimand_requests.KEYS
     intervals = tuple(METHODS)
+    block = 1
 
     @property
     def settings(self) -> Mapping[str, Setting]:
@@ -173,7 +172,7 @@ class LifeTestModel:
 
     def schema(self, grid: Grid, options: Options) -> Schema:
         names = ("estimate", "se", "status", "truth", "asymptotic_covariance", *self.diagnostics)
-        variables = {name: _VARIABLES[name] for name in names}
+        variables = {name: ALL_VARIABLES[name] for name in names}
         # A user's parameter or group of settings may have one of these names, and then keeps it.
         taken = {*grid.settings, *(factor.name for factor in grid.factors)}
         variables |= {name: each for name, each in EXTENT_OF_TEST.items() if name not in taken}
@@ -186,6 +185,13 @@ class LifeTestModel:
             dict.fromkeys(dims, self.reserved_labels),
         )
         return Schema(variables, axes, reserved).with_intervals(options)
+
+    def place(self, cell: Cell) -> Place:
+        is_users = "function" in self.estimators.get(cell.get(ESTIMATOR, ""), {})
+        return Place.APART if is_users else Place.ANYWHERE
+
+    def may_give(self, cell: Cell, method: str) -> bool:
+        return True  # one that gives no such interval is quickly estimated again
 
     def cost(self, cell: Cell, options: Options) -> float:
         scenario = self.scenario(cell, options)
@@ -221,15 +227,17 @@ class LifeTestModel:
             results |= {name: results[name][:, 0] for name in results.keys() & {"lower", "upper"}}
         names = scenario.fitted.names
         for name in set(self.diagnostics) - set(results):  # which only another estimator has
-            if (variable := _VARIABLES[name]).per_replication:
+            if (variable := ALL_VARIABLES[name]).per_replication:
                 shape = (len(seeds), len(names))[: len(variable.dims)]
                 results[name] = np.full(shape, variable.fill, variable.dtype)
         return {name: self._placed(v, names) if v.ndim > 1 else v for name, v in results.items()}
 
-    def replay(self, cell: Cell, options: Options, seeds: Array) -> tuple["pd.DataFrame", Results]:
+    def replay(
+        self, cell: Cell, options: Options, seeds: Array, row: int
+    ) -> tuple["pd.DataFrame", Results]:
         scenario = self.scenario(cell, options)
         samples = scenario.test.generate(scenario.parameters[None], seeds)
-        return sample_table(scenario, samples, 0), self.replicate(cell, options, seeds)
+        return sample_table(scenario, samples, row), self.replicate(cell, options, seeds)
 
     def scenario(self, cell: Cell, options: Options) -> Scenario:
         return scenario_for(self.kind, cell, options.estimands, self.vocabulary, options.levels)

@@ -2,7 +2,15 @@
 
 from typing import Any
 
-from simstudy.measures import of_cells, of_differences, of_estimates, of_intervals, of_posteriors
+from simstudy.measures import (
+    of_cells,
+    of_differences,
+    of_estimates,
+    of_intervals,
+    of_posteriors,
+    of_standard_errors,
+    of_tests,
+)
 from simstudy.measures.measure import Measure
 
 # A summary lists them in this order.
@@ -28,6 +36,9 @@ _REGISTERED: list[Measure[Any]] = [
     of_estimates.VARIANCE,
     of_estimates.MSE,
     of_estimates.RMSE,
+    of_estimates.EMPIRICAL_SE,
+    of_standard_errors.MODEL_SE,
+    of_standard_errors.RELATIVE_SE_ERROR,
     of_estimates.ASYMPTOTIC_VARIANCE,
     of_estimates.SHARE_AT_BOUND,
     of_estimates.COVARIANCE,
@@ -36,10 +47,15 @@ _REGISTERED: list[Measure[Any]] = [
     of_posteriors.SHARE_WITHOUT_EXPECTATION,
     of_differences.BIAS_DIFFERENCE,
     of_differences.MSE_DIFFERENCE,
+    of_differences.RELATIVE_PRECISION,
     of_intervals.COVERAGE,
     of_intervals.WIDTH,
     of_intervals.LOWER,
     of_intervals.UPPER,
+    of_intervals.BIAS_ELIMINATED_COVERAGE,
+    of_differences.COVERAGE_DIFFERENCE,
+    of_tests.REJECTION,
+    of_differences.REJECTION_DIFFERENCE,
 ]
 MEASURES = {measure.name: measure for measure in _REGISTERED}
 

@@ -46,6 +46,15 @@ class Estimates:
     no_effect: Floats | None = None
     # If estimators are compared: the reference estimator's values, from the same samples.
     reference: Floats | None = None
+    se: Floats | None = None
+    pvalues: Floats | None = None
+    # If each replication has a true value of its own. `truth` is then their mean.
+    truths: Floats | None = None
+
+    @property
+    def true_values(self) -> Floats:
+        """With an axis for the replications."""
+        return self.truth[..., None] if self.truths is None else self.truths
 
     @cached_property
     def finite(self) -> Floats:
@@ -54,7 +63,7 @@ class Estimates:
 
     @property
     def errors(self) -> Floats:
-        return self.finite - self.truth[..., None]
+        return self.finite - self.true_values
 
     @cached_property
     def mean(self) -> Measured:
@@ -65,9 +74,22 @@ class Estimates:
         return monte_carlo.mean(self.errors**2)
 
     @cached_property
+    def variance(self) -> Measured:
+        return monte_carlo.covariance(self.finite, self.finite)
+
+    @cached_property
+    def squared_se(self) -> Floats:
+        """Of the estimates that can be averaged."""
+        assert self.se is not None
+        return monte_carlo.finite(np.where(np.isnan(self.finite), np.nan, self.se**2))
+
+    @cached_property
     def exist(self) -> Flags:
-        """Whether the cell's model has the parameter."""
-        return np.asarray(~(np.isnan(self.truth) & np.isnan(self.values).all(axis=-1)))
+        """Whether the cell's model has the parameter, and does more than test it."""
+        is_meant = ~np.isnan(self.truth)
+        if self.pvalues is not None:
+            is_meant = is_meant & np.isnan(self.pvalues).all(axis=-1)
+        return np.asarray(is_meant | ~np.isnan(self.values).all(axis=-1))
 
     def has_finite_truth(self) -> Flags:
         return np.isfinite(self.truth)
@@ -90,6 +112,13 @@ class Intervals:
     upper: Floats
     truth: Floats
     are_given: Flags | bool = True  # whether the estimator has the method
+    estimates: Estimates | None = None
+    reference: "Intervals | None" = None  # the reference estimator's, from the same samples
+
+    @cached_property
+    def cover(self) -> Flags:
+        truth = self.truth[..., None] if self.estimates is None else self.estimates.true_values
+        return (self.lower <= truth) & (truth <= self.upper)
 
     @cached_property
     def exist(self) -> Flags:
@@ -98,3 +127,21 @@ class Intervals:
     @cached_property
     def finite_widths(self) -> Floats:
         return monte_carlo.finite(self.upper - self.lower)
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The p-values of a parameter's test, which is made at 1 - level."""
+
+    pvalues: Floats
+    level: Floats | float
+    reference: "Tests | None" = None
+
+    @cached_property
+    def exist(self) -> Flags:
+        return ~np.isnan(self.pvalues)
+
+    @cached_property
+    def reject(self) -> Flags:
+        # Rounded, or a p-value of exactly 0.1 would not reject at 1 - 0.9.
+        return np.asarray(self.pvalues <= np.round(1 - np.asarray(self.level), 14)[..., None])

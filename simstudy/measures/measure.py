@@ -53,10 +53,11 @@ class Measure(Generic[Inputs]):
     cautious: Callable[[Inputs, Measured], Measured] | None = None
 
     is_share: bool = False  # of the replications, so that its error is binomial
+    is_paired: bool = False  # it compares an estimator with the reference, on the same samples
     is_moment: bool = False  # a few wild estimates can swamp it
     is_diagnostic: bool = False  # a summary lists it after the measures of all the parameters
     has_unit: bool = True  # if not, all parameters can share one axis
-    ideal: float | Literal["nominal level"] | None = None  # where plots draw a reference line
+    ideal: float | Literal["nominal level", "nominal size"] | None = None  # plots draw a line there
 
     @np.errstate(all="ignore")
     def evaluate(self, inputs: Inputs, *, is_cautious: bool = False) -> Measured:

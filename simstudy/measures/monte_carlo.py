@@ -84,6 +84,33 @@ def covariance(first: Floats, second: Floats) -> Measured:
     return Measured(value, np.sqrt(np.maximum(spread, 0) / n), n)
 
 
+@np.errstate(all="ignore")
+def root(square: Measured) -> Measured:
+    """The square root of a measure, with its error by the delta method."""
+    value = np.sqrt(square.value)
+    return Measured(value, square.mcse / np.where(value == 0, 1, 2 * value), square.n)
+
+
+@np.errstate(all="ignore")
+def relative_influence(terms: Floats) -> Floats:
+    """What each term adds to the logarithm of their mean; zero where there is no term.
+
+    Added up for each replication over the means in a ratio, these give the ratio's error however
+    the means are correlated, and whichever replications each of them lacks.
+    """
+    centre, deviations, n = _centred(terms, ~np.isnan(terms))
+    return np.asarray(deviations / (centre * np.sqrt(n * _degrees(n)))[..., None])
+
+
+def squared_deviations(sample: Floats) -> Floats:
+    return (sample - mean(sample).value[..., None]) ** 2
+
+
+def paired_difference(hits: Flags, others: Flags, counted: Flags) -> Measured:
+    """Of two proportions, over the replications that count for both."""
+    return mean(np.where(counted, hits.astype(float) - others, np.nan))
+
+
 def _centred(sample: Floats, used: Flags) -> tuple[Floats, Floats, NDArray[np.int64]]:
     """The mean, the deviations from it (zero where unused), and the count."""
     n = used.sum(axis=-1)

@@ -15,17 +15,22 @@ from simstudy.measures.monte_carlo import (
     Measured,
     covariance,
     exact,
+    mean,
     median,
+    root,
     share,
+    squared_deviations,
 )
 from simstudy.measures.stopping_errors import widened_for_median, widened_for_skewness
 from simstudy.variables import AT_BOUND
 
 # One wild estimate in a hundred can carry a mean of squares, and a sample must meet several.
-_FLOOR_OF_SQUARES = 1000
+FLOOR_OF_SQUARES = 1000
 
 
 def _bias(estimates: Estimates) -> Measured:
+    if estimates.truths is not None:
+        return mean(estimates.errors)
     return estimates.mean._replace(value=estimates.mean.value - estimates.truth)
 
 
@@ -35,19 +40,12 @@ def _relative_bias(estimates: Estimates) -> Measured:
     return Measured(bias / truth, mcse / np.abs(truth), n)
 
 
-def _rmse(estimates: Estimates) -> Measured:
-    """Its error is the MSE's, by the delta method."""
-    mse, mcse, n = estimates.mse
-    rmse = np.sqrt(mse)
-    return Measured(rmse, mcse / np.where(rmse == 0, 1, 2 * rmse), n)
-
-
 def _true_value(sibling: Siblings) -> Entry | None:
-    mean, bias, relative = (sibling(each.name) for each in (MEAN, BIAS, RELATIVE_BIAS))
-    if not (mean and bias and relative):
+    average, bias, relative = (sibling(each.name) for each in (MEAN, BIAS, RELATIVE_BIAS))
+    if not (average and bias and relative):
         return None
     # The ratio keeps its digits when a few huge estimates swamp the mean.
-    value = bias.value / relative.value if abs(relative.value) > 1 else mean.value - bias.value
+    value = bias.value / relative.value if abs(relative.value) > 1 else average.value - bias.value
     return Entry(value, math.nan, math.nan)
 
 
@@ -87,7 +85,7 @@ def _cautious_mean(estimates: Estimates, found: Measured) -> Measured:
 
 
 def _cautious_variance(estimates: Estimates, found: Measured) -> Measured:
-    return widened_for_skewness(found, (estimates.finite - estimates.mean.value[..., None]) ** 2)
+    return widened_for_skewness(found, squared_deviations(estimates.finite))
 
 
 def _cautious_mse(estimates: Estimates, found: Measured) -> Measured:
@@ -147,8 +145,17 @@ VARIANCE = Measure(
     name="variance",
     heading="Variance",
     of=Estimates,
-    compute=lambda estimates: covariance(estimates.finite, estimates.finite),
-    target=AsTarget(relative_to="value", floor=_FLOOR_OF_SQUARES, relative_variance=2),
+    compute=lambda estimates: estimates.variance,
+    target=AsTarget(relative_to="value", floor=FLOOR_OF_SQUARES, relative_variance=2),
+    cautious=_cautious_variance,
+    is_moment=True,
+)
+EMPIRICAL_SE = Measure(
+    name="empirical_se",
+    heading="Empirical SE",
+    of=Estimates,
+    compute=lambda estimates: root(estimates.variance),
+    target=AsTarget(relative_to="value", floor=FLOOR_OF_SQUARES, relative_variance=0.5),
     cautious=_cautious_variance,
     is_moment=True,
 )
@@ -158,7 +165,7 @@ MSE = Measure(
     of=Estimates,
     compute=lambda estimates: estimates.mse,
     applies=Estimates.has_finite_truth,
-    target=AsTarget(relative_to="value", floor=_FLOOR_OF_SQUARES, relative_variance=2),
+    target=AsTarget(relative_to="value", floor=FLOOR_OF_SQUARES, relative_variance=2),
     cautious=_cautious_mse,
     is_moment=True,
 )
@@ -166,9 +173,9 @@ RMSE = Measure(
     name="rmse",
     heading="RMSE",
     of=Estimates,
-    compute=_rmse,
+    compute=lambda estimates: root(estimates.mse),
     applies=Estimates.has_finite_truth,
-    target=AsTarget(relative_to="value", floor=_FLOOR_OF_SQUARES, relative_variance=0.5),
+    target=AsTarget(relative_to="value", floor=FLOOR_OF_SQUARES, relative_variance=0.5),
     cautious=_cautious_mse,
     is_moment=True,
 )

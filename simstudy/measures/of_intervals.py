@@ -8,9 +8,15 @@ from simstudy.measures.monte_carlo import Flags, Floats, Measured, finite, mean,
 from simstudy.measures.stopping_errors import widened_for_skewness, with_added_trials
 
 
-def _coverage(intervals: Intervals) -> Measured:
-    truth = intervals.truth[..., None]
-    return share((intervals.lower <= truth) & (truth <= intervals.upper), intervals.exist)
+def _bias_eliminated_coverage(intervals: Intervals) -> Measured:
+    """Of the truth plus the bias, which for one true value is the mean of the estimates."""
+    estimates = intervals.estimates
+    assert estimates is not None, "is_in_study has seen to that"
+    centre = estimates.mean.value[..., None]
+    if estimates.truths is not None:
+        centre = estimates.truths + mean(estimates.errors).value[..., None]
+    covers = (intervals.lower <= centre) & (centre <= intervals.upper)
+    return share(covers, intervals.exist & ~np.isnan(centre))
 
 
 def _are_given(intervals: Intervals) -> Flags:
@@ -25,9 +31,22 @@ COVERAGE = Measure(
     name="coverage",
     heading="Coverage",
     of=Intervals,
-    compute=_coverage,
+    compute=lambda intervals: share(intervals.cover, intervals.exist),
     # An interval can cover an infinite value.
     applies=lambda intervals: ~np.isnan(intervals.truth) & intervals.are_given,
+    target=AsTarget(),
+    cautious=lambda _, found: with_added_trials(found),
+    is_share=True,
+    has_unit=False,
+    ideal="nominal level",
+)
+BIAS_ELIMINATED_COVERAGE = Measure(
+    name="bias_eliminated_coverage",
+    heading="Bias-eliminated coverage",
+    of=Intervals,
+    compute=_bias_eliminated_coverage,
+    is_in_study=lambda intervals: intervals.estimates is not None,
+    applies=_are_given,
     target=AsTarget(),
     cautious=lambda _, found: with_added_trials(found),
     is_share=True,

@@ -43,3 +43,9 @@ def widened_for_skewness(found: Measured, terms: Floats) -> Measured:
     widening = _WIDENING * np.sqrt(np.fmax(of_terms / _HEAVY_TAIL, 1.0))
     factor = 1 + widening * np.fmax(skewness - _HARMLESS_SKEWNESS, 0.0)
     return found._replace(mcse=found.mcse * factor)
+
+
+@np.errstate(all="ignore")
+def with_added_disagreements(difference: Measured) -> Measured:
+    """For paired proportions: as if the two had once disagreed each way, so that 0 has an error."""
+    return difference._replace(mcse=np.sqrt(difference.mcse**2 + 2 / difference.n**2))

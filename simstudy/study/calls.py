@@ -58,16 +58,28 @@ class Call:
 
     def __call__(self, cell: Cell, implied: Cell, **given: Any) -> Any:
         """`implied` has the other functions' defaults, for settings that the cell leaves out."""
-        arguments = {name: given[name] for name in self.supplied}
-        for name, value in implied.items():
-            if self.defaults.get(name, REQUIRED if self.takes_all else None) is REQUIRED:
-                arguments[name] = value
-        for name, value in cell.items():
-            if self.takes(name):
-                arguments[name] = _unpacked(value)
-        if self.first:
-            return self.function(given[self.first], **arguments)
-        return self.function(**arguments)
+        return self.at(cell, implied)(given)
+
+    def at(self, cell: Cell, implied: Cell) -> Callable[[Mapping[str, Any]], Any]:
+        """The function at a cell's settings. It takes what is not a setting as one mapping."""
+        settings = {
+            name: value
+            for name, value in implied.items()
+            if self.defaults.get(name, REQUIRED if self.takes_all else None) is REQUIRED
+        }
+        settings |= {name: _unpacked(value) for name, value in cell.items() if self.takes(name)}
+        lists = [name for name, value in cell.items() if name in settings and type(value) is tuple]
+
+        def call(given: Mapping[str, Any]) -> Any:
+            for name in self.supplied:
+                settings[name] = given[name]
+            for name in lists:  # afresh, since the last call may have changed them
+                settings[name] = _unpacked(cell[name])
+            if self.first:
+                return self.function(given[self.first], **settings)
+            return self.function(**settings)
+
+        return call
 
 
 def _unpacked(value: Any) -> Any:

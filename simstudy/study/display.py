@@ -30,7 +30,7 @@ def spec_html(study: ParsedStudy) -> str:
 def _heading(study: ParsedStudy) -> str:
     up_to = "up to " if study.precision else ""
     return (
-        f"Study ({study.model_name}): {counted(study.grid.size, 'cell')}"
+        f"{study.title or 'Study'} ({study.model_name}): {counted(study.grid.size, 'cell')}"
         f" x {up_to}{counted(study.replications, 'replication')}"
     )
 
@@ -43,11 +43,16 @@ def _rows(study: ParsedStudy) -> list[tuple[str, str]]:
         name: _code(table["function"]) if "function" in table else table
         for name, table in study.estimators.items()
     }
-    for place, table in (study.grid.to_spec() | named).items():
+    named["measures"] = {name: _code(each) for name, each in study.measures.items()}
+    tables = study.grid.to_spec()
+    rules = tables.pop("exclude", None)
+    for place, table in (tables | named).items():
         rows += [
             ("" if i else place, f"{name} = {show(value, _WIDEST)}")
             for i, (name, value) in enumerate(table.items())
         ]
+    optional = {"exclude": rules, "vectorised": study.vectorised, "timeout": study.timeout}
+    rows += [(key, show(value, _WIDEST)) for key, value in optional.items() if value]
     if options.intervals:
         rows.append(("intervals", f"{', '.join(options.intervals)} at level {show(options.level)}"))
     if any("resamples" in variable.attrs for variable in study.schema.variables.values()):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simstudy.errors import InputError
+from simstudy.measures.of_users import users_measures
 from simstudy.settings import Setting, number, plain, several, show
 from simstudy.study.importing import is_reference
 from simstudy.study.objects import UserObject, name_of
@@ -29,6 +30,19 @@ def parse_functions(generate: Any, analyse: Any, truth: Any) -> dict[str, Any]:
         table = _named("truth", dict(truth.items()))
         return parsed | {"truth": {k: _truth(f"truth.{k}", v) for k, v in table.items()}}
     return parsed if _is_unknown(truth) else parsed | {"truth": _truth("truth", truth)}
+
+
+def parse_measures(measures: Any) -> dict[str, UserObject]:
+    if measures is None or measures == {}:
+        return {}
+    if not isinstance(measures, Mapping):
+        raise InputError(f"measures = {show(measures)}: give each function under its name.")
+    parsed = {
+        name: users_function(f"measures.{name}", each)
+        for name, each in _named("measures", measures).items()
+    }
+    users_measures({name: each.target for name, each in parsed.items()})  # to refuse what is amiss
+    return parsed
 
 
 def with_estimators(grid: Any, written: Mapping[str, Any], names: Sequence[str]) -> Any:

@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from simstudy.settings import Table, plain, show, show_cell
 
 Cell = dict[str, Any]
+Rule = dict[str, tuple[Any, ...]]  # it matches if each of its settings has one of those values
 
 
 class Factor(NamedTuple):
@@ -32,10 +34,14 @@ class Factor(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """Iterates over cells with the last factor changing fastest. Stores rely on that order."""
+    """Iterates over cells with the last factor changing fastest. Stores rely on that order.
+
+    A combination that is excluded is no cell: it has a place in `shape`, but no index.
+    """
 
     factors: tuple[Factor, ...]
     fixed: Cell
+    exclude: tuple[Rule, ...] = ()
 
     @classmethod
     def from_spec(cls, spec: Mapping[str, Any]) -> "Grid":
@@ -49,7 +55,11 @@ class Grid:
             Factor(name, tuple(level(name, value) for value in values))
             for name, values in spec["grid"].items()
         )
-        return cls(tuple(factors), level("", spec["fixed"]))
+        rules = (
+            {name: tuple(map(_as_parsed, values)) for name, values in rule.items()}
+            for rule in spec.get("exclude", ())
+        )
+        return cls(tuple(factors), level("", spec["fixed"]), tuple(rules))
 
     def to_spec(self) -> dict[str, Any]:
         def written(factor: Factor, level: Cell) -> Any:
@@ -59,7 +69,8 @@ class Grid:
             return level[factor.name]
 
         grid = {each.name: [written(each, level) for level in each.levels] for each in self.factors}
-        return {"grid": grid, "fixed": dict(self.fixed)}
+        rules = [{name: list(values) for name, values in rule.items()} for rule in self.exclude]
+        return ({"exclude": rules} if rules else {}) | {"grid": grid, "fixed": dict(self.fixed)}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,7 +78,26 @@ class Grid:
 
     @property
     def size(self) -> int:
-        return math.prod(self.shape)
+        return len(self.places) if self.exclude else math.prod(self.shape)
+
+    @cached_property
+    def places(self) -> NDArray[np.intp]:
+        """Of each cell among all the combinations, in row-major order."""
+        is_kept = np.ones(self.shape, bool)
+        for rule in self.exclude:
+            matching = [
+                [all(level[n] in rule[n] for n in rule if n in level) for level in factor.levels]
+                for factor in self.factors
+            ]
+            if all(self.fixed[name] in rule[name] for name in rule if name in self.fixed):
+                is_kept[np.ix_(*matching)] = False
+        return np.flatnonzero(is_kept)
+
+    def spread(self, by_cell: NDArray[Any], fill: Any) -> NDArray[Any]:
+        """With an axis for each factor, and `fill` for what is excluded."""
+        values = np.full(math.prod(self.shape), fill, by_cell.dtype)
+        values[self.places] = by_cell
+        return values.reshape(self.shape)
 
     @property
     def varying(self) -> list[str]:
@@ -85,10 +115,12 @@ class Grid:
         return [self.fixed.get(setting, default)]
 
     def __iter__(self) -> Iterator[Cell]:
+        if self.exclude:
+            return map(self.__getitem__, range(self.size))
         return map(self._join, itertools.product(*(factor.levels for factor in self.factors)))
 
     def __getitem__(self, index: int) -> Cell:
-        levels = []
+        levels, index = [], int(self.places[index]) if self.exclude else index
         for factor in reversed(self.factors):
             index, place = divmod(index, len(factor.levels))
             levels.append(factor.levels[place])

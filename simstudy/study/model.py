@@ -3,6 +3,7 @@
 import pkgutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from simstudy.settings import Setting
 from simstudy.study.grid import Cell, Grid
-from simstudy.variables import VARIABLES, Variable
+from simstudy.variables import OWN, VARIABLES, Variable
 
 Results = dict[str, NDArray[Any]]
 
@@ -19,7 +20,6 @@ TRACEBACK = "traceback"  # which a replay may add to its results
 # Named, not imported, so that this package depends on no model.
 _LIFE_TEST = "simstudy.lifetest.model:LifeTestModel"
 _OWN_STUDY = "simstudy.custom.model:OwnModel.of"
-OWN = "own"
 
 
 class Options(NamedTuple):
@@ -64,6 +64,14 @@ class Schema:
         return tuple(len(self.axes[dim]) for dim in dims if dim != "replication")
 
 
+class Place(Enum):
+    """Where a cell's replications run."""
+
+    ANYWHERE = "in any thread, since they hold none of the user's code"
+    APART = "in a process of their own"
+    IN_TURN = "in the worker's process, one at a time"
+
+
 class Model(Protocol):
     @property
     def settings(self) -> Mapping[str, Setting]: ...
@@ -105,6 +113,15 @@ class Model(Protocol):
     def neighbours(self) -> int:
         """How many consecutive cells had better run in one task, because they share work."""
 
+    @property
+    def block(self) -> int:
+        """How many replications are drawn together. `replicate` is given only whole blocks."""
+
+    def place(self, cell: Cell) -> Place: ...
+
+    def may_give(self, cell: Cell, method: str) -> bool:
+        """False if the cell's estimator is known to have no such interval."""
+
     def prepare(self, grid: Grid, options: Options) -> "Model":
         """The model as it serves this study, which answers all that follows.
 
@@ -127,21 +144,26 @@ class Model(Protocol):
         """
 
     def replay(
-        self, cell: Cell, options: Options, seeds: NDArray[np.uint64]
+        self, cell: Cell, options: Options, seeds: NDArray[np.uint64], row: int
     ) -> tuple[Any, Results]:
-        """For one row of seeds: the data, and what `replicate` makes of them."""
+        """For that row of one block of seeds: the data, and what `replicate` makes of them."""
 
 
-def load_model(name: str, **functions: Any) -> Model:
+def load_model(name: str, **of_own_study: Any) -> Model:
     build = pkgutil.resolve_name(_OWN_STUDY if name == OWN else _LIFE_TEST)
-    model: Model = build(**functions) if name == OWN else build(name)
+    model: Model = build(**of_own_study) if name == OWN else build(name)
     return model
+
+
+def has_text(values: NDArray[np.bytes_]) -> NDArray[np.bool_]:
+    """By the first byte, which is far quicker than comparing the padding too."""
+    return np.asarray(values.astype("S1") != b"")
 
 
 def decoded(values: NDArray[Any]) -> NDArray[Any]:
     """With Python strings in place of the padded bytes in which text is stored."""
     if values.dtype.kind != "S":
         return values
-    texts, present = np.full(values.shape, "", object), values != b""
+    texts, present = np.full(values.shape, "", object), has_text(values)
     texts[present] = [text.decode(errors="replace") for text in values[present]]
     return texts

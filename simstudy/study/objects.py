@@ -19,6 +19,7 @@ class UserObject(str):
     target: Any
     reference: str | None  # "module:object", if it can be imported
     digest: str
+    in_stream: str | None = None  # the text from which streams are hashed, if it is another
 
     @classmethod
     def of(cls, label: str, target: Any, reference: str | None) -> Self:

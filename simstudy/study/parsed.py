@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from simstudy.settings import plain
 from simstudy.study.functions import FUNCTION_KEYS
 from simstudy.study.grid import Grid
 from simstudy.study.model import Model, Options, Schema
+from simstudy.study.objects import UserObject
 from simstudy.study.precision import Precision
 
 
@@ -25,6 +26,11 @@ class Spec:
     grid: Grid
     distributions: Mapping[str, Any]  # the tables of those that it defines
     estimators: Mapping[str, Any]  # likewise
+    _: KW_ONLY
+    title: str | None = None
+    timeout: float | None = None
+    vectorised: int | None = None  # the replications in a block
+    measures: Mapping[str, Any] = field(default_factory=dict)  # in a store, only their labels
 
     @staticmethod
     def from_dict(spec: Mapping[str, Any]) -> "Spec":
@@ -48,7 +54,16 @@ class Spec:
             grid=Grid.from_spec(spec),
             distributions=spec.get("distributions", {}),
             estimators=spec.get("estimators", {}),
+            title=spec.get("title"),
+            timeout=spec.get("timeout"),
+            vectorised=spec.get("vectorised"),
+            measures=spec.get("measures", {}),
         )
+
+    @property
+    def measure_functions(self) -> dict[str, Any]:
+        """Empty for a spec that was read from a store."""
+        return {n: each.target for n, each in self.measures.items() if isinstance(each, UserObject)}
 
     def to_dict(self) -> dict[str, Any]:
         spec = {
@@ -57,6 +72,10 @@ class Spec:
             "seed": self.seed,
             "replications": self.replications,
         }
+        optional = {"title": self.title, "timeout": self.timeout, "vectorised": self.vectorised}
+        spec |= {key: value for key, value in optional.items() if value is not None}
+        if self.measures:
+            spec["measures"] = dict(self.measures)
         if self.precision:
             spec["precision"] = self.precision.to_table()
         estimands = {name: dict(table) for name, table in self.options.estimands.items()}

@@ -9,12 +9,21 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.settings import Setting, show, unknown_key
 from simstudy.study.grid import Cell, Factor, Grid
+from simstudy.study.importing import is_reference, resolve
 from simstudy.study.objects import UserObject
 from simstudy.variables import RESERVED
 
 MOST_CELLS = 1_000_000
 # These top-level keys came after the first release, so a group of settings may have their names.
-_LATER_KEYS = ("distributions", "estimators")
+_LATER_KEYS = (
+    "distributions",
+    "estimators",
+    "exclude",
+    "measures",
+    "timeout",
+    "title",
+    "vectorised",
+)
 
 
 def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys: list[str]) -> Grid:
@@ -26,7 +35,7 @@ def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys:
             for key, value in table.items()
             if key in top_keys
             and key not in settings
-            and not (key in _LATER_KEYS and _is_list(value))
+            and not (key in _LATER_KEYS and place == "grid" and _is_list(value))
         ]
         if misplaced:
             raise InputError(
@@ -43,9 +52,29 @@ def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys:
         labels = [str(value) for value in parsed.values(name) if isinstance(value, UserObject)]
         if len(set(labels)) < len(labels):
             raise InputError(
-                f"grid.{name} has different objects of one name. Give each its own name."
+                f"grid.{name} has different objects of one name. Name each, as in"
+                f' {name} = {{"first": f, "second": g}}.'
             )
     return parsed
+
+
+def with_named_levels(grid: Any) -> Any:
+    """In an own study, a factor's levels may be a table of objects, each under its label."""
+
+    def level(name: str, label: Any, value: Any) -> UserObject:
+        if not isinstance(label, str) or not label.strip():
+            raise InputError(f"grid.{name} has a level named {show(label)}. Name each by text.")
+        target = resolve(f"grid.{name}.{label}", value) if is_reference(value) else value
+        return UserObject.of(label, target, None)
+
+    if not isinstance(grid, Mapping):
+        return grid
+    return {
+        name: [level(name, *item) for item in values.items()]
+        if isinstance(values, Mapping)
+        else values
+        for name, values in grid.items()
+    }
 
 
 def written_values(grid: Any, fixed: Any, *, with_tables: bool = False) -> dict[str, list[Any]]:

@@ -5,11 +5,19 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from simstudy.errors import InputError
 from simstudy.measures import MEASURES
-from simstudy.measures.inputs import Intervals, Outcomes
-from simstudy.measures.measure import AsTarget
+from simstudy.measures.inputs import Intervals, Outcomes, Tests
+from simstudy.measures.measure import AsTarget, Measure
+from simstudy.measures.of_users import USERS_TARGET
 from simstudy.settings import Setting, choice, listed, number, show, unknown_key, whole
+from simstudy.study.functions import ESTIMATOR
+from simstudy.study.grid import Grid
+from simstudy.study.model import Schema
+from simstudy.variables import PVALUE
 
 FLOOR = "min_replications"
 # The measures that can be targets, in the order in which a study lists them: the shares last.
@@ -46,7 +54,11 @@ class Target(NamedTuple):
 
     @property
     def is_of_intervals(self) -> bool:
-        return MEASURES[self.measure].of is Intervals
+        return self.measure in MEASURES and MEASURES[self.measure].of is Intervals
+
+    @property
+    def is_paired(self) -> bool:
+        return self.measure in MEASURES and MEASURES[self.measure].is_paired
 
     @property
     def is_of_spread(self) -> bool:
@@ -74,10 +86,19 @@ class Precision(NamedTuple):
         """From a [precision] table that has been checked."""
         targets = tuple(
             Target.from_spec(measure, entry)
-            for measure in _MEASURES
+            for measure in [*_MEASURES, *sorted(table.keys() - {*_MEASURES, FLOOR})]
             for entry in listed(table.get(measure, ()))
         )
         return cls(targets, table[FLOOR], cap)
+
+    @property
+    def is_paired(self) -> bool:
+        """If so, the estimators that share their samples stop together."""
+        return any(target.is_paired for target in self.targets)
+
+    @property
+    def users_measures(self) -> list[str]:
+        return [target.measure for target in self.targets if target.measure not in MEASURES]
 
     def to_table(self) -> dict[str, Any]:
         """The [precision] table, in its one canonical form."""
@@ -91,7 +112,7 @@ class Precision(NamedTuple):
         """A cell's count before anything is known of it; only for sizing and forecasts."""
 
         def count(target: Target) -> float:
-            if MEASURES[target.measure].ideal == "nominal level":
+            if target.measure in MEASURES and MEASURES[target.measure].ideal == "nominal level":
                 spread = max(level * (1 - level) for level in levels)
             elif target.is_relative:
                 spread = _as_target(target.measure).relative_variance
@@ -106,8 +127,14 @@ class Precision(NamedTuple):
 
 
 def parse_precision(
-    table: object, cap: int, parameters: Sequence[str], methods: Sequence[str]
+    table: object,
+    cap: int,
+    parameters: Sequence[str],
+    methods: Sequence[str],
+    own: Sequence[Measure[Any]] = (),
 ) -> Precision:
+    known = {name: MEASURES[name] for name in _MEASURES}
+    known |= {each.name: each for each in sorted(own, key=lambda each: each.name)}
     if not isinstance(table, Mapping):
         raise InputError(
             f"precision = {show(table)}: write it as a [precision] table, such as coverage = 0.003."
@@ -117,12 +144,12 @@ def parse_precision(
             raise InputError(
                 f"{key} is under [precision]. The cap is replications, above every [table]."
             )
-        if key not in (*_MEASURES, FLOOR):
-            raise unknown_key(key, [*_MEASURES, FLOOR], "under [precision]")
+        if key not in (*known, FLOOR):
+            raise unknown_key(key, [*known, FLOOR], "under [precision]")
     targets = tuple(
         _target(measure, entry, parameters, methods)
-        for measure in _MEASURES
-        for entry in listed(table.get(measure, ()))
+        for name, measure in known.items()
+        for entry in listed(table.get(name, ()))
     )
     if not targets:
         raise InputError("[precision] has no target. Add one, such as coverage = 0.003.")
@@ -130,16 +157,43 @@ def parse_precision(
     return Precision(targets, _FLOOR.parse(f"precision.{FLOOR}", floor), cap)
 
 
+def refuse_unmeasurable(precision: Precision, schema: Schema, grid: Grid) -> None:
+    """Such a target would run every cell to the cap."""
+    is_compared = any(
+        each.settings == (ESTIMATOR,) and len(each.levels) > 1 for each in grid.factors
+    )
+    for target in precision.targets:
+        place = f"precision.{target.measure}"
+        if target.is_paired and not is_compared:
+            raise InputError(
+                f"{place} needs several estimators, listed by themselves under [grid]."
+            )
+        is_of_tests = target.measure in MEASURES and MEASURES[target.measure].of is Tests
+        if is_of_tests and PVALUE not in schema.variables:
+            raise InputError(f"{place} needs p-values. Return a pvalue from analyse, or drop it.")
+
+
+def reference_cells(grid: Grid) -> NDArray[np.intp]:
+    """For each cell, the one with the first estimator; or itself, if that one is excluded."""
+    axis = [factor.name for factor in grid.factors].index(ESTIMATOR)
+    cells = grid.spread(np.arange(grid.size), -1)
+    first = np.broadcast_to(cells.take([0], axis), cells.shape)
+    return np.where(first < 0, cells, first).ravel()[grid.places]
+
+
 def _as_target(measure: str) -> AsTarget:
-    target = MEASURES[measure].target
+    target = MEASURES[measure].target if measure in MEASURES else USERS_TARGET
     assert target is not None
     return target
 
 
-def _target(measure: str, entry: Any, parameters: Sequence[str], methods: Sequence[str]) -> Target:
+def _target(
+    of: Measure[Any], entry: Any, parameters: Sequence[str], methods: Sequence[str]
+) -> Target:
+    measure = of.name
     place, is_table = f"precision.{measure}", isinstance(entry, Mapping)
     table = entry if is_table else {"mcse": entry}
-    inputs, is_share = MEASURES[measure].of, MEASURES[measure].is_share
+    inputs, is_share = of.of, of.is_share
     if inputs is Intervals and not methods:
         raise InputError(f"{place} needs an interval, and the study has none. Add one, or drop it.")
     sizes = ["mcse", "relative"] if _as_target(measure).relative_to else ["mcse"]

@@ -2,32 +2,32 @@
 
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from simstudy.variables import MESSAGE_BYTES
+from simstudy.variables import PVALUE
 
 UNNAMED = "theta"
 Returned = dict[str, dict[str, float]]  # by field, then by parameter
 
-_FIELDS = ("estimate", "se", "lower", "upper")
-_TUPLES = {2: _FIELDS[:2], 3: ("estimate", "lower", "upper"), 4: _FIELDS}
+FIELDS = ("estimate", "se", "lower", "upper", PVALUE)
+_TUPLES = {2: FIELDS[:2], 3: ("estimate", "lower", "upper"), 4: FIELDS[:4]}
 
 
 class IllShapedError(ValueError):
     pass
 
 
-class NotFiniteError(ValueError):
-    pass
-
-
 def read_returned(returned: Any, names: Sequence[str]) -> Returned:
     """`names` are those of the cell's true values, for estimates that come without any."""
+    if isinstance(returned, float) and len(names) <= 1:  # the commonest, so it is quick
+        return {"estimate": {names[0] if names else UNNAMED: returned}}
     if hasattr(returned, "columns") and hasattr(returned, "to_dict"):
         returned = returned.to_dict()
+    if (pvalues := _pvalues_alone(returned, names)) is not None:
+        return {PVALUE: by_parameter(pvalues, names)}
     if (fields := _fields(returned)) is not None:
         if len(names) > 1 and isinstance(returned, tuple) and all(map(np.isscalar, returned)):
             raise IllShapedError(
@@ -37,51 +37,20 @@ def read_returned(returned: Any, names: Sequence[str]) -> Returned:
         # Standard errors and bounds without names follow the order of the estimates.
         order = list(by_parameter(fields["estimate"], names))
         return {field: by_parameter(values, order) for field, values in fields.items()}
-    if (table := _table(returned)) is None:
+    if (table := as_table(returned)) is None:
         return {"estimate": by_parameter(returned, names)}
     found: Returned = {"estimate": {}}
     for name, entry in table.items():
-        for field, value in (_fields(entry) or {"estimate": entry}).items():
-            found.setdefault(field, {})[str(name)] = as_number(value)
+        is_test = list(as_table(entry) or ()) == [PVALUE]
+        fields = as_table(entry) if is_test else _fields(entry)
+        for field, value in (fields or {"estimate": entry}).items():
+            found.setdefault(field, {})[str(name)] = _number_or_nothing(value)
     return found
 
 
-def check(found: Returned, parameters: Mapping[str, int]) -> None:
-    estimates = found["estimate"]
-    if not estimates:
-        raise IllShapedError("there is no estimate")
-    if unknown := [name for name in estimates if name not in parameters]:
-        raise IllShapedError(f"{unknown[0]} is not among the parameters; name it in truth")
-    lower, upper = found.get("lower", {}), found.get("upper", {})
-    if lower.keys() != upper.keys():
-        raise IllShapedError("lower and upper must come together; a bound may be infinite")
-    for field, values in found.items():
-        for name, value in values.items():
-            if name not in estimates:
-                raise IllShapedError(f"{name} has {field} but no estimate")
-            if math.isnan(value) or (math.isinf(value) and field in ("estimate", "se")):
-                raise NotFiniteError(f"the {field} of {name} is {value}")
-            if field == "se" and value < 0:
-                raise IllShapedError(f"the se of {name} is negative")
-    if crossed := [name for name in lower if lower[name] > upper[name]]:
-        raise IllShapedError(f"the lower bound of {crossed[0]} is above its upper bound")
-
-
-def stored_message(error: BaseException, function: str) -> bytes:
-    """Why that function gave no estimate, in as many bytes as the results keep."""
-    if isinstance(error, IllShapedError | NotFiniteError):
-        text = f"In what {function} returned, {error}"
-    else:
-        text = f"{type(error).__name__}: {error}".removesuffix(": ")
-    whole = text.encode(errors="backslashreplace")
-    if len(whole) <= MESSAGE_BYTES:
-        return whole
-    return whole[: MESSAGE_BYTES - 3].decode(errors="ignore").encode() + b"..."
-
-
 def by_parameter(values: Any, names: Sequence[str]) -> dict[str, float]:
-    if (table := _table(values)) is not None:
-        return {str(name): as_number(value) for name, value in table.items()}
+    if (table := as_table(values)) is not None:
+        return {str(name): _number_or_nothing(value) for name, value in table.items()}
     listed = list(values) if is_sequence(values) else [values]
     if not names:
         names = [f"{UNNAMED}[{i}]" for i in range(len(listed))] if len(listed) > 1 else [UNNAMED]
@@ -112,20 +81,37 @@ def as_number(value: Any) -> float:
     raise IllShapedError(f"{shown} stands where a number should")
 
 
-def _table(value: Any) -> dict[Any, Any] | None:
+def _number_or_nothing(value: Any) -> float:
+    return math.nan if value is None else as_number(value)
+
+
+def _pvalues_alone(returned: Any, names: Sequence[str]) -> Any:
+    """None if there are none, or if `pvalue` is better taken for the name of a parameter."""
+    table = as_table(returned)
+    if table is None or list(table) != [PVALUE] or PVALUE in names:
+        return None
+    pvalues = table[PVALUE]
+    if _fields(pvalues) is not None:
+        return None
+    is_several = as_table(pvalues) is not None or (is_sequence(pvalues) and np.size(pvalues) > 1)
+    return pvalues if is_several or len(names) == 1 else None
+
+
+def as_table(value: Any) -> dict[Any, Any] | None:
     """From a dict, a named tuple or a pandas Series."""
     if hasattr(value, "_asdict"):
-        return dict(value._asdict())
+        # SciPy's results carry private entries too.
+        return {name: item for name, item in value._asdict().items() if not name.startswith("_")}
     return dict(value.items()) if hasattr(value, "items") else None
 
 
 def _fields(value: Any) -> dict[str, Any] | None:
     """The estimate with what comes with it, if the value is of that form."""
-    if (table := _table(value)) is not None:
+    if (table := as_table(value)) is not None:
         if "estimate" not in table:
             return None
-        if unknown := [key for key in table if key not in _FIELDS]:
-            raise IllShapedError(f"{unknown[0]} is not one of {', '.join(_FIELDS)}")
+        if unknown := [key for key in table if key not in FIELDS]:
+            raise IllShapedError(f"{unknown[0]} is not one of {', '.join(FIELDS)}")
         return table
     if not isinstance(value, tuple):
         return None

@@ -4,6 +4,7 @@ import functools
 import io
 import marshal
 import pickle
+import pkgutil
 import sys
 import threading
 from types import CodeType, FunctionType, ModuleType
@@ -15,6 +16,9 @@ from simstudy.errors import InputError
 from simstudy.users_code import is_users
 
 _CACHED = type(functools.cache(len))
+_GLOBAL_GENERATORS = {
+    id(pkgutil.resolve_name(name)): name for name in ("numpy.random.mtrand:_rand", "random:_inst")
+}
 _registry_lock = threading.Lock()  # cloudpickle has one list of modules for all threads
 
 
@@ -54,6 +58,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, CodeType):
             # cloudpickle may drop the file name, without which a traceback shows no source.
             return marshal.loads, (marshal.dumps(value),)
+        # A copy of a global generator would be deaf to the seed that the user's code gives it.
+        if id(value) in _GLOBAL_GENERATORS:
+            return pkgutil.resolve_name, (_GLOBAL_GENERATORS[id(value)],)
         if not isinstance(value, FunctionType | type | ModuleType | _CACHED):
             return super().reducer_override(value)
         name = value.__name__ if isinstance(value, ModuleType) else value.__module__

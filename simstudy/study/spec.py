@@ -4,12 +4,14 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Never, Self, get_args
+from typing import Annotated, Any, Never, Self, get_args
 
+import pydantic
 import tomli_w
 
 from simstudy.choices import IntervalName, ModelName
 from simstudy.errors import InputError
+from simstudy.measures.of_users import users_measures
 from simstudy.settings import (
     Setting,
     choice,
@@ -22,20 +24,23 @@ from simstudy.settings import (
     whole,
 )
 from simstudy.study.display import spec_html, spec_text
-from simstudy.study.functions import FUNCTION_KEYS, parse_functions, with_estimators
+from simstudy.study.exclusions import with_exclusions
+from simstudy.study.functions import FUNCTION_KEYS, parse_functions, parse_measures, with_estimators
 from simstudy.study.grid import Cell, Grid
 from simstudy.study.importing import is_reference, looking_in
-from simstudy.study.model import OWN, Model, Options, load_model
+from simstudy.study.model import Model, Options, Place, load_model
 from simstudy.study.objects import with_references
 from simstudy.study.parsed import ParsedStudy
-from simstudy.study.parsing import parse_estimands, parse_grid, written_values
-from simstudy.study.precision import parse_precision
+from simstudy.study.parsing import parse_estimands, parse_grid, with_named_levels, written_values
+from simstudy.study.precision import parse_precision, refuse_unmeasurable
 from simstudy.textfiles import read_toml
+from simstudy.variables import OWN
 
 _MOST_REPLICATIONS = 10_000_000
 _MOST_IN_ALL = 10_000_000_000
 _MOST_RESAMPLES = 1_000_000
 _USUAL_COUNT, _USUAL_CAP = 1000, 100_000
+_USUAL_BLOCK, _LARGEST_BLOCK = 500, 100_000  # the first decides samples, so it never changes
 
 _Code = Callable[..., object] | str  # a function, or its name as "module:object"
 
@@ -49,6 +54,11 @@ TOP_LEVEL = {
     ),
     "resamples": Setting(
         whole(2, _MOST_RESAMPLES), f"a whole number from 2 to the limit of {_MOST_RESAMPLES:,}"
+    ),
+    "title": Setting(Annotated[str, pydantic.Field(strict=True, min_length=1)], "text"),
+    "timeout": Setting(number(gt=0), "a number of seconds, above 0"),
+    "vectorised": Setting(
+        whole(2, _LARGEST_BLOCK), f"true, or a block's size from 2 to {_LARGEST_BLOCK:,}"
     ),
     "level": Setting(
         _LEVEL | several(_LEVEL, least=1, most=20, such_that=lambda v: len(set(v)) == len(v)),
@@ -64,6 +74,8 @@ _KEYS = [
     "estimands",
     "grid",
     "fixed",
+    "exclude",
+    "measures",
     *FUNCTION_KEYS,
 ]
 
@@ -71,9 +83,9 @@ _KEYS = [
 class Study:
     """A simulation study: a model, and a grid of cells in which to replicate it.
 
-    The arguments are the top-level keys of a TOML spec, and are checked at once. All but the last
-    three can be read back as attributes of the same names, and `cells` lists the cells. A study
-    cannot be changed once it is made.
+    The arguments are the top-level keys of a TOML spec, and are checked at once. `to_dict` gives
+    them back, most are also attributes, and `cells` lists the cells. A study cannot be changed
+    once it is made.
 
     Parameters
     ----------
@@ -118,17 +130,31 @@ class Study:
         `analyse` may. Unless ``estimator`` is set, they are all compared with the MLE.
     grid : mapping, optional
         Settings with a list of values each. The cells are all their combinations. Settings that
-        vary together go in a list of dicts, under a name of your choice.
+        vary together go in a list of dicts, under a name of your choice. In an own study the values
+        may be objects, and a mapping in place of the list gives each a label.
     fixed : mapping, optional
         Settings with one value.
+    exclude : list of mappings, or callable, optional
+        Combinations to leave out of the grid, such as ``[{"n": 10, "k": [4, 5]}]``; or a function
+        of some settings that is true for those.
     generate : callable or str, optional
         For an own study: ``generate(rng, **settings)`` returns one sample. Its arguments' names are
         the study's settings. Text is read as "module:object".
     analyse : callable, str, or a mapping or list of them, optional
-        ``analyse(data)`` returns an estimate, ``(estimate, se)``, ``(estimate, lower, upper)``, or
-        a dict of those by parameter. Several functions are compared on the same samples.
+        ``analyse(data)`` returns an estimate, ``(estimate, se)``, ``(estimate, lower, upper)``, a
+        dict with any of those and a ``pvalue``, or a dict of such by parameter. Several functions
+        are compared on the same samples.
     truth : float, mapping or callable, optional
         The true values that `analyse` estimates, or a function of the settings that gives them.
+    vectorised : bool or int, optional
+        If set, ``generate(rng, size, ...)`` returns `size` samples along its first axis, and
+        `analyse` returns arrays with a value for each. A number is that size; True means 500.
+    timeout : float, optional
+        The seconds after which a replication of your own functions, or estimator, has failed.
+    measures : mapping of str to callable, optional
+        Measures of your own, as `summarize` takes them, so that `precision` can name them.
+    title : str, optional
+        The heading of the study's tables and report.
 
     Raises
     ------
@@ -228,18 +254,26 @@ class Study:
         generate: _Code | None = None,
         analyse: _Code | Mapping[str, _Code] | Sequence[_Code] | None = None,
         truth: object = None,
+        exclude: Sequence[Mapping[str, Any]] | _Code | None = None,
+        vectorised: bool | int | None = None,
+        timeout: float | None = None,
+        measures: Mapping[str, _Code] | None = None,
+        title: str | None = None,
         **unknown: Never,  # so that a misspelt key of a spec gets an InputError
     ) -> None:
-        if "analyze" in unknown:
-            raise unknown_key("analyze", _KEYS, "at the top of the spec")
+        for key in {"analyze", "vectorized"} & unknown.keys():
+            raise unknown_key(key, _KEYS, "at the top of the spec")
         given = {"generate": generate, "analyse": analyse, "truth": truth}
         model_name = _parse_model(model, given)
         is_own = model_name == OWN
+        grid = with_named_levels(grid) if is_own else grid
         written = written_values(grid, fixed, with_tables=not is_own)
         functions = parse_functions(**given) if is_own else {}
-        simulator = load_model(model_name, **functions).with_user_settings(
-            written, distributions, estimators
-        )
+        timeout = None if timeout is None else _parse("timeout", timeout)
+        block = _parse_block(vectorised, is_own)
+        simulator = load_model(
+            model_name, **functions, timeout=timeout, vectorised=block or 0
+        ).with_user_settings(written, distributions, estimators)
         for key in unknown:
             if key in simulator.settings:
                 raise InputError(f"{key} is a setting. Move it under [grid] or [fixed].")
@@ -253,7 +287,7 @@ class Study:
             _parse_intervals(
                 simulator.usual_intervals if intervals is None else intervals, simulator
             ),
-            _parse_level(level),
+            parse_level(level),
             _parse("resamples", resamples),
             parse_estimands({} if estimands is None else estimands, simulator.estimand_keys),
         )
@@ -263,6 +297,8 @@ class Study:
             simulator.settings,
             _KEYS,
         )
+        cells = with_exclusions(cells, exclude, simulator.settings)
+        own_measures = parse_measures(measures)
         if (total := cells.size * count) > _MOST_IN_ALL:
             raise InputError(
                 f"Cells x replications is {total:,}, and the limit is {_MOST_IN_ALL:,}."
@@ -272,10 +308,21 @@ class Study:
         simulator = simulator.prepare(cells, options)
         if is_own and intervals is None:
             options = options._replace(intervals=tuple(simulator.intervals))
+        if timeout and all(simulator.place(cell) is Place.ANYWHERE for cell in cells):
+            raise InputError(
+                "timeout is for your own functions, and this study has none. Remove it."
+            )
         target = None
         if precision is not None:
-            parameters = simulator.schema(cells, options).labels_in_use("parameter")
-            target = parse_precision(precision, count, parameters, options.intervals)
+            schema = simulator.schema(cells, options)
+            target = parse_precision(
+                precision,
+                count,
+                schema.labels_in_use("parameter"),
+                options.intervals,
+                users_measures({name: each.target for name, each in own_measures.items()}),
+            )
+            refuse_unmeasurable(target, schema, cells)
         self._parsed = ParsedStudy(
             model_name,
             functions,
@@ -287,6 +334,10 @@ class Study:
             simulator.distributions,
             simulator.estimators,
             simulator,
+            title=None if title is None else _parse("title", title),
+            timeout=timeout,
+            vectorised=block,
+            measures=own_measures,
         )
 
     @property
@@ -349,6 +400,11 @@ class Study:
     def fixed(self) -> Mapping[str, Any]:
         """The settings that all cells share."""
         return _read_only(self._parsed.grid.fixed)
+
+    @property
+    def measures(self) -> Mapping[str, Callable[..., object]]:
+        """Your own measures by name, as `summarize` takes them."""
+        return MappingProxyType(self._parsed.measure_functions)
 
     @property
     def cells(self) -> Sequence[Cell]:
@@ -521,7 +577,15 @@ def _parse_model(model: object, functions: Mapping[str, Any]) -> str:
     return name
 
 
-def _parse_level(level: object) -> float | tuple[float, ...]:
+def _parse_block(vectorised: object, is_own: bool) -> int | None:
+    if vectorised is None or vectorised is False:
+        return None
+    if not is_own:
+        raise InputError("vectorised is for an own study. Remove it.")
+    return _USUAL_BLOCK if vectorised is True else int(_parse("vectorised", vectorised))
+
+
+def parse_level(level: object) -> float | tuple[float, ...]:
     parsed = _parse("level", level)
     levels = tuple(sorted(parsed)) if isinstance(parsed, tuple) else (parsed,)
     return levels if len(levels) > 1 else levels[0]

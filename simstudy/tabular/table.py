@@ -80,12 +80,20 @@ class Table:
         return np.asarray(np.array([_as_text(cell) for cell in cells], object)[codes])
 
     def numbers(
-        self, column: Column, *, blank: float | None = None, marks: Collection[str] = ("",)
+        self,
+        column: Column,
+        *,
+        blank: float | None = None,
+        marks: Collection[str] = ("",),
+        infinite: bool = False,
     ) -> Array:
-        """Finite numbers. If `blank` is given, it stands for each of the `marks`."""
+        """Finite, unless they may be `infinite`. A `blank` stands for each of the `marks`."""
         cells = self.columns[self._place(column)]
         values = cells.astype(float) if cells.dtype != object else self._parsed(column, cells)
         wrong = ~np.isfinite(values)
+        for i in np.flatnonzero(wrong) if infinite else ():
+            if (text := _as_text(cells[i]).lower()).lstrip("+-") in ("inf", "infinity"):
+                values[i], wrong[i] = float(text), False
         if blank is not None:
             odd = np.flatnonzero(wrong)
             is_marked = np.array([_as_text(cell) in marks for cell in cells[odd]], bool)

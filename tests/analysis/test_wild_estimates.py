@@ -78,7 +78,7 @@ def test_both_shares_reach_tables_and_plots(tmp_path):
 @pytest.mark.parametrize("replications", [1, 2, 3, 5, 10, 20, 50, 200])
 def test_normal_estimates_are_never_called_dominated(replications):
     estimates = np.random.default_rng(replications).normal(size=(10_000, 3, replications))
-    assert not dominating(estimates, np.zeros((10_000, 3)))
+    assert not dominating(estimates)
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1.0, 1e200])
@@ -86,7 +86,7 @@ def test_the_fewest_replications_that_carry_most_are_found(unit):
     errors = np.ones((4, 1002))
     errors[:, -2:] = np.nan, np.inf
     errors[0, :3], errors[1, :3], errors[2, :30] = -100, 15, 100
-    found = dominating(unit * (errors + 7), np.full(4, unit * 7))
+    found = dominating(unit * errors)
     assert found == {(0,): (2, 1000, pytest.approx(20_000 / 30_997))}
 
 

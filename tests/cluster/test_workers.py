@@ -18,6 +18,7 @@ from simstudy.execution import running
 from simstudy.execution.launchers import clusters
 from simstudy.execution.results.survey import survey
 from simstudy.execution.scheduling import dispatch, tasks, worker_checks
+from simstudy.execution.scheduling.computing import Computer
 from simstudy.execution.store import Store, chunking, manifest
 
 HOST = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -111,11 +112,11 @@ def test_tasks_that_come_back_unfinished_do_not_hide_the_work_left(tmp_path, mon
     unsent = []
 
     def launcher(demand):
-        def compute(*arguments, compute=tasks._compute):
+        def compute(*arguments, compute=Computer.replicate):
             unsent.append(demand.unsent())
             return compute(*arguments)
 
-        monkeypatch.setattr(tasks, "_compute", compute)
+        monkeypatch.setattr(Computer, "replicate", compute)
         return clusters.embedded(1, demand)
 
     study = studies.study({"n": list(range(10, 16))})

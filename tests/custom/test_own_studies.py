@@ -9,26 +9,9 @@ from scipy import stats
 
 import simstudy
 from simstudy import InputError, Study
-from simstudy.custom import model
-from simstudy.execution.launchers import clusters
-from simstudy.study.returned import IllShapedError, NotFiniteError, check, read_returned
-
-
-@pytest.fixture(scope="module")
-def client():
-    with clusters.embedded(1, clusters.Demand(1, 0)) as one:
-        yield one
-
-
-@pytest.fixture
-def run(client):
-    return lambda study, store=None: studies.run(study, store, client=client)
-
-
-@pytest.fixture
-def log(client, caplog):
-    caplog.set_level("WARNING")  # the cluster silences the handler that pytest lends to Dask
-    return caplog
+from simstudy.execution.scheduling import tasks
+from simstudy.study.collecting import Collection
+from simstudy.study.returned import IllShapedError, read_returned
 
 
 def normal(rng, n, mu=1.0):
@@ -141,7 +124,7 @@ def test_growth_and_short_slices_give_the_same_bits(run, tmp_path, monkeypatch):
     both = {"mean": np.mean, "resampled": resampled}
     large = own(analyse=both, grid={"mu": [0, 1], "n": [9, 5]}, replications=20)
     expected = run(large)
-    monkeypatch.setattr(model, "_LONGEST_CALL", 0.0)
+    monkeypatch.setattr(tasks, "_LONGEST_PIECE", 0.0)
     run(own(analyse={"mean": np.mean}), tmp_path)
     studies.assert_same_bits(run(large, tmp_path), expected)
 
@@ -214,20 +197,121 @@ def test_every_form_reads_alike(returned):
     assert read_returned(returned, ["a", "b"]) == expected
 
 
+def collected(returned):
+    found = Collection(1, 1, {"a": 0, "b": 1}, "analyse")
+    try:
+        found.add(0, 0, read_returned(returned, ["a", "b"]))
+    except IllShapedError as error:
+        found.fail(0, error, 2)
+    found.screen()
+    return found
+
+
 @pytest.mark.parametrize(
-    ("returned", "error"),
+    ("returned", "status"),
     [
-        *((each, IllShapedError) for each in (None, "1", 1.0, (1, 2), [1, 2, 3], {}, {"c": 1})),
-        *(({"a": each}, IllShapedError) for each in (1j, [1, 2], (1, -1), (1, 2, 0), (1,))),
-        ({"a": {"estimate": 1, "lower": 0}}, IllShapedError),
-        ({"a": {"estimate": 1, "sd": 0}}, IllShapedError),
-        (np.ones((2, 2)), IllShapedError),
-        *(({"a": each}, NotFiniteError) for each in (np.inf, (1, np.nan), (1, np.nan, 2))),
+        *((each, 3) for each in (None, "1", 1.0, (1, 2), [1, 2, 3], {}, {"c": 1})),
+        *(({"a": each}, 3) for each in (1j, [1, 2], (1, -1), (1, 2, 0), (1,), {"pvalue": 2})),
+        ({"a": {"estimate": 1, "lower": 0}}, 3),
+        ({"a": {"estimate": 1, "sd": 0}}, 3),
+        (np.ones((2, 2)), 3),
+        *(({"a": each}, 4) for each in (np.nan, None, (np.nan, 1), {"pvalue": np.nan})),
     ],
 )
-def test_what_is_no_estimate_is_not_taken_for_one(returned, error):
-    with pytest.raises(error):
-        check(read_returned(returned, ["a", "b"]), {"a": 0, "b": 1})
+def test_what_is_no_estimate_is_not_taken_for_one(returned, status):
+    found = collected(returned)
+    assert found.status[0] == status and np.isnan(found["estimate"]).all()
+
+
+@pytest.mark.parametrize(
+    ("other", "kept", "warning"),
+    [
+        (np.nan, np.nan, "the estimate of b is nan"),
+        (None, np.nan, "the estimate of b is nan"),
+        ((2, -1), np.nan, "the se of b is negative"),
+        ((2, 3, 1), np.nan, "the lower bound of b is above"),
+        ((2, np.nan), 2, "the se of b is nan"),
+        ((2, np.nan, 3), 2, "a bound of b is nan"),
+        ((-np.inf, np.inf), -np.inf, ""),
+    ],
+)
+def test_a_fault_costs_only_its_own_parameter(other, kept, warning):
+    found = collected({"a": (1, 0.5), "b": other})
+    assert (found.status[0], found["se"][0, 0, 0]) == (0, 0.5)
+    np.testing.assert_array_equal(found["estimate"][0, 0], [1, kept])
+    text = found.warnings()[0].decode()
+    assert warning in text and bool(text) == bool(warning)
+
+
+def test_an_infinite_estimate_counts_for_the_median_alone(run):
+    study = own(analyse=lambda data: np.inf if data[0] > 1.5 else data[0], replications=41)
+    results = run(study).sel(n=5)
+    values = results["estimate"].values
+    rows = simstudy.summarize(results).set_index("statistic")
+    assert rows["value"]["median"] == np.median(values) != np.median(values[values < np.inf])
+    assert rows["count"]["mean"] == np.isfinite(values).sum() < rows["count"]["median"] == 41
+
+
+@pytest.mark.parametrize("levels", [[0.8, 0.99], [0.99, 0.8]])
+def test_what_depends_on_the_level_is_kept_for_each(run, levels):
+    def analyse(data, level):
+        return {"z": data, "reject": abs(data) > stats.norm.ppf(0.5 + level / 2)}
+
+    study = Study(generate=lambda rng: rng.normal(), analyse=analyse, level=levels, replications=99)
+    results = run(study)
+    z = abs(results["estimate"].sel(parameter="z").values)
+    rows = simstudy.summarize(results).query("statistic == 'mean' and parameter != 'z'")
+    assert rows["parameter"].tolist() == ["reject (80%)", "reject (99%)"]
+    assert rows["level"].tolist() == [0.8, 0.99]
+    assert rows["value"].tolist() == pytest.approx([np.mean(z > 1.28155), np.mean(z > 2.57583)])
+
+
+def test_a_dependence_on_the_level_that_the_trial_missed_fails_the_run(run):
+    study = own(
+        analyse=lambda data, level: level * (data[0] > 6), level=[0.8, 0.9], replications=999
+    )
+    with pytest.raises(simstudy.IncompleteError, match="depends on the level"):
+        run(study)
+
+
+def test_a_setting_that_a_librarys_option_would_capture_is_pointed_out(log):
+    def study(analyse, **fixed):
+        return Study(
+            generate=lambda rng, scale=1: rng.normal(0, scale, 9), analyse=analyse, fixed=fixed
+        )
+
+    study(lambda data, scale=1: data.std() / scale, scale=5)
+    study(stats.trim_mean, scale=5, proportiontocut=0.1)
+    assert not log.text
+    study(stats.median_abs_deviation, scale=5)
+    assert "scale is a setting of generate, and it is also passed to analyse" in log.text
+
+
+@pytest.mark.parametrize(
+    ("analyse", "message"),
+    [
+        (lambda data: {"estimate": 1, "sd": 2}, "sd is not one of"),
+        (lambda data: "text", "stands where a number should"),
+        (lambda data: (1, -1), "negative"),
+        (lambda data: data.meen(), r"AttributeError.*test_own_studies.py, line"),
+        (lambda data: 1 / 0, "ZeroDivisionError"),
+        ({"good": np.mean, "bad": lambda data: len(3)}, "analyse.bad raised TypeError"),
+    ],
+)
+def test_what_can_never_work_is_refused_at_once(analyse, message):
+    with pytest.raises(InputError, match=message):
+        own(analyse=analyse)
+
+
+def test_what_seldom_works_is_not_refused(run):
+    def seldom(data):
+        if data[0] < 5 or len(data) > 5:
+            raise ValueError("too small")
+        return {"mu": data[0], "size": len(data)}
+
+    results = run(own(analyse=seldom, replications=300))
+    assert results["parameter"].values.tolist() == ["mu", "size"]
+    assert 0 < (results["status"] == 0).mean() < 0.03
 
 
 def test_reprs_keep_text_as_text():

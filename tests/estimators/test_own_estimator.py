@@ -121,11 +121,13 @@ def test_tables_put_estimators_side_by_side(compared, tmp_path):
     given = summary[summary["statistic"] == "coverage"][["estimator", "method"]]
     assert set(given.itertuples(index=False, name=None)) == {("mle", "wald"), ("b<i>", "hpd")}
     analysis.write_tables(summary, analysis.default_layout(summary), tmp_path)
-    *_, side_by_side, _, differences = map(pd.read_csv, sorted(tmp_path.glob("table-*.csv")))
+    tables = list(map(pd.read_csv, sorted(tmp_path.glob("table-*.csv"))))
+    side_by_side = tables[0].query("statistic == 'MSE'")
+    differences = next(table for table in tables if "ls MSE difference" in table)
     last = summary.query("n == 12 and tau == 2 and parameter == 'sigma'").set_index(
         ["estimator", "statistic"]
     )
-    assert side_by_side["ls MSE"].iloc[-1] == pytest.approx(last["value"]["ls", "mse"], rel=1e-3)
+    assert side_by_side["ls Value"].iloc[-1] == pytest.approx(last["value"]["ls", "mse"], rel=1e-3)
     assert differences["ls MCSE"].iloc[-1] == pytest.approx(
         last["mcse"]["ls", "mse_difference"], rel=1e-3
     )

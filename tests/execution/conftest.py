@@ -16,7 +16,7 @@ def client():
 @pytest.fixture(scope="module")
 def run(client):
     """Runs in this process, with small chunks, on a cluster that is started only once."""
-    return lambda study, store=None: studies.run(study, store, client=client)
+    return lambda study, store=None, **options: studies.run(study, store, client=client, **options)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 import studies
 
 import simstudy
-from simstudy.execution.scheduling import tasks
+from simstudy.execution.scheduling.computing import Computer
 from simstudy.execution.store import chunking
 
 SMALL_SPEC = {"grid": {"n": [25, 15]}, "replications": 10}
@@ -21,16 +21,17 @@ def small_chunks(_study):
 
 @contextlib.contextmanager
 def computed():
-    """The cell and index of each replication that this process computes."""
-    compute, found = tasks._compute, []
+    """The cell, index and intervals of each replication that this process computes."""
+    replicate, found = Computer.replicate, []
 
-    def spy(task, job, start, stop):
-        corner = task.chunk.block * task.chunk.shape.replications
-        found.extend((job.cell, corner + index) for index in range(start, stop))
-        return compute(task, job, start, stop)
+    def spy(self, place, options, start, *others):
+        results = replicate(self, place, options, start, *others)
+        indices = range(start, start + len(results["status"]))
+        found.extend((self._cells[place], index, options.intervals) for index in indices)
+        return results
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tasks, "_compute", spy)
+        patch.setattr(Computer, "replicate", spy)
         yield found
 
 

@@ -4,23 +4,22 @@ import pytest
 import studies
 from stores import small_chunks
 
-from simstudy.execution.scheduling import tasks
+from simstudy.execution.scheduling.computing import Computer
 from simstudy.execution.store import manifest
 from simstudy.variables import Status
 
 
 @pytest.mark.parametrize("status", [Status.NOT_CONVERGED, 2])
 def test_a_run_and_status_name_a_replication(cli, monkeypatch, tmp_path, status):
-    compute = tasks._compute
+    replicate = Computer.replicate
 
-    def failing_from_the_twelfth(task, job, start, stop):
-        results = compute(task, job, start, stop)
-        first = task.chunk.block * task.chunk.shape.replications + start
-        if job.cell["n"] == 40:
+    def failing_from_the_twelfth(self, place, options, first, *others):
+        results = replicate(self, place, options, first, *others)
+        if self._cells[place]["n"] == 40:
             results["status"][max(11 - first, 0) :] = status
         return results
 
-    monkeypatch.setattr(tasks, "_compute", failing_from_the_twelfth)
+    monkeypatch.setattr(Computer, "replicate", failing_from_the_twelfth)
     monkeypatch.setattr(manifest, "chunk_shape", small_chunks)
     spec = studies.write_spec(tmp_path / "spec.toml", {"n": [30, 40]})
     told = cli("run", spec, "--out", tmp_path / "store", "--workers", 1).stderr

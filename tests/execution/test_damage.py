@@ -71,7 +71,7 @@ def test_a_cell_that_keeps_failing_is_recorded_and_tried_alone(cli, run, expecte
 
     with computed() as again:
         assert_same_bits(run(LARGE, store), expected)
-    assert [(cell["n"], cell["tau"]) for cell, _ in again] == [(15, 12)] * 14
+    assert [(cell["n"], cell["tau"]) for cell, *_ in again] == [(15, 12)] * 14
     assert cli("status", store).returncode == 0
     assert "Partial" not in cli("summary", store).stderr
 

@@ -99,7 +99,7 @@ def small(run, tmp_path_factory):
     ("changes", "difference"),
     [
         ({"seed": 2}, "seed: the store has 1, the spec has 2"),
-        ({"level": [0.95, 0.99]}, "level: the store has 0.95, the spec has [0.95, 0.99]"),
+        ({"level": [0.9, 0.99]}, "level: the store has 0.95, the spec has [0.9, 0.99]"),
         ({"level": 0.9}, "level: the store has 0.95, the spec has 0.9"),
         ({"resamples": 50}, "resamples: the store has 1000, the spec has 50"),
         ({"intervals": []}, 'intervals: the store has ["wald"], the spec has []'),

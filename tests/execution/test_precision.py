@@ -13,9 +13,9 @@ from stores import computed
 import simstudy
 from simstudy.execution import running
 from simstudy.execution.results import dataset
-from simstudy.execution.scheduling import tasks
+from simstudy.execution.scheduling.computing import Computer
 from simstudy.execution.scheduling.task_queue import Shard
-from simstudy.execution.store import chunking, chunks, manifest
+from simstudy.execution.store import Store, chunking, chunks, manifest
 
 GRID = {"n": [10, 25, 60], "tau": [12, 20]}
 TARGET = {"bias": {"mcse": 0.12, "parameters": ["beta"]}, "min_replications": 12}
@@ -79,15 +79,15 @@ def test_shards_share_the_work_and_reach_the_same_stops(client, fresh, tmp_path,
 
 
 def test_an_interrupted_run_is_partial_and_resumes(run, cli, fresh, tmp_path, monkeypatch):
-    compute = tasks._compute
+    replicate = Computer.replicate
 
-    def failing(task, job, start, stop):
-        if task.chunk.block >= 3:
+    def failing(self, place, options, start, *others):
+        if start >= 3 * Store.open(tmp_path).manifest.chunk.replications:
             raise RuntimeError("cut off")
-        return compute(task, job, start, stop)
+        return replicate(self, place, options, start, *others)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "_compute", failing)
+        patch.setattr(Computer, "replicate", failing)
         with pytest.raises(simstudy.IncompleteError, match="cut off"):
             run(study(), tmp_path)
     had = int((simstudy.open_results(tmp_path)["status"] >= 0).sum())

@@ -45,7 +45,8 @@ def test_a_store_keeps_its_results_and_its_summary(cli, name):
     xr.testing.assert_equal(results, recorded(name))
     assert "complete" in cli("status", RELEASE / name).stdout
     then = pd.read_csv(RELEASE / f"{name}.csv").fillna({"parameter": "", "statistic": ""})
-    now = simstudy.summarize(results).query("statistic != 'wrong_sign'")
+    now = simstudy.summarize(results)
+    now = now[now["statistic"].isin(then["statistic"])]  # later releases have more measures
     np.testing.assert_allclose(now[["value", "mcse"]], then[["value", "mcse"]], rtol=1e-12)
     assert studies.contents(RELEASE / name) == before
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simstudy.analysis.formats import one_line
-from simstudy.analysis.notation import percent_text, setting_text, symbol
+from simstudy.analysis.notation import percent_text, setting_text, short_texts, symbol, typed_labels
 from simstudy.analysis.summaries.quantities import HEADINGS, Quantity
 
 Labels = Mapping[str, str] | None
@@ -19,8 +19,10 @@ _PAIR = re.compile("(asymptotic_)?cov_([^_]+)_([^_]+)")
 class Wording:
     """Names and values as they are shown. `labels` replaces any of them."""
 
-    def __init__(self, labels: Labels) -> None:
-        self.labels = {setting_text(key): str(text) for key, text in (labels or {}).items()}
+    def __init__(self, labels: Labels, about: Mapping[str, Any] | None = None) -> None:
+        self.labels = typed_labels(about or {})
+        self.labels |= {setting_text(key): str(text) for key, text in (labels or {}).items()}
+        self._has_intervals = about is None or bool(about["methods"])
 
     def name(self, name: str) -> str:
         return one_line(self.labels.get(name) or symbol(name))
@@ -42,7 +44,7 @@ class Wording:
         if name == "level" and isinstance(value, float):
             return percent_text(value)
         if isinstance(value, float) and text not in self.labels:
-            return f"{value:.10g}".replace("inf", "∞")
+            return short_texts([value], digits=6)[value].replace("inf", "∞")
         return one_line(self.labels.get(text, text))
 
     def values(self, names: Sequence[str], key: Sequence[Any]) -> str:
@@ -51,7 +53,7 @@ class Wording:
     def settings(self, names: Sequence[str], key: Sequence[Any]) -> str:
         texts = {name: self.value(name, value) for name, value in zip(names, key, strict=True)}
         if texts.get("level"):
-            texts["level"] += " intervals"
+            texts["level"] += " intervals" if self._has_intervals else " confidence"
         return ", ".join(
             text if name in _PLAIN else f"{self.name(name)}\xa0=\xa0{text}"
             for name, text in texts.items()

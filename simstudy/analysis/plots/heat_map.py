@@ -79,7 +79,7 @@ def heat_map(
     """
     roles = {"x": x, "y": y, "row": row, "column": column}
     points = points_of(Lookup(summary_of(summary)), "heat_map", statistic, where, roles)
-    return draw_heat_map(points, scale, Wording(labels), ax)
+    return draw_heat_map(points, scale, Wording(labels, points.about), ax)
 
 
 def draw_heat_map(points: Points, scale: Scale, wording: Wording, target: Target) -> Drawn:

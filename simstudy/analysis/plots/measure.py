@@ -76,7 +76,7 @@ def measure(
     """
     roles = {"x": x, "by": by, "row": row, "column": column}
     points = points_of(Lookup(summary_of(summary)), "measure", statistic, where, roles)
-    return draw_measure(points, scale, Wording(labels), ax)
+    return draw_measure(points, scale, Wording(labels, points.about), ax)
 
 
 def draw_measure(points: Points, scale: Scale, wording: Wording, target: Target) -> Drawn:

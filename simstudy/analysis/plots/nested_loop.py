@@ -80,7 +80,7 @@ def nested_loop(
     """
     roles = {"loops": loops, "by": by, "row": row, "column": column}
     points = points_of(Lookup(summary_of(summary)), "nested_loop", statistic, where, roles)
-    return draw_nested_loop(points, scale, Wording(labels), ax)
+    return draw_nested_loop(points, scale, Wording(labels, points.about), ax)
 
 
 def draw_nested_loop(points: Points, scale: Scale, wording: Wording, target: Target) -> Drawn:

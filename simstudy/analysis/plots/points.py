@@ -19,14 +19,17 @@ from simstudy.analysis.summaries.quantities import (
     OF_CELLS,
     OF_ESTIMATES,
     OF_INTERVALS,
+    OF_TESTS,
+    PAIRED,
     Quantity,
 )
 from simstudy.analysis.summaries.summary import summarize
 from simstudy.arrays import Array
 from simstudy.errors import InputError
-from simstudy.measures import MEASURES, of_differences
+from simstudy.measures import MEASURES
 from simstudy.measures.monte_carlo import Floats
 from simstudy.measures.of_intervals import COVERAGE
+from simstudy.measures.of_tests import REJECTION
 
 Source: TypeAlias = pd.DataFrame | xr.Dataset
 
@@ -34,6 +37,8 @@ ROLES = {
     "measure": ("x", "by", "row", "column"),
     "nested_loop": ("loops", "by", "row", "column"),
     "heat_map": ("x", "y", "row", "column"),
+    "power_curve": ("x", "by", "row", "column"),
+    "lollipop": ("y", "row", "column"),
 }
 _COMPARED = {"method": ("by", "column", "row"), "estimator": ("by", "column", "row")}
 # The roles that a name takes when it varies and is given none, by plot.
@@ -41,7 +46,9 @@ _DEFAULTS: dict[str, Mapping[str, Sequence[str]]] = {
     "measure": {"parameter": ("column", "row"), **_COMPARED, "level": ("row", "column")},
     "nested_loop": {"parameter": ("row", "column"), **_COMPARED, "level": ("column", "row")},
     "heat_map": dict.fromkeys(("parameter", "method", "estimator", "level"), ("column", "row")),
+    "lollipop": dict.fromkeys(("parameter", "level"), ("column", "row")),
 }
+_DEFAULTS["power_curve"] = _DEFAULTS["measure"]
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,7 @@ class Points:
     target: Floats  # what the statistic should be; NaN if nothing in particular
     cells: list[int]
     notes: list[str]  # what a reader needs to know of the values
+    about: Mapping[str, Any]  # the run
 
 
 def summary_of(source: Source) -> pd.DataFrame:
@@ -80,12 +88,21 @@ def points_of(
     items = cells.iloc[cell].reset_index(drop=True)
     for name in fields:
         items[name] = [getattr(quantities[index], name) for index in quantity]
-    if statistic in OF_INTERVALS and "estimator" in cells:
+    if quantities[0].method and "estimator" in cells:
         items = _with_given_intervals(items, lookup, cell)
     if plot == "nested_loop" and not roles["loops"]:
         taken = {name for names in roles.values() for name in np.atleast_1d(names or [])}
         loops = [name for name in cells if name not in taken and name not in _COMPARED]
         roles = {**roles, "loops": loops}
+    if plot == "lollipop" and not roles["y"]:
+        taken = {name for names in roles.values() for name in np.atleast_1d(names or [])}
+        free = [name for name in (*cells, "method") if name in items and name not in taken]
+        loose = [
+            name
+            for name in free
+            if items[name].nunique() > 1 and np.size((where or {}).get(name, ())) != 1
+        ]
+        roles = {**roles, "y": sorted(loose, key=lambda name: name in _COMPARED)}
     selection = select(items, lookup.about["fixed"], where, roles, _DEFAULTS[plot])
     chosen = [(int(cell[i]), quantities[quantity[i]]) for i in selection.items.index]
     shown = [c for c, _ in chosen]
@@ -99,19 +116,25 @@ def points_of(
     target = np.full(len(value), np.nan)
     if is_at_nominal_level(statistic):
         target = selection.items["level"].to_numpy(float)
+    elif statistic == REJECTION.name:
+        target = 1 - selection.items["level"].to_numpy(float)
     elif statistic in MEASURES and MEASURES[statistic].ideal is not None:
         target[:] = MEASURES[statistic].ideal
     notes = [partial_notice(lookup.summary) or "", lookup.about.get("truth_note", "")]
-    if statistic in of_differences.NAMES:
+    if statistic in PAIRED:
         notes.append(reference_text(lookup))
     if missing := int(np.isnan(value).sum()):
         notes.append(f"No value for {missing:,} of {len(value):,} points.")
     if statistic not in OF_CELLS and (count > 0).any():
         notes.append(_left_out(lookup, shown, count))
-    if statistic in OF_INTERVALS and (count < numbers(COVERAGE.name)[2]).any():
+    if (
+        statistic in OF_INTERVALS
+        and statistic not in PAIRED
+        and (count < numbers(COVERAGE.name)[2]).any()
+    ):
         notes.append("Open-ended intervals are left out.")
     notes = list(filter(None, notes))
-    return Points(statistic, selection, value, mcse, count, target, shown, notes)
+    return Points(statistic, selection, value, mcse, count, target, shown, notes, lookup.about)
 
 
 def _with_given_intervals(items: pd.DataFrame, lookup: Lookup, cell: Array) -> pd.DataFrame:
@@ -128,7 +151,14 @@ def is_at_nominal_level(statistic: str) -> bool:
 
 
 def _known(statistic: str, lookup: Lookup) -> str:
-    names = [*OF_ESTIMATES, *OF_INTERVALS, *OF_CELLS, *lookup.pairs]
+    names = [
+        *OF_ESTIMATES,
+        *OF_INTERVALS,
+        *OF_TESTS,
+        *OF_CELLS,
+        *lookup.pairs,
+        *lookup.own_measures,
+    ]
     statistic = spelled_as(str(statistic), names)
     if statistic not in names:
         choices = get_close_matches(statistic, names, 1) or ["bias, rmse, coverage or width"]
@@ -143,6 +173,12 @@ def _quantities(statistic: str, lookup: Lookup) -> list[Quantity]:
             raise InputError(f"This study has no intervals, so no {statistic}. Try bias or rmse.")
         combinations = product(about["parameters"], about["methods"], lookup.levels)
         wanted = [Quantity(name, method, statistic, level) for name, method, level in combinations]
+    elif statistic in OF_TESTS or statistic in lookup.own_measures:
+        wanted = [quantity for quantity in lookup.quantities if quantity.statistic == statistic]
+        if not wanted:
+            raise InputError(
+                f"This summary has no {statistic}. A test needs a pvalue from analyse."
+            )
     else:
         parameters = about["parameters"] if statistic in OF_ESTIMATES else [""]
         wanted = [Quantity(name, "", statistic) for name in parameters]

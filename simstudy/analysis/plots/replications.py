@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from simstudy.analysis.plots.selection import Names, Selection, Where, select
 from simstudy.analysis.summaries.batches import factor_dims, setting_by_cell
+from simstudy.analysis.summaries.selections import tidied
 from simstudy.analysis.summaries.summary import describe
 from simstudy.errors import InputError
 from simstudy.measures.monte_carlo import Floats
-from simstudy.variables import ESTIMATED
+from simstudy.variables import ABSENT, ESTIMATED
 
 
 class Replications:
@@ -31,7 +32,11 @@ class Replications:
     ) -> None:
         if not isinstance(results, xr.Dataset) or "status" not in results:
             raise InputError("This plot shows replications. Give it the results of simstudy.run.")
+        results = tidied(results)
+        if "replication" in results["truth"].dims:
+            raise InputError("This plot needs one true value, and each replication has its own.")
         self.results, about = results, describe(results)
+        self.about = about
         axes = {"parameter": about["parameters"]}
         if intervals:
             if not about["methods"]:
@@ -44,6 +49,10 @@ class Replications:
         cell, rest = np.divmod(np.arange(np.prod(self._shape)), len(inner))
         settings = pd.DataFrame({n: setting_by_cell(results, n)[cell] for n in about["varying"]})
         items = pd.concat([settings, inner.iloc[rest].reset_index(drop=True)], axis=1)
+        first = results["status"].isel(replication=0).transpose(*dims).values.ravel()
+        if (first == ABSENT).any():
+            is_absent = (results["status"] == ABSENT).all("replication").transpose(*dims)
+            items = items[~is_absent.values.ravel()[cell]]
         self.selection: Selection = select(items, about["fixed"], where, roles, defaults)
 
     def read(self, item: int, name: str) -> NDArray[Any]:

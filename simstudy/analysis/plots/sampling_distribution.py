@@ -70,7 +70,7 @@ def sampling_distribution(
     2
     """
     cells = Replications(results, where, {"row": row, "column": column}, _DEFAULTS, intervals=False)
-    panels = Panels(cells.selection, ax, Wording(labels), (2.6, 2.3), grid=None)
+    panels = Panels(cells.selection, ax, Wording(labels, cells.about), (2.6, 2.3), grid=None)
     bars: dict[str, Any] = {"color": style.BLUE, "alpha": 0.4, "linewidth": 0}
     legend: dict[str, Artist] = {"estimates": Patch(**bars)}
     for panel in (each for each in panels.all if len(each.items)):

@@ -16,6 +16,7 @@ from simstudy.analysis.plots.selection import Split
 from simstudy.errors import InputError
 from simstudy.measures import MEASURES
 from simstudy.measures.monte_carlo import Floats
+from simstudy.measures.of_tests import REJECTION
 
 Scale = Literal["linear", "log"]
 
@@ -57,6 +58,8 @@ def vertical_axes(panels: Panels, points: Points, scale: Scale) -> list[tuple[Ar
     panels.share_y([*own_scale_for(points), "level"])
     if is_at_nominal_level(points.statistic):
         return [(Line2D([], [], **style.REFERENCE), "nominal")]
+    if points.statistic == REJECTION.name:
+        return [(Line2D([], [], **style.REFERENCE), "nominal size")]
     return []
 
 

@@ -74,7 +74,7 @@ def zip_plot(
     >>> ax.figure.savefig("zip.png")
     """
     cells = Replications(results, where, {"row": row, "column": column}, _DEFAULTS, intervals=True)
-    panels = Panels(cells.selection, ax, Wording(labels), (2.5, 2.6), grid=None)
+    panels = Panels(cells.selection, ax, Wording(labels, cells.about), (2.5, 2.6), grid=None)
     notes = {"Ranked by the estimate's error over the interval's reach on that side.": True}
     open_ended = False
     for group in panels.alike(["parameter"]):

@@ -11,11 +11,11 @@ from simstudy._version import __version__
 from simstudy.analysis.comparison.output import Grid
 from simstudy.analysis.formats import one_line
 from simstudy.analysis.notation import number_text, percent_text, setting_text
-from simstudy.analysis.summaries.batches import batches, factor_dims
+from simstudy.analysis.summaries.batches import batches, factor_dims, setting_by_cell
 from simstudy.analysis.summaries.lookup import Lookup
 from simstudy.analysis.summaries.output import replications_text, target_text
 from simstudy.analysis.summaries.quantities import ESTIMABLE
-from simstudy.variables import ESTIMATED
+from simstudy.variables import ESTIMATED, WARNINGS
 
 Facts = list[tuple[str, str]]
 
@@ -95,6 +95,32 @@ def errors(results: xr.Dataset) -> Grid | None:
     return [["Replications", "Error"], *([f"{n:,}", text] for n, text in rows)], [True, False]
 
 
+def warnings(lookup: Lookup, results: xr.Dataset) -> tuple[int, Grid | None]:
+    """How many replications gave a warning, and the commonest warnings by cell and message."""
+    if WARNINGS not in results.data_vars:
+        return 0, None
+    counts, total, first = Counter[tuple[int, str]](), 0, 0
+    for batch in batches(results):
+        texts = batch.read(WARNINGS, "replication")
+        is_warned = (batch.read("status", "replication") >= ESTIMATED) & (texts != "")
+        for cell, text in zip(first + np.nonzero(is_warned)[0], texts[is_warned], strict=True):
+            if isinstance(text, str):  # or else it is masked
+                total += 1
+                keys = ((int(cell), line) for line in text.split("\n"))
+                counts.update(key for key in keys if key in counts or len(counts) < _MESSAGES_KEPT)
+        first += len(texts)
+    names = lookup.about["varying"]
+    settings = [setting_by_cell(results, name).tolist() for name in names]
+    rows = [
+        [*(setting_text(each[cell]) for each in settings), f"{n:,}", one_line(message)]
+        for (cell, message), n in counts.most_common(_MOST_CELLS)
+    ]
+    return total, (
+        [[*names, "Replications", "Warning"], *rows],
+        [*[False] * len(names), True, False],
+    )
+
+
 def least_estimable(lookup: Lookup) -> tuple[int, Grid]:
     """How many cells lack some estimates, and those that lack most."""
     entries = {c: lookup.entry(c, ESTIMABLE) for c in range(lookup.size)}
@@ -115,7 +141,7 @@ def least_estimable(lookup: Lookup) -> tuple[int, Grid]:
 def provenance(results: xr.Dataset) -> Facts:
     versions = json.loads(results.attrs.get("versions", "{}"))
     facts = [
-        ("Seed", str(results.attrs.get("seed"))),
+        ("Seed", str(results.attrs.get("seed", ""))),
         ("Run with", ", ".join(f"{name} {version}" for name, version in versions.items())),
         ("Report by", f"simstudy {__version__}"),
     ]

@@ -19,7 +19,7 @@ from simstudy.analysis.plots.sampling_distribution import sampling_distribution
 from simstudy.analysis.plots.scales import Scale
 from simstudy.analysis.plots.zip_plot import zip_plot
 from simstudy.analysis.summaries.lookup import Lookup
-from simstudy.analysis.summaries.quantities import HEADINGS, OF_CELLS, OF_INTERVALS
+from simstudy.analysis.summaries.quantities import HEADINGS, OF_CELLS, OF_INTERVALS, OF_TESTS
 
 # The most that are plotted; the tables have the others.
 _MOST = {"parameter": 12, "method": 10, "level": 3, "estimator": 12}
@@ -58,6 +58,10 @@ class Overview:
         for statistic in ("bias", "rmse") if has_truth else ("mean", "variance"):
             yield from self.of(statistic)
         yield from self.of("mse_difference")
+        for level in self.lookup.levels[: _MOST["level"]]:
+            yield from self.of("rejection", level)
+        for name in self.lookup.own_measures:
+            yield from self.of(name, self.lookup.levels[0] if self._is_of_intervals(name) else None)
         for level, statistic in product(self.shown["level"], ("coverage", "width")):
             yield from self.of(statistic, level)
 
@@ -68,7 +72,7 @@ class Overview:
         where["parameter"] = [name for name in self.shown["parameter"] if name in have]
         if not where["parameter"] and statistic not in OF_CELLS:
             return
-        where["method"] = self.shown["method"] if statistic in OF_INTERVALS else []
+        where["method"] = self.shown["method"] if self._is_of_intervals(statistic) else []
         if where["method"] and len(where["estimator"]) > 1:
             given = {method: self.lookup.estimators_giving(method) for method in where["method"]}
             where["estimator"] = [
@@ -81,7 +85,11 @@ class Overview:
                 m for m in where["method"] if any(q.method == m for q in self.lookup.quantities)
             ]
         lines = [name for name in ("estimator", "method") if len(where[name]) > 1]
-        caption = HEADINGS[statistic] + (f" of {percent_text(level)} intervals" if level else "")
+        caption = HEADINGS.get(statistic, statistic)
+        if level and statistic in OF_TESTS:
+            caption += f" at {percent_text(1 - level)}"
+        elif level:
+            caption += f" of {percent_text(level)} intervals"
         if math.prod(len(where[name]) for name in lines) <= _MOST_SERIES or len(lines) < 2:
             yield self._draw(f"{caption}.", statistic, where, lines)
             return
@@ -94,7 +102,7 @@ class Overview:
 
     def one_cell(self) -> Iterator[Picture]:
         """The replications of the cell that most needs a look."""
-        if not (chosen := self._worst_cell()):
+        if "replication" in self.results["truth"].dims or not (chosen := self._worst_cell()):
             return
         cell, reason = chosen
         where = dict(zip(self.settings, self.lookup.values(cell, self.settings), strict=True))
@@ -111,6 +119,10 @@ class Overview:
             where |= {"method": methods, "level": self.shown["level"][0]}
             yield picture(f"The intervals{place}.", zip_plot, self.results, **options)
 
+    def _is_of_intervals(self, statistic: str) -> bool:
+        has_method = any(q.method for q in self.lookup.quantities if q.statistic == statistic)
+        return has_method or statistic in OF_INTERVALS
+
     def _draw(self, caption: str, statistic: str, where: dict[str, Any], by: list[str]) -> Picture:
         plot = "nested_loop" if len(self.settings) > 1 else "measure"
         roles: dict[str, Any] = dict.fromkeys(ROLES[plot]) | {"by": by}
@@ -124,7 +136,7 @@ class Overview:
         where = {name: values for name, values in where.items() if values}
         points = points_of(self.lookup, plot, statistic, where, roles)
         draw, figure = draw_nested_loop if plot == "nested_loop" else draw_measure, Figure()
-        draw(points, _scale_for(points), Wording(self.labels), figure)
+        draw(points, _scale_for(points), Wording(self.labels, points.about), figure)
         return Picture(caption, style.png(figure))
 
     def _worst_cell(self) -> tuple[int, str] | None:

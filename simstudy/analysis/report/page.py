@@ -17,6 +17,7 @@ from simstudy.analysis.report import facts
 from simstudy.analysis.report.overview import Overview, picture
 from simstudy.analysis.summaries.lookup import Lookup
 from simstudy.analysis.summaries.output import partial_notice
+from simstudy.analysis.summaries.selections import tidied
 from simstudy.analysis.tables.layout import Layout
 from simstudy.analysis.tables.output import fill_layout
 
@@ -27,7 +28,7 @@ _MOST_ROWS, _MOST_ROWS_IN_ALL = 1000, 12_000
 def report_html(
     results: xr.Dataset, summary: pd.DataFrame, layout: Layout, comparison: pd.DataFrame | None
 ) -> str:
-    lookup = Lookup(summary)
+    results, lookup = tidied(results), Lookup(summary)
     most_rows = min(_MOST_ROWS, max(_MOST_ROWS_IN_ALL // len(layout.tables), 100))
     tables, figures = fill_layout(lookup, layout, most_rows)
     overview = Overview(results, lookup, layout.labels)
@@ -51,6 +52,7 @@ def report_html(
         fixed=facts.fixed(lookup),
         outcomes=facts.outcomes(results),
         errors=facts.errors(results),
+        warnings=facts.warnings(lookup, results),
         short=short,
         least_estimable=least_estimable,
         estimable_plots=list(overview.of("estimable")) if short and lookup.size > 1 else [],

@@ -12,10 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.analysis.formats import one_line
-from simstudy.analysis.notation import settings_text
+from simstudy.analysis.notation import as_written, settings_text
 from simstudy.analysis.summaries.outliers import findings_by_cell
 from simstudy.analysis.summaries.quantities import (
     OF_CELLS,
+    OF_TESTS,
     Quantity,
     covariance_pairs,
     pair_name,
@@ -35,7 +36,7 @@ def setting_key(value: object) -> Hashable:
         number = float(text)
     except ValueError:
         return text.lower() if text in ("True", "False") else text
-    return "" if math.isnan(number) else number
+    return "" if math.isnan(number) else as_written(number)
 
 
 def spelled_as(text: str, names: Collection[str]) -> str:
@@ -62,6 +63,7 @@ class Lookup:
         self.summary = summary
         self.about: dict[str, Any] = summary.attrs
         self.levels: list[float] = np.atleast_1d(self.about["level"]).tolist()
+        self.own_measures: list[str] = self.about.get("measures", [])
         self.pairs = covariance_pairs(self.about["parameters"])
         cell, cells = _distinct(summary, self.about["varying"])
         self.size = len(cells)
@@ -126,7 +128,7 @@ class Lookup:
         elif statistic in self.pairs:
             parameter, other = sorted(self.pairs[statistic], key=self.about["parameters"].index)
             statistic = pair_name(statistic, parameter, other)
-        if not method:
+        if not method and statistic not in OF_TESTS:
             level = None
         elif level is None and len(self.levels) == 1:
             level = self.levels[0]

@@ -25,9 +25,8 @@ class Outliers(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def dominating(estimates: Floats, truth: Floats) -> dict[tuple[int, ...], Outliers]:
+def dominating(errors: Floats) -> dict[tuple[int, ...], Outliers]:
     """By place along the other axes. Replications run along the last; NaN marks one to skip."""
-    errors = estimates - truth[..., None]
     used = np.isfinite(errors)
     sizes = np.where(used, np.abs(errors), 0.0)
     squares = (sizes / sizes.max(axis=-1, keepdims=True)) ** 2  # scaled, so that none overflows

@@ -2,14 +2,19 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from simstudy.analysis.formats import csv_frame, one_line, terminal_table
 from simstudy.analysis.notation import number_text, percent_text, settings_text
 from simstudy.analysis.summaries.lookup import Lookup
-from simstudy.analysis.summaries.quantities import ESTIMABLE, Quantity
+from simstudy.analysis.summaries.quantities import ESTIMABLE, OF_TESTS, Quantity
 from simstudy.measures.measure import Entry
+from simstudy.variables import IMPORTED, OWN, PVALUE
+
+_MOST_IN_TITLE = 5
 
 
 def partial_notice(summary: pd.DataFrame) -> str | None:
@@ -52,7 +57,25 @@ def reference_text(lookup: Lookup) -> str:
     if "reference" not in lookup.about:
         return ""
     reference = lookup.about["reference"]
-    return f"A difference is an estimator's measure less that of {reference}, on the same samples."
+    return (
+        f"A difference is an estimator's measure less that of {reference}, on the same samples."
+        f" Relative precision is the variance of {reference} over the estimator's, less 1."
+    )
+
+
+def title_of(about: Mapping[str, Any]) -> str:
+    """The study's own, or else one that says what it studies."""
+    if about.get("title"):
+        return str(about["title"])
+    if about["model"] not in (OWN, IMPORTED):
+        return f"Simulation study of a {about['model']} life test"
+    names = about.get("estimators") or [
+        n for n in about["parameters"] if n not in ("theta", PVALUE)
+    ]
+    if not 0 < len(names) <= _MOST_IN_TITLE:
+        return "Simulation study"
+    listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f"Simulation study of {listed}"
 
 
 def summary_csv(summary: pd.DataFrame) -> str:
@@ -64,8 +87,10 @@ def summary_text(summary: pd.DataFrame) -> str:
     """A block per cell, with a row per statistic and a column per parameter."""
     lookup = Lookup(summary)
     about, count = lookup.about, replications_text(lookup, ",")
+    seed = "" if about["seed"] is None else f", seed {about['seed']}"
     heading = [
-        f"Model {about['model']}, seed {about['seed']}, {count} replications.",
+        about.get("title") or "",
+        f"Model {about['model']}{seed}, {count} replications.",
         f"Target: {target}." if (target := target_text(lookup)) else "",
         f"Fixed: {settings_text(about['fixed'])}" if about["fixed"] else "",
         "Monte Carlo standard errors are in parentheses.",
@@ -109,6 +134,8 @@ def _cell_text(lookup: Lookup, cell: int) -> str:
 
 
 def _label(quantity: Quantity) -> str:
+    if quantity.statistic in OF_TESTS and quantity.level:
+        return f"{quantity.statistic} at {percent_text(1 - quantity.level)}"
     level = "" if quantity.level is None else percent_text(quantity.level)
     return " ".join(filter(None, (quantity.method, level, quantity.statistic)))
 

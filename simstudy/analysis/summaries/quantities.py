@@ -5,11 +5,13 @@ from itertools import permutations
 from typing import NamedTuple
 
 from simstudy.measures import MEASURES, names_of
-from simstudy.measures.inputs import Estimates, Intervals, Outcomes, Pair
+from simstudy.measures.inputs import Estimates, Intervals, Outcomes, Pair, Tests
 
 OF_CELLS = names_of(Outcomes)
 OF_ESTIMATES = names_of(Estimates)
 OF_INTERVALS = names_of(Intervals)
+OF_TESTS = names_of(Tests)
+PAIRED = [name for name, measure in MEASURES.items() if measure.is_paired]
 OF_PAIRS = names_of(Pair)  # of a row's parameter with a column's
 HEADINGS = {name: measure.heading for name, measure in MEASURES.items()}
 COVARIANCE_PREFIX = "cov_"

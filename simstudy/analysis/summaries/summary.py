@@ -1,7 +1,7 @@
 """Reduce a results Dataset to a tidy frame of performance measures."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,30 @@ import xarray as xr
 from simstudy.analysis.formats import one_line
 from simstudy.analysis.notation import settings_text
 from simstudy.analysis.summaries.batches import batches, labels_of, setting_by_cell
-from simstudy.analysis.summaries.estimators import posterior_note, reference_of, truth_note
+from simstudy.analysis.summaries.estimators import (
+    ESTIMATOR,
+    posterior_note,
+    reference_of,
+    truth_note,
+)
 from simstudy.analysis.summaries.life_tests import value_for_no_effect
 from simstudy.analysis.summaries.measuring import BatchMeasures
 from simstudy.analysis.summaries.outliers import Outliers, dominating, outlier_attrs
 from simstudy.analysis.summaries.quantities import Quantity
+from simstudy.analysis.summaries.selections import tidied
 from simstudy.arrays import Array
 from simstudy.errors import InputError
 from simstudy.measures.monte_carlo import NO_COUNT, Flags, Measured
-from simstudy.variables import EFFECTIVE_DRAWS, PENDING, SUMMARY_COLUMNS, UNDECIDED, UNMET
+from simstudy.measures.of_users import users_measures
+from simstudy.variables import ABSENT, EFFECTIVE_DRAWS, PENDING, SUMMARY_COLUMNS, UNDECIDED, UNMET
 
 
-def summarize(results: xr.Dataset, *, reference: str | None = None) -> pd.DataFrame:
+def summarize(
+    results: xr.Dataset,
+    *,
+    reference: str | None = None,
+    measures: Mapping[str, Callable[..., object]] | None = None,
+) -> pd.DataFrame:
     """Reduce a study's results to performance measures, each with its Monte Carlo standard error.
 
     A replication that has no estimate is left out of the measures of estimates and intervals.
@@ -31,10 +43,16 @@ def summarize(results: xr.Dataset, *, reference: str | None = None) -> pd.DataFr
     Parameters
     ----------
     results : xarray.Dataset
-        From `run` or `open_results`, or a selection from those.
+        From `run`, `open_results` or `from_table`; or a selection from those, by ``sel`` or
+        ``where``.
     reference : str, optional
-        If several estimators are compared, the one from which "bias_difference" and
-        "mse_difference" are taken, replication by replication. By default it is the first.
+        If several estimators are compared, the one against which "relative_precision" and the
+        differences, such as "mse_difference", are taken. By default it is the first.
+    measures : mapping of str to callable, optional
+        Measures of your own. Each function gets the estimates of one parameter in one cell, and
+        whichever of ``se``, ``pvalue``, ``lower``, ``upper`` and ``truth`` it names. If it returns
+        one number, that gets a bootstrap error. If it returns one for each replication, the
+        measure is their mean.
 
     Returns
     -------
@@ -45,9 +63,10 @@ def summarize(results: xr.Dataset, *, reference: str | None = None) -> pd.DataFr
         ``parameter``, ``method``
             What was estimated, and by which interval; empty where they do not apply.
         ``statistic``
-            Such as "estimable", "mean", "median", "bias", "relative_bias", "variance", "mse" and
-            "rmse"; "cov_A_B" for two parameters; and "coverage", "width", "lower" and "upper" for
-            an interval.
+            Such as "estimable", "mean", "median", "bias", "relative_bias", "variance", "mse",
+            "rmse", "empirical_se", "model_se" and "relative_se_error"; "cov_A_B" for two
+            parameters; "coverage", "bias_eliminated_coverage", "width", "lower" and "upper" for
+            an interval; and "rejection" for a test.
         ``value``, ``mcse``, ``count``
             The measure, its Monte Carlo standard error, and the replications behind it.
 
@@ -83,9 +102,12 @@ def summarize(results: xr.Dataset, *, reference: str | None = None) -> pd.DataFr
         raise InputError(
             "summarize() needs the results of simstudy.run(study) or simstudy.open_results(store)."
         )
+    results, own = tidied(results), users_measures(measures)
     about = describe(results)
+    if own:
+        about["measures"] = [each.name for each in own]
     if reference := reference_of(results, reference):
-        about["reference"] = reference
+        about |= {"reference": reference, "estimators": labels_of(results, ESTIMATOR)}
     parts: dict[str, list[Array]] = {"exists": [], "value": [], "mcse": [], "n": []}
     finished = pending = first_cell = 0
     no_effect = value_for_no_effect(results, about["parameters"])
@@ -96,17 +118,19 @@ def summarize(results: xr.Dataset, *, reference: str | None = None) -> pd.DataFr
         pending += int(np.count_nonzero((status == PENDING) & batch.planned()))
         own_cells = slice(first_cell, first_cell + len(status))
         found = BatchMeasures(
-            batch, status, about, None if no_effect is None else no_effect[own_cells]
+            batch, status, about, None if no_effect is None else no_effect[own_cells], own
         )
         quantities, measured, existing = zip(*found.rows(), strict=True)
-        exists = np.stack(existing, axis=1)
+        exists = np.stack(existing, axis=1) & (status != ABSENT).any(axis=1, keepdims=True)
         parts["exists"].append(exists)
         for field, columns in zip(Measured._fields, zip(*measured, strict=True), strict=True):
             parts[field].append(np.stack(columns, axis=1)[exists])
-        for (cell, i), wild in dominating(found.estimates.values, found.estimates.truth).items():
+        for (cell, i), wild in dominating(found.estimates.errors).items():
             outliers[first_cell + cell][about["parameters"][i]] = wild
         first_cell = own_cells.stop
 
+    if not finished + pending:
+        raise InputError("These results hold no replications to summarize. Select a wider range.")
     whole = {field: np.concatenate(parts.pop(field)) for field in list(parts)}
     labels = _label_columns(results, about, quantities, whole["exists"])
     count = pd.arrays.IntegerArray(whole["n"], whole["n"] == NO_COUNT)
@@ -163,7 +187,7 @@ def describe(results: xr.Dataset) -> dict[str, Any]:
         "methods": labels_of(results, "method") if "lower" in results else [],
         "level": np.asarray(level).tolist(),
         "replications": results.sizes["replication"],
-    } | {name: results.attrs.get(name) for name in ("model", "seed", "resamples")}
+    } | {name: results.attrs.get(name) for name in ("model", "seed", "resamples", "title")}
 
 
 def _label_columns(

@@ -1,5 +1,6 @@
 """Layouts: which of a summary's numbers go where in which table, as plain data."""
 
+from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
@@ -21,9 +23,11 @@ from simstudy.analysis.summaries.quantities import (
     OF_CELLS,
     OF_INTERVALS,
     OF_PAIRS,
+    OF_TESTS,
     names_a_pair,
 )
 from simstudy.errors import InputError
+from simstudy.measures.of_tests import REJECTION
 from simstudy.textfiles import read_toml
 
 
@@ -31,10 +35,12 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
-def _known(names: list[str]) -> list[str]:
+def _known(names: list[str], info: ValidationInfo) -> list[str]:
+    """The context lists the user's own measures."""
+    known = [*HEADINGS, *(info.context or ())]
     for name in names:
-        if name not in HEADINGS and not names_a_pair(name):
-            choices = get_close_matches(name, HEADINGS, 1) or [*HEADINGS, "or cov_A_B"]
+        if name not in known and not names_a_pair(name):
+            choices = get_close_matches(name, known, 1) or [*known, "or cov_A_B"]
             raise ValueError(f"{name!r} is not a statistic; try {', '.join(choices)}")
     return names
 
@@ -90,6 +96,7 @@ class Shape(_Part):
     parameter_label: str = "Parameter"
     statistics: _Statistics = []
     columns: list[Column] = Field(min_length=1)
+    skip_empty: bool = False  # whether rows and columns without a number are left out
 
     @model_validator(mode="after")
     def _columns_suit_rows(self) -> Self:
@@ -106,7 +113,9 @@ class Shape(_Part):
     def _check(self, statistic: str, column: Column, place: str) -> None:
         if statistic in OF_INTERVALS and not column.method:
             raise ValueError(f'{place}: {statistic} needs a method, such as method = "wald"')
-        if statistic not in OF_INTERVALS and (column.method or column.level):
+        is_users = statistic not in HEADINGS and not names_a_pair(statistic)
+        is_misplaced = column.method or (column.level and statistic not in OF_TESTS)
+        if statistic not in OF_INTERVALS and not is_users and is_misplaced:
             raise ValueError(f"{place}: {statistic} has no method or level; remove it")
         if statistic in OF_PAIRS and not (column.parameter and self.parameters):
             raise ValueError(
@@ -130,8 +139,8 @@ class Figure(_Part):
     """A plot of the summary. Its keys are the options of that function in `simstudy.plots`."""
 
     number: int = Field(ge=0)
-    plot: Literal["measure", "nested_loop", "heat_map"]
-    statistic: str
+    plot: Literal["measure", "nested_loop", "heat_map", "power_curve", "lollipop"]
+    statistic: str = ""
     caption: str = ""
     where: dict[str, Any] = {}
     scale: Literal["linear", "log"] = "linear"
@@ -143,18 +152,25 @@ class Figure(_Part):
     column: _Texts = []
 
     @model_validator(mode="after")
-    def _roles_suit_plot(self) -> Self:
-        _known([self.statistic])
+    def _roles_suit_plot(self, info: ValidationInfo) -> Self:
+        if (self.plot == "power_curve") == bool(self.statistic):
+            raise ValueError("every plot but power_curve needs a statistic, and that takes none")
+        _known([self.shown], info)
         for role in ("x", "y", "loops", "by"):
             if getattr(self, role) and role not in ROLES[self.plot]:
                 raise ValueError(f"{self.plot} has no {role}; use {', '.join(ROLES[self.plot])}")
-            if role in ("x", "y") and role in ROLES[self.plot] and not getattr(self, role):
+            is_needed = role in ("x", "y") and role in ROLES[self.plot] and self.plot != "lollipop"
+            if is_needed and not getattr(self, role):
                 raise ValueError(f"{self.plot} needs {role}; add it")
         return self
 
+    @property
+    def shown(self) -> str:
+        return self.statistic or REJECTION.name
+
     def points(self, lookup: Lookup) -> Points:
         roles = {role: getattr(self, role) for role in ROLES[self.plot]}
-        return points_of(lookup, self.plot, self.statistic, self.where, roles)
+        return points_of(lookup, self.plot, self.shown, self.where, roles)
 
 
 class Layout(_Part):
@@ -180,9 +196,9 @@ class Layout(_Part):
         return self
 
 
-def read_layout(path: Path | str) -> Layout:
+def read_layout(path: Path | str, own_measures: Iterable[str] = ()) -> Layout:
     try:
-        return Layout.model_validate(read_toml(Path(path)))
+        return Layout.model_validate(read_toml(Path(path)), context=list(own_measures))
     except ValidationError as error:
         problems = "".join(f"\n    {_explain(dict(problem))}" for problem in error.errors())
         raise InputError(f"{path} is not a valid table layout:{problems}") from None

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simstudy.analysis.notation import settings_text
 from simstudy.analysis.summaries.lookup import Lookup
-from simstudy.analysis.summaries.quantities import HEADINGS
+from simstudy.analysis.summaries.quantities import HEADINGS, OF_TESTS
 from simstudy.analysis.tables.layout import Layout, Shape, Table
 from simstudy.errors import InputError
 
@@ -39,7 +39,7 @@ def _lacking(shape: Shape, lookup: Lookup) -> list[str]:
         ("parameter", parameters, lookup.about["parameters"]),
         ("method", [column.method for column in columns], lookup.about["methods"]),
         ("level", [column.level for column in columns], lookup.levels),
-        ("statistic", statistics, [*HEADINGS, *lookup.pairs]),
+        ("statistic", statistics, [*HEADINGS, *lookup.pairs, *lookup.own_measures]),
     ]
     reasons = [
         f"needs the {kind} {name}, which the study lacks"
@@ -47,8 +47,13 @@ def _lacking(shape: Shape, lookup: Lookup) -> list[str]:
         for name in wanted
         if name and name not in present
     ]
-    if len(lookup.levels) > 1 and any(column.method and not column.level for column in columns):
-        reasons.append("must give each interval's level, because the study has several")
+    lacks_level = any(
+        not column.level
+        and (column.method or set(column.statistic or shape.statistics) & set(OF_TESTS))
+        for column in columns
+    )
+    if len(lookup.levels) > 1 and lacks_level:
+        reasons.append("must give each interval's level, and each test's, as the study has several")
     return reasons
 
 

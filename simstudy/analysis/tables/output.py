@@ -29,7 +29,8 @@ def fill_layout(
     if reason := next(misfits(layout, lookup), None):
         raise InputError(f"The layout does not fit this study: {reason}.")
     notice = partial_notice(lookup.summary)
-    source = f"Replications per cell: {replications_text(lookup)}; seed: {lookup.about['seed']}."
+    seed = "" if lookup.about["seed"] is None else f"; seed: {lookup.about['seed']}"
+    source = f"Replications per cell: {replications_text(lookup)}{seed}."
     if target := target_text(lookup):
         source += f" Target: {target}."
     tables = [

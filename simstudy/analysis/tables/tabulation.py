@@ -1,5 +1,6 @@
 """Fill one of a layout's tables with a summary's numbers."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Mapping
@@ -11,7 +12,9 @@ from simstudy.analysis.notation import (
     number_text,
     percent_text,
     setting_text,
+    short_texts,
     symbol,
+    typed_labels,
 )
 from simstudy.analysis.summaries.lookup import Lookup
 from simstudy.analysis.summaries.outliers import outlier_sentence
@@ -20,6 +23,7 @@ from simstudy.analysis.summaries.quantities import (
     HEADINGS,
     OF_CELLS,
     OF_PAIRS,
+    PAIRED,
     Quantity,
     asymptotic_part,
     is_moment,
@@ -27,7 +31,7 @@ from simstudy.analysis.summaries.quantities import (
 )
 from simstudy.analysis.tables.layout import Column, Layout, Row, Table
 from simstudy.analysis.tables.table_model import FilledTable, Heading, Text
-from simstudy.measures import of_differences
+from simstudy.measures.of_tests import REJECTION
 
 
 def with_values(text: str, lookup: Lookup, cells: list[int], labels: Mapping[str, str]) -> str:
@@ -36,7 +40,7 @@ def with_values(text: str, lookup: Lookup, cells: list[int], labels: Mapping[str
     def value(match: re.Match[str]) -> str:
         name = match[1]
         if name in lookup.settings:
-            texts = dict.fromkeys(setting_text(lookup.settings[name][cell]) for cell in cells)
+            texts = short_texts(lookup.settings[name][cell] for cell in cells).values()
             return ", ".join(labels.get(each, each) for each in texts)
         if name == "replications":
             return replications_text(lookup)
@@ -55,6 +59,10 @@ class _Filler:
     def __init__(self, layout: Layout, table: Table, lookup: Lookup) -> None:
         self.layout, self.table, self.lookup = layout, table, lookup
         self.shape = layout.shapes[table.shape]
+        self.labels = typed_labels(lookup.about) | layout.labels
+        self.texts = {
+            row.setting: short_texts(lookup.settings[row.setting]) for row in self.shape.rows
+        }
 
     def fill(self, most_rows: int | None) -> FilledTable:
         shape, lookup = self.shape, self.lookup
@@ -80,7 +88,7 @@ class _Filler:
         if most_rows and len(keys) > (room := max(most_rows // height, 1)):
             notes.append(f"Only the first {room:,} of {len(keys):,} settings are shown.")
             keys = keys[:room]
-        return FilledTable(
+        filled = FilledTable(
             number=self.table.number,
             caption=with_values(caption, lookup, cells, self.layout.labels),
             notes=notes,
@@ -90,6 +98,7 @@ class _Filler:
             ],
             settings=len(names) + 1 if shape.parameters and shape.statistics else len(names),
         )
+        return _without_empty_parts(filled) if shape.skip_empty else filled
 
     @property
     def _statistics(self) -> set[str]:
@@ -99,7 +108,7 @@ class _Filler:
     def _estimator_notes(self) -> list[str]:
         about = self.lookup.about
         notes = [about.get("truth_note", ""), about.get("posterior_note", "")]
-        if not self._statistics.isdisjoint(of_differences.NAMES):
+        if not self._statistics.isdisjoint(PAIRED):
             notes.insert(0, reference_text(self.lookup))
         return list(filter(None, notes))
 
@@ -171,10 +180,11 @@ class _Filler:
     def _parameters(self, cells: set[int]) -> list[tuple[int, str]]:
         """The shape's parameters that exist in these cells; all, if nothing has run to tell."""
         listed = list(enumerate(self.shape.parameters or [""]))
+        signs = (("mean", None), (REJECTION.name, self.lookup.levels[0]))
         return [
             (index, name)
             for index, name in listed
-            if any(self.lookup.entry(cell, Quantity(name, "", "mean")) for cell in cells)
+            if any(self.lookup.entry(c, Quantity(name, "", *sign)) for sign in signs for c in cells)
         ] or listed
 
     def _number(self, column: Column, cell: int | None, quantity: Quantity) -> Text:
@@ -194,18 +204,36 @@ class _Filler:
         plain = setting_text(value)
         if row.percent and isinstance(value, int | float):
             return Text(percent_text(value), plain)
-        return Text(self.layout.labels.get(plain, plain), plain)
+        return Text(self.layout.labels.get(plain, self.texts[row.setting][value]), plain)
 
     def _statistic(self, name: str) -> Text:
-        if name in HEADINGS:
-            heading = self.layout.labels.get(name, HEADINGS[name])
+        if name in HEADINGS or name in self.lookup.own_measures:
+            heading = self.layout.labels.get(name, HEADINGS.get(name, name))
             return Text(heading, heading)
         first, second = self.lookup.pairs[name]
         kind = asymptotic_part(name).replace("_", " ")
         return Text(f"{kind}cov({self._name(first)}, {self._name(second)})", name)
 
     def _name(self, name: str, *, hat: bool = False) -> str:
-        return self.layout.labels.get(name) or symbol(name, hat=hat)
+        return self.labels.get(name) or symbol(name, hat=hat)
+
+
+def _without_empty_parts(table: FilledTable) -> FilledTable:
+    """As it is if it has no number at all."""
+    numeric = [i for i, heading in enumerate(table.headings) if heading.numeric]
+    blocks = [
+        [row for row in block if any(row[i].plain for i in numeric)] for block in table.blocks
+    ]
+    rows = [row for block in blocks for row in block]
+    if not rows:
+        return table
+    kept = [i for i in range(len(table.headings)) if any(row[i].plain for row in rows)]
+    return dataclasses.replace(
+        table,
+        headings=[table.headings[i] for i in kept],
+        blocks=[[[row[i] for i in kept] for row in block] for block in blocks if block],
+        settings=sum(i < table.settings for i in kept),
+    )
 
 
 def _quantity(column: Column, parameter: str, statistic: str) -> Quantity:

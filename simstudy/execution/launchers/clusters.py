@@ -18,9 +18,11 @@ from simstudy.errors import InputError
 from simstudy.execution.launchers import dask_settings, local_processes
 from simstudy.execution.launchers.access import LOOPBACK, Access, Credentials
 from simstudy.execution.launchers.network import make_room_for_workers
+from simstudy.study.model import Place
 from simstudy.waiting import Reminder, clock, repeating
 
 _WORTH_PROCESSES = 8.0  # seconds of work; they take a few to start
+_MOST_THREADS = 16  # more would wait for each other to write their chunks
 _CONNECT_SECONDS = 15
 _WITHIN_USUAL_LIMIT = 8  # workers, whose pipes and sockets fit in any limit on open files
 # Dask otherwise closes a nanny for good if its worker is restarting 15 s after an earlier death.
@@ -37,6 +39,7 @@ class Demand(NamedTuple):
     has_users_code: bool = True
     settled: Callable[[], int] = lambda: 0  # the tasks that have come back
     store: Path = Path()
+    place: Place = Place.ANYWHERE  # if all the cells run in the same
 
 
 Launcher = Callable[[Demand], AbstractContextManager[distributed.Client]]
@@ -51,10 +54,13 @@ def embedded(
     """A cluster on this machine, reachable only on loopback.
 
     Workers are processes, since threads wait for the GIL between kernels, unless the work is so
-    short that threads, which start at once, finish first.
+    short that threads, which start at once, finish first. They are also threads if they only wait
+    for processes in which a user's code runs.
     """
     workers = min(workers or usable_cpus(), demand.tasks)
     processes = workers > 1 and demand.seconds > _WORTH_PROCESSES
+    if demand.place is Place.IN_TURN or (demand.place is Place.APART and workers <= _MOST_THREADS):
+        processes = False
     needs_tls = access.needs_tls(is_exposed=False)
     if workers > _WITHIN_USUAL_LIMIT:
         make_room_for_workers()

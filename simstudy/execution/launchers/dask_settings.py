@@ -17,8 +17,6 @@ _MONITORS = {
 _COMMON = _MONITORS | {"distributed.worker.use-file-locking": False}
 
 SETTINGS = _COMMON | {f"{_WORKER_ENVIRONMENT}.{name}": value for name, value in _UNSET.items()}
-# Libraries read these as they load, so a process that imports before it is a worker must set them.
-ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 
 def exports() -> list[str]:

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from multiprocessing import resource_tracker
 from typing import Any
 
-from simstudy.execution.launchers import dask_settings
+from simstudy.isolation import ONE_THREAD
 
 # Where Slurm, PBS Pro, Torque, SGE and LSF say how many CPUs a job has.
 _ALLOCATED_CPUS = (
@@ -47,7 +47,7 @@ def start_fork_server(workers: int | None, preload: str) -> None:
     path = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
     with (
         contextlib.suppress(OSError),  # such as a TMPDIR too long for a socket; workers then spawn
-        _environment(dask_settings.ONE_THREAD | dict(os.environ) | path),
+        _environment(ONE_THREAD | dict(os.environ) | path),
         children_deaf_to_ctrl_c(),
     ):
         forkserver.ensure_running()

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 from simstudy.errors import InputError
 from simstudy.execution.launchers import dask_settings
 from simstudy.execution.launchers.access import UNSEEN, Access, Credentials
+from simstudy.isolation import ONE_THREAD
 from simstudy.waiting import told_if_slow
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class World:
     """Every rank makes one. The client enters `leading`, and the others call `serve`."""
 
     def __init__(self, interface: str | None) -> None:
-        os.environ.update(dask_settings.ONE_THREAD)
+        os.environ.update(ONE_THREAD)
         try:
             import dask_mpi  # noqa: F401
             from mpi4py import MPI

@@ -7,8 +7,7 @@ from simstudy.execution.results.error_report import with_status
 from simstudy.execution.results.quotas import planned_blocks
 from simstudy.execution.store import Store
 from simstudy.execution.store.manifest import FIRST_RELEASE, Manifest
-from simstudy.study.model import OWN
-from simstudy.variables import Status
+from simstudy.variables import OWN, Outcome, Status
 
 # These name what that release had, so they do not grow with the registries.
 _LOG_LOCATION_SCALE = {"weibull", "lognormal", "loglogistic", "exponential"}
@@ -26,8 +25,11 @@ def corrections_notice(store: Store) -> str:
     manifest, paragraphs = store.manifest, []
     if FIRST_RELEASE not in manifest.releases:
         return ""
-    if manifest.spec.model_name != OWN and (
-        affected := [*_of_fits(store), *_of_estimands(manifest)]
+    is_own = manifest.spec.model_name == OWN
+    if (
+        affected := [*_of_returns(store)]
+        if is_own
+        else [*_of_fits(store), *_of_estimands(manifest)]
     ):
         paragraphs += [
             f"simstudy {FIRST_RELEASE} computed results in this store. They are kept as they"
@@ -42,6 +44,16 @@ def corrections_notice(store: Store) -> str:
             " again."
         )
     return "\n".join(paragraphs)
+
+
+def _of_returns(store: Store) -> Iterator[str]:
+    for status in (Outcome.ILL_SHAPED, Outcome.NOT_FINITE):
+        if dropped := with_status(status, planned_blocks(store))[0]:
+            yield (
+                f"Replications with status {status} ({dropped:,}) were dropped whole. Their"
+                " infinite"
+                " estimates, p-values and sound parameters would now be kept."
+            )
 
 
 def _of_fits(store: Store) -> Iterator[str]:

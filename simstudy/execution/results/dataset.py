@@ -16,8 +16,8 @@ from simstudy.execution.store import Store, StorePath
 from simstudy.execution.store.gathering import Indices, blank, by_cell, by_chunk, by_replication
 from simstudy.execution.store.processors import processors_of
 from simstudy.study.grid import Grid, labels
-from simstudy.study.parsed import Spec
-from simstudy.variables import PLANNED, UNDECIDED, UNMET
+from simstudy.study.parsed import ParsedStudy, Spec
+from simstudy.variables import ABSENT, IMPORTED, PLANNED, UNDECIDED, UNMET
 
 _LOADED_AT_ONCE = 256e6  # bytes
 _log = logging.getLogger(__name__)
@@ -68,9 +68,9 @@ def open_results(store: StorePath) -> xr.Dataset:
 def results_of(store: Store, spec: Spec, *, in_memory: bool = False) -> xr.Dataset:
     """The part of the store that the spec asks for, in the spec's order."""
     grid, schema = spec.grid, store.manifest.schema
-    positions = store.manifest.positions(grid).reshape(grid.shape)
+    positions = grid.spread(store.manifest.positions(grid), -1)
     dims, precision = [factor.name for factor in grid.factors], spec.precision
-    counts = np.full(grid.shape, spec.replications)
+    counts = grid.spread(np.full(grid.size, spec.replications), 0)
     variables = {}
     if precision:
         counts, unmet = _stops(store, spec, grid)
@@ -82,7 +82,7 @@ def results_of(store: Store, spec: Spec, *, in_memory: bool = False) -> xr.Datas
     axes = {name: labels(values) for name, values in schema.axes.items()}
     attrs = {
         "model": spec.model_name,
-        "seed": spec.seed,
+        "seed": spec.seed if spec.seed < 2**63 else str(spec.seed),  # for netCDF's sake
         "replications": spec.replications,
         "resamples": spec.options.resamples,
         "level": np.asarray(spec.options.level).tolist(),
@@ -91,6 +91,14 @@ def results_of(store: Store, spec: Spec, *, in_memory: bool = False) -> xr.Datas
         "versions": json.dumps(store.manifest.history[-1]["versions"]),
         "processors": ", ".join(processors_of(store.path)),
     }
+    if spec.title:
+        attrs["title"] = spec.title
+    if spec.model_name == IMPORTED:
+        del attrs["seed"], attrs["resamples"], attrs["processors"]
+    if grid.exclude or spec.model_name == IMPORTED:
+        flags = variables["status"].attrs
+        flags["flag_values"] = [ABSENT, *flags["flag_values"]]
+        flags["flag_meanings"] = f"absent {flags['flag_meanings']}"
     if precision:
         attrs["precision"] = str(precision)
         is_cautious = stopping.rule_of(store.manifest) == stopping.CAUTIOUS
@@ -101,10 +109,28 @@ def results_of(store: Store, spec: Spec, *, in_memory: bool = False) -> xr.Datas
     results = xr.Dataset(variables, coords, attrs)
     if spare := {axis: list(unused) for axis, unused in schema.spare.items() if unused}:
         results = results.drop_sel(spare)
-    if "method" in axes:
-        results = results.sel({"method": list(spec.options.intervals)})
+    results = _as_asked(results, spec)
     is_small = results.nbytes < _LOADED_AT_ONCE
     return results.load() if is_small or (in_memory and not precision) else results
+
+
+def _as_asked(results: xr.Dataset, spec: Spec) -> xr.Dataset:
+    """Without the results that only a larger spec has brought to the store."""
+    levels = list(spec.options.levels)
+    if "level" in results.dims and results.sizes["level"] > len(levels):
+        results = results.sel(level=levels if len(levels) > 1 else levels[0], drop=True)
+    if "method" in results.dims and spec.options.intervals:
+        results = results.sel({"method": list(spec.options.intervals)})
+    if not isinstance(spec, ParsedStudy):
+        return results
+    schema = spec.schema
+    for dim in {"parameter", "other_parameter"}.intersection(results.dims):
+        wanted = schema.labels_in_use(dim)
+        if set(wanted) < set(results[dim].values):
+            results = results.sel({dim: wanted})
+    unasked = results.data_vars.keys() - {*schema.variables, PLANNED, UNMET}
+    unasked |= {"method", "level"} - schema.axes.keys()
+    return results.drop_vars(unasked, errors="ignore")
 
 
 def _stops(store: Store, spec: Spec, grid: Grid) -> tuple[Indices, NDArray[Any]]:
@@ -113,7 +139,7 @@ def _stops(store: Store, spec: Spec, grid: Grid) -> tuple[Indices, NDArray[Any]]
         counts[quota.cells] = quota.counts
         unmet[quota.cells[~quota.is_final]] = UNDECIDED
         unmet[list(quota.unmet)] = list(quota.unmet.values())
-    return counts.reshape(grid.shape), unmet.reshape(grid.shape)
+    return grid.spread(counts, 0), grid.spread(unmet, "")
 
 
 def _settings(grid: Grid) -> dict[str, Any]:
@@ -132,6 +158,7 @@ class _StoredArray(xr.backends.BackendArray):
         schema = store.manifest.schema
         self.store, self.name, self.positions, self.counts = store, name, positions, counts
         self.dtype, self.item_shape = blank(store, name).dtype, schema.item_shape(name)
+        self.fill = blank(store, name).flat[0]
         self.per_replication = schema.variables[name].per_replication
         length = [int(counts.max())] if self.per_replication else []
         self.shape = (*positions.shape, *length, *self.item_shape)
@@ -152,10 +179,15 @@ class _StoredArray(xr.backends.BackendArray):
         cells, counts = (
             np.ravel(a[np.ix_(*picks[:factors])]) for a in (self.positions, self.counts)
         )
+        is_cell = cells >= 0
         if self.per_replication:
-            values = self._by_replication(cells, counts, picks[factors])
+            values = self._by_replication(cells[is_cell], counts[is_cell], picks[factors])
         else:
-            values = self._by_cell(cells, counts)
+            values = self._by_cell(cells[is_cell], counts[is_cell])
+        if not is_cell.all():
+            fill = ABSENT if self.name == "status" else self.fill
+            of_cells, values = values, np.full((len(cells), *values.shape[1:]), fill, self.dtype)
+            values[is_cell] = of_cells
         for axis in range(-len(self.item_shape), 0):
             if not np.array_equal(picks[axis], np.arange(self.shape[axis])):
                 values = values.take(picks[axis], axis)
@@ -173,7 +205,7 @@ class _HeldArray(_StoredArray):
 
     def __init__(self, store: Store, name: str, positions: Indices, counts: Indices) -> None:
         super().__init__(store, name, positions, counts)
-        cells, counts = positions.ravel(), counts.ravel()
+        cells, counts = positions[positions >= 0], counts[positions >= 0]
         self.held: dict[int, NDArray[Any]] = {}
         if not self.per_replication:
             self.held.update(zip(cells.tolist(), super()._by_cell(cells, counts), strict=True))

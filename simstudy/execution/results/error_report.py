@@ -1,23 +1,24 @@
 """Tell of the replications in a store that gave no estimate."""
 
 import contextlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from simstudy.execution.results.quotas import Quota, reviewed
+from simstudy.execution.results.quotas import Quota, planned_blocks, reviewed
 from simstudy.execution.store import Store
 from simstudy.execution.store.chunks import DamageError
 from simstudy.settings import counted
 from simstudy.study.grid import Grid
-from simstudy.study.model import decoded
+from simstudy.study.model import has_text
 from simstudy.variables import (
     EFFECTIVE_DRAWS,
     MESSAGE,
     NO_EXPECTATION,
     NOT_COMPUTED,
     SHORT_OF_DRAWS,
+    WARNINGS,
     Status,
 )
 
@@ -41,27 +42,44 @@ _OF_POSTERIORS = {
 
 
 @dataclass
-class _Error:
-    cell: int
+class _Message:
+    cell: int  # of its first replication
     replication: int
     count: int = 0
+    cells: set[int] = field(default_factory=set)
 
 
 def error_report(store: Store, most: int) -> list[str]:
     """A total, then the commonest messages, each with a replication to replay. Empty if none."""
-    total, errors = _count(store)
+    total, messages = _count(store, MESSAGE)
     if not total:
         return []
-    grid = store.manifest.grid
     lines = [f"{counted(total, 'replication')} ended in an error, with no estimate:"]
-    for message, each in sorted(errors.items(), key=lambda item: -item[1].count)[:most]:
-        place = f" of {grid.describe(grid[each.cell])}" if grid.varying else ""
-        text = "".join(c if c.isprintable() else " " for c in message)
-        lines.append(f"  {each.count:,} x {text} (as in replication {each.replication}{place})")
-        total -= each.count
-    if total > 0:
-        lines.append(f"  {total:,} with other messages")
+    lines += _commonest(store.manifest.grid, messages, most)
+    if rest := total - sum(sorted((each.count for each in messages.values()), reverse=True)[:most]):
+        lines.append(f"  {rest:,} with other messages")
     return lines
+
+
+def warning_report(store: Store, most: int) -> list[str]:
+    """The same for warnings, of which a replication may have several."""
+    total, messages = _count(store, WARNINGS)
+    if not total:
+        return []
+    lines = [f"{counted(total, 'replication')} gave a warning:"]
+    lines += _commonest(store.manifest.grid, messages, most)
+    return [*lines, "  and others"] if len(messages) > most else lines
+
+
+def _commonest(grid: Grid, messages: dict[str, _Message], most: int) -> Iterator[str]:
+    for message, each in sorted(messages.items(), key=lambda item: -item[1].count)[:most]:
+        text = "".join(c if c.isprintable() else " " for c in message)
+        line = f"  {each.count:,} x {text} (as in replication {each.replication}"
+        if grid.varying:
+            cells = f"{len(each.cells):,} of {grid.size:,} cells"
+            yield f"{line} of {grid.describe(grid[each.cell])}), in {cells}"
+        else:
+            yield f"{line})"
 
 
 def cells_without_estimates(store: Store) -> str:
@@ -142,28 +160,28 @@ def _count_and_example(grid: Grid, total: int, first: dict[int, int]) -> tuple[s
     return count, example
 
 
-def _count(store: Store) -> tuple[int, dict[str, _Error]]:
+def _count(store: Store, name: str) -> tuple[int, dict[str, _Message]]:
+    """The replications that have a text in that variable, and each different message."""
     manifest, shape = store.manifest, store.manifest.chunk
-    total, errors = 0, dict[str, _Error]()
-    if MESSAGE not in manifest.schema.variables:
-        return total, errors
-    chunks = ((quota, block) for quota in reviewed(store, manifest.spec) for block in quota.blocks)
-    for quota, block in chunks:
+    total, messages = 0, dict[str, _Message]()
+    if name not in manifest.schema.variables:
+        return total, messages
+    for quota, block in planned_blocks(store):
         chunk = store.chunk(quota.group, block)
         planned = np.arange(shape.replications) < quota.within(block)[:, None]
         try:
             record = chunk.record()
-            failed = planned & (chunk.read("status", record)[quota.rows] > 0)
-            if not failed.any():
+            if name == MESSAGE and not (chunk.read("status", record) > 0).any():
                 continue
-            messages = decoded(chunk.read(MESSAGE, record)[quota.rows][failed])
+            texts = chunk.read(name, record)
         except DamageError:  # which a survey reports
             continue
-        for (i, column), message in zip(np.argwhere(failed).tolist(), messages, strict=True):
-            if not message:  # a built-in estimator found no estimate
-                continue
+        for i, column in np.argwhere(planned & has_text(texts)[quota.rows]).tolist():
             total += 1
-            if message in errors or len(errors) < _MESSAGES_KEPT:
-                first = _Error(int(quota.cells[i]), block * shape.replications + column)
-                errors.setdefault(message, first).count += 1
-    return total, errors
+            text, cell = texts[quota.rows[i], column].decode(errors="replace"), int(quota.cells[i])
+            for message in text.split("\n") if name == WARNINGS else [text]:
+                if message in messages or len(messages) < _MESSAGES_KEPT:
+                    first = _Message(cell, block * shape.replications + column)
+                    messages.setdefault(message, first).count += 1
+                    messages[message].cells.add(cell)
+    return total, messages

@@ -7,7 +7,7 @@ import contextlib
 import functools
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,8 +19,12 @@ from simstudy.execution.store import Store, files
 from simstudy.execution.store.chunks import DamageError, Record
 from simstudy.execution.store.files import LEDGER, sealed, unsealed
 from simstudy.execution.store.gathering import Indices, by_cell, by_chunk, by_replication
+from simstudy.measures import MEASURES
+from simstudy.measures.measure import Measure
+from simstudy.measures.of_users import users_measures
+from simstudy.study.functions import ESTIMATOR
 from simstudy.study.parsed import Spec
-from simstudy.study.precision import Precision
+from simstudy.study.precision import Precision, reference_cells
 from simstudy.variables import GIVES_INTERVAL
 
 _READ_AT_ONCE = 500_000  # replications
@@ -41,6 +45,9 @@ class Quota:
     expected: Indices
     is_final: NDArray[np.bool_]
     unmet: dict[int, str] = field(default_factory=dict)  # why a cell is at the cap, by cell
+    measures: Mapping[str, Measure[Any]] = field(default_factory=lambda: MEASURES)
+    # With a paired target: which of these cells is each one's reference. They stop together.
+    references: Indices | None = None
     _is_noted: bool = True
 
     @property
@@ -62,14 +69,15 @@ class Quota:
         """Apply the rule as far as the stored replications allow."""
         if self.precision is None:
             return
+        if not self.measures.keys() >= set(self.precision.users_measures):
+            return  # a reader has none of the user's code, so it knows only the noted stops
         records = records or functools.cache(lambda b: self.store.chunk(self.group, b).record())
         while not self.is_final.all():
-            due = np.flatnonzero(~self.is_final & (self.finished(records) == self.counts))
-            if not len(due):
+            is_due = ~self.is_final & (self.finished(records) == self.counts)
+            if not (lots := self._lots(is_due)):
                 return
-            size = max(1, _READ_AT_ONCE // self.counts[due].max())
-            for first in range(0, len(due), size):
-                self._look(self.precision, due[first : first + size])
+            for lot in lots:
+                self._look(self.precision, lot)
 
     def recall(self) -> None:
         noted = self._noted()
@@ -93,6 +101,15 @@ class Quota:
         files.replace(path, self._file, sealed(content, identity, self._file))
         self._is_noted = True
 
+    def _lots(self, is_due: NDArray[np.bool_]) -> list[Indices]:
+        """The cells to look at, a few at a time; or each set that shares a reference."""
+        due = np.flatnonzero(is_due)
+        if self.references is not None:
+            sets = (np.flatnonzero(self.references == i) for i in np.unique(self.references[due]))
+            return [cells for cells in sets if is_due[cells].all()]
+        size = max(1, _READ_AT_ONCE // self.counts[due].max(initial=1))
+        return [due[first : first + size] for first in range(0, len(due), size)]
+
     def _look(self, precision: Precision, chosen: Indices) -> None:
         store, counts = self.store, self.counts[chosen]
         rule = stopping.rule_of(store.manifest)
@@ -103,11 +120,24 @@ class Quota:
         arrays = {
             name: by_replication(store, name, positions, counts, np.arange(counts.max()))
             for name in stopping.variables_for(precision)
+            if name in store.manifest.schema.variables
         }
-        for nth, i in enumerate(chosen.tolist()):
-            cell = {name: values[nth, : counts[nth]] for name, values in arrays.items()}
-            cell |= {name: values[nth] for name, values in of_cells.items()}
-            verdict = stopping.look(precision, cell, store.manifest.schema.axes, rule)
+        cells = {
+            i: {name: values[nth, : counts[nth]] for name, values in arrays.items()}
+            | {name: values[nth] for name, values in of_cells.items()}
+            for nth, i in enumerate(chosen.tolist())
+        }
+        axes = {"level": store.manifest.spec.options.levels, **store.manifest.schema.axes}
+        verdicts = {}
+        for i, cell in cells.items():
+            other = i if self.references is None else int(self.references[i])
+            reference = None if other == i else cells[other]
+            verdicts[i] = stopping.look(
+                precision, cell, axes, rule, measures=self.measures, reference=reference
+            )
+        if self.references is not None and not (furthest := max(verdicts.values())).is_final:
+            verdicts = dict.fromkeys(verdicts, furthest)
+        for i, verdict in verdicts.items():
             self._accept(i, verdict)
             self._is_noted &= not verdict.is_final
 
@@ -125,7 +155,15 @@ class Quota:
 
     @property
     def _file(self) -> str:
-        rule = json.dumps([stopping.rule_of(self.store.manifest), self.precision]).encode()
+        manifest, precision = self.store.manifest, self.precision
+        assert precision is not None
+        # A stop also depends on the user's measures, and on the estimators that stop together.
+        others = [
+            manifest.code.get(f"measures.{n}", {}).get("fingerprint")
+            for n in precision.users_measures
+        ]
+        others += manifest.grid.values(ESTIMATOR) if precision.is_paired else []
+        rule = json.dumps([stopping.rule_of(manifest), precision, *others]).encode()
         return f"{LEDGER}/stops-{hashlib.sha256(rule).hexdigest()[:16]}.{self.group}"
 
 
@@ -136,12 +174,19 @@ def quotas(store: Store, spec: Spec, cells: Indices | None = None) -> Iterator[Q
     if precision:
         first = min(precision.floor, precision.cap)
         expected = precision.guess(spec.options.levels)
+    measures = MEASURES | {each.name: each for each in users_measures(spec.measure_functions)}
+    is_paired = precision and precision.is_paired and cells is None
+    references = reference_cells(spec.grid) if is_paired else None
     cells = np.arange(len(positions)) if cells is None else cells
     cells = cells[np.argsort(positions[cells])]
     for group, places, rows in by_chunk(positions[cells], store.manifest.chunk.cells):
         counts, likely, is_final = (np.full(len(rows), v) for v in (first, expected, not precision))
         quota = Quota(store, precision, group, cells[places], rows, counts, likely, is_final)
         if precision:
+            quota.measures = measures
+            if references is not None:
+                place_of = {cell: i for i, cell in enumerate(quota.cells.tolist())}
+                quota.references = np.array([place_of[cell] for cell in references[quota.cells]])
             quota.recall()
         yield quota
 

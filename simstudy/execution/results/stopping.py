@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.arrays import Array
+from simstudy.execution.results.attained import Attained, CellResults, attained
 from simstudy.execution.store.manifest import FIRST_RELEASE, Manifest
 from simstudy.measures import MEASURES
-from simstudy.measures.inputs import Estimates, Intervals, Outcomes
+from simstudy.measures.inputs import Estimates, Intervals, Outcomes, Tests
 from simstudy.measures.measure import Measure
-from simstudy.measures.monte_carlo import Flags, Floats, Measured
-from simstudy.measures.of_estimates import VARIANCE
+from simstudy.measures.monte_carlo import Floats
+from simstudy.measures.of_standard_errors import MODEL_SE, RELATIVE_SE_ERROR
 from simstudy.study.model import Results
 from simstudy.study.precision import Precision, Target
-from simstudy.variables import ESTIMATED, GIVES_INTERVAL
+from simstudy.variables import ESTIMATED, GIVES_INTERVAL, PVALUE
 
 # The versions of the rule. The first judged by the textbook errors. It still gives the stops of a
 # store in which no later release has run.
@@ -42,18 +42,35 @@ def rule_of(manifest: Manifest) -> int:
 
 
 def variables_for(precision: Precision) -> list[str]:
-    if any(target.is_of_intervals for target in precision.targets):
-        return ["status", "estimate", "lower", "upper"]
-    return ["status", "estimate"]
+    """Of which a store may lack some."""
+    kinds = {MEASURES[t.measure].of for t in precision.targets if t.measure in MEASURES}
+    has_any = bool(precision.users_measures)
+    names = ["status", "estimate", PVALUE]
+    if has_any or any(
+        t.measure in (MODEL_SE.name, RELATIVE_SE_ERROR.name) for t in precision.targets
+    ):
+        names.append("se")
+    return [*names, "lower", "upper"] if has_any or Intervals in kinds else names
 
 
-def look(precision: Precision, cell: Results, axes: Axes, rule: int = CAUTIOUS) -> Verdict:
+def look(
+    precision: Precision,
+    cell: Results,
+    axes: Axes,
+    rule: int = CAUTIOUS,
+    *,
+    measures: Mapping[str, Measure[Any]] = MEASURES,
+    reference: Results | None = None,
+) -> Verdict:
     """`cell` has the truth, and the replications up to the count of the last verdict."""
-    count = len(cell["status"])
+    count, labels = len(cell["status"]), (list(axes["parameter"]), axes.get("level", [np.nan]))
+    results = CellResults(cell, *labels, CellResults(reference, *labels) if reference else None)
     factor, unmet = max(
         shortfall
         for target in precision.targets
-        for shortfall in _shortfalls(target, precision.floor, cell, axes, rule)
+        for shortfall in _shortfalls(
+            target, measures[target.measure], precision.floor, results, axes, rule
+        )
     )
     needed = count * factor * (1 - _ROUNDING)
     if needed <= count:
@@ -65,20 +82,25 @@ def look(precision: Precision, cell: Results, axes: Axes, rule: int = CAUTIOUS) 
 
 
 def _shortfalls(
-    target: Target, floor: int, cell: Results, axes: Axes, rule: int
+    target: Target, measure: Measure[Any], floor: int, results: CellResults, axes: Axes, rule: int
 ) -> Iterator[tuple[float, str]]:
     """For each measure: by what factor the count must grow, and why."""
-    found = _attained(MEASURES[target.measure], cell, is_cautious=rule == CAUTIOUS)
+    cell = results.results
+    if measure.is_paired and results.reference is None:
+        yield 0.0, ""  # this is the reference
+        return
+    # A share of 0 or 1 would otherwise have no error.
+    found = attained(measure, results, is_cautious=rule == CAUTIOUS or measure.is_share)
     scale = found.sd if target.is_of_spread else found.value if target.is_relative else 1.0
     with np.errstate(all="ignore"):
-        errors = found.mcse / scale
+        errors = _errors(measure, results, found) / np.abs(scale)
         factors = (errors / target.mcse) ** 2
     chosen = found.applies.copy()
     if target.parameters:
         chosen &= np.isin(axes["parameter"], target.parameters)
     if target.methods:
         chosen &= np.isin(axes["method"], target.methods)[:, None]
-    if target.is_of_intervals and GIVES_INTERVAL in cell:
+    if measure.of is Intervals and GIVES_INTERVAL in cell:
         is_wanted = np.isin(axes["method"], target.methods or axes["method"])
         if not (is_wanted & (cell[GIVES_INTERVAL] == 1)).any():
             yield 0.0, ""  # the target does not concern this cell's estimator
@@ -88,7 +110,7 @@ def _shortfalls(
         has_estimates = (cell["status"] == ESTIMATED).any()
         yield math.inf, f"{target.measure} is undefined" if has_estimates else "it has no estimate"
     for place in map(tuple, np.argwhere(chosen).tolist()):
-        name, n, factor = _name(target, axes, *place), int(found.n[place]), float(factors[place])
+        name, n, factor = _name(measure, axes, *place), int(found.n[place]), float(factors[place])
         if not np.isfinite(errors[place]):
             yield math.inf, f"the MCSE of {name} is undefined"
         elif factor >= floor / n:
@@ -97,57 +119,23 @@ def _shortfalls(
             yield floor / n, f"{name} rests on {n:,} replications, and the floor is {floor:,}"
 
 
-def _name(target: Target, axes: Axes, level: int, method: int, parameter: int) -> str:
-    if MEASURES[target.measure].of is Outcomes:
-        return f"the {MEASURES[target.measure].heading.lower()}"
-    words = [target.measure, "for", axes["parameter"][parameter]]
-    if target.is_of_intervals:
-        percent = [f"{100 * axes['level'][level]:g}%"] if "level" in axes else []
-        words = [*percent, axes["method"][method], *words]
+def _name(measure: Measure[Any], axes: Axes, level: int, method: int, parameter: int) -> str:
+    if measure.of is Outcomes:
+        return f"the {measure.heading.lower()}"
+    words = [measure.name, "for", axes["parameter"][parameter]]
+    if measure.of is Intervals:
+        words.insert(0, axes["method"][method])
+    if measure.of in (Intervals, Tests) and len(axes.get("level", ())) > 1:
+        words.insert(0, f"{100 * axes['level'][level]:g}%")
     return " ".join(words)
 
 
-class _Attained(NamedTuple):
-    """By level, method and parameter; an axis that the measure lacks has length one."""
-
-    value: Floats
-    mcse: Floats  # NaN if it cannot be judged
-    n: Array
-    sd: Floats  # of the estimates
-    applies: Flags
-
-    @classmethod
-    def of(cls, found: Measured, sd: Floats | float, applies: Flags | bool) -> "_Attained":
-        *fields, _ = np.broadcast_arrays(*found, sd, applies, np.empty((1, 1, 1)))
-        return cls(*fields)
-
-
-@np.errstate(all="ignore")
-def _attained(measure: Measure[Any], cell: Results, *, is_cautious: bool) -> _Attained:
-    """How precisely one cell's replications, which run along the first axis, give the measure."""
-    is_cautious = is_cautious or measure.is_share  # or a share of 0 or 1 would have no error
-    if measure.of is Outcomes:
-        found = measure.evaluate(Outcomes(cell["status"]), is_cautious=is_cautious)
-        return _Attained.of(found, np.nan, True)
-
-    def replications_last(name: str) -> Floats:
-        # Contiguous, so that the order of a sum does not depend on the other axes.
-        values = np.moveaxis(cell[name], 0, -1)
-        return np.ascontiguousarray(np.where(cell["status"] == ESTIMATED, values, np.nan))
-
-    estimates = Estimates(replications_last("estimate"), cell["truth"])
-    has_estimates = ~np.isnan(estimates.values).all(axis=-1)
-    if measure.of is Intervals:
-        intervals = Intervals(replications_last("lower"), replications_last("upper"), cell["truth"])
-        found = measure.evaluate(intervals, is_cautious=is_cautious)
-        return _Attained.of(
-            found,
-            np.nan,
-            (has_estimates | intervals.exist.any(axis=-1)) & measure.applies(intervals),
-        )
-    found = measure.evaluate(estimates, is_cautious=is_cautious)
-    # Estimates that are all alike, as of a rare event, do not show how much they can vary.
-    vary = np.fmax.reduce(estimates.values, axis=-1) > np.fmin.reduce(estimates.values, axis=-1)
-    found = found._replace(mcse=np.where(vary & (found.mcse > 0), found.mcse, np.nan))
-    sd = np.sqrt(VARIANCE.evaluate(estimates).value)
-    return _Attained.of(found, sd, has_estimates & measure.applies(estimates))
+def _errors(measure: Measure[Any], cell: CellResults, found: Attained) -> Floats:
+    """Estimates that are all alike, as of a rare event, do not show how much they can vary."""
+    if measure.of is not Estimates or measure.is_paired:
+        return found.mcse
+    values = cell.replications_last("estimate")
+    are_alike = np.fmax.reduce(values, axis=-1) == np.fmin.reduce(values, axis=-1)
+    # A constant standard error is no sign of a rare event.
+    has_spread = (found.mcse > 0) | (measure is MODEL_SE)
+    return np.where(~are_alike & has_spread, found.mcse, np.nan)

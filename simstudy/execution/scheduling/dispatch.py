@@ -7,9 +7,11 @@ as they come on the client's own thread, and the workers are counted in the back
 import contextlib
 import dataclasses
 import functools
+import itertools
 import logging
 import operator
 import uuid
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -20,9 +22,10 @@ from simstudy.errors import IncompleteError
 from simstudy.execution.scheduling.bundling import Bundler
 from simstudy.execution.scheduling.progress import Advance
 from simstudy.execution.scheduling.task_queue import TaskQueue
-from simstudy.execution.scheduling.tasks import Job, Outcome, Task, perform_in_turn
+from simstudy.execution.scheduling.tasks import Job, Outcome, Task, perform_in_turn, slow_topic
 from simstudy.execution.scheduling.worker_checks import Guard
 from simstudy.execution.store.files import StoreError
+from simstudy.execution.store.inheritance import ContradictionError
 from simstudy.waiting import Reminder, clock, repeating
 
 _SMALLEST_WINDOW = 64
@@ -30,6 +33,7 @@ _TASKS_PER_THREAD = 3  # more than one, so that an adaptive cluster sees a reaso
 _SENT_AT_ONCE = 100
 _SECONDS_BETWEEN_COUNTS = 2.0
 _QUIET_SECONDS = 120.0
+_SLOW_NAMED = 10
 _LOST = (
     "The Dask scheduler went away or cancelled the run. Finished work is kept;"
     " run the same command again."
@@ -47,7 +51,10 @@ def execute(
     dispatcher = _Dispatcher(client, queue, advance, guard)
     try:
         dispatcher.count_threads()
-        with repeating(dispatcher.count_threads, _SECONDS_BETWEEN_COUNTS):
+        with (
+            repeating(dispatcher.count_threads, _SECONDS_BETWEEN_COUNTS),
+            _naming_the_slow(client, queue),
+        ):
             dispatcher.run()
     except (CancelledError, distributed.client.ClosedClientError, OSError) as error:
         raise IncompleteError(_LOST) from error
@@ -55,6 +62,25 @@ def execute(
         for future in dispatcher.running:
             future.release()
     return dispatcher.failed
+
+
+@contextlib.contextmanager
+def _naming_the_slow(client: distributed.Client, queue: TaskQueue) -> Iterator[None]:
+    if not queue.store.manifest.code:
+        yield
+        return
+    topic, count = slow_topic(queue.store.manifest.identity), itertools.count()
+
+    def tell(event: tuple[float, str]) -> None:
+        if next(count) < _SLOW_NAMED:
+            _log.warning("%s If it may never end, interrupt the run and set timeout.", event[1])
+
+    client.subscribe_topic(topic, tell)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(Exception):  # the scheduler may have gone
+            client.unsubscribe_topic(topic)
 
 
 class _Dispatcher:
@@ -137,7 +163,7 @@ class _Dispatcher:
         future.release()
         if not isinstance(answer, BaseException):
             return self._accept(bundle, Guard.unwrap(answer))
-        if isinstance(answer, StoreError):
+        if isinstance(answer, StoreError | ContradictionError):
             raise answer
         if not has_raised:
             raise CancelledError from answer

@@ -1,27 +1,35 @@
 """Forecast what a run will take, from a short pilot. Nothing is written."""
 
 import time
+from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
 from rich import filesize
 
 from simstudy.errors import InputError
+from simstudy.execution.scheduling.computing import Computer
 from simstudy.execution.scheduling.task_queue import Gap, Shard, TaskQueue
 from simstudy.execution.scheduling.tasks import Job
 from simstudy.execution.store import Store, StorePath
+from simstudy.execution.store.reshaping import plan_reshaping
+from simstudy.isolation.conditions import Conditions
 from simstudy.study.model import Schema
 from simstudy.study.parsed import ParsedStudy
-from simstudy.study.shipping import copied
 from simstudy.study.spec import Study
-from simstudy.study.streams import replication_seeds
 
 _CELLS_TRIED = 36
 _SECONDS_PER_CELL = 0.05
 
 
-def forecast_text(study: Study, path: StorePath, shard: Shard = Shard()) -> str:  # noqa: B008
-    store = Store.preview(path, study)
+def forecast_text(
+    study: Study,
+    path: StorePath,
+    shard: Shard = Shard(),  # noqa: B008
+    recompute: Sequence[str] = (),
+) -> str:
+    reshaping = plan_reshaping(path, study, recompute)
+    store = reshaping.successor if reshaping else Store.preview(path, study)
     queue, manifest = TaskQueue(study, store, shard), store.manifest
     gaps = queue.outlook()
     seconds, count = _core_seconds(queue, gaps), sum(gap.replications for gap in gaps)
@@ -48,6 +56,10 @@ def forecast_text(study: Study, path: StorePath, shard: Shard = Shard()) -> str:
         lines.append(
             f"precision:    these are guesses. The target takes from {least:,} replications to"
             f" {most:,} at the cap ({_hours(seconds * most / count)} core-hours)"
+        )
+    if reshaping:
+        lines.append(
+            "growth:       the arrays are rebuilt. What can be copied takes less than this"
         )
     return "\n".join(lines)
 
@@ -86,19 +98,18 @@ def _core_seconds(queue: TaskQueue, gaps: list[Gap]) -> float:
 
 
 def _seconds(study: ParsedStudy, job: Job) -> float:
-    model, options, wanted = study.model, study.options, job.stop - job.start
-    count = min(wanted, max(1, int(_SECONDS_PER_CELL / job.cost)))
-    seeds = replication_seeds(study.seed, job.cell, model.settings, 0, count)
-    model, cell = copied((model, job.cell))
-    job = job._replace(cell=cell)
+    options, wanted = study.options, job.stop - job.start
+    count = min(wanted, max(study.model.block, int(_SECONDS_PER_CELL / job.cost)))
+    conditions = Conditions.of_caller(study.timeout)
     try:
-        # Once beforehand, so that compiling is not timed.
-        model.describe(job.cell, options)
-        model.replicate(job.cell, options, seeds[:1])
-        began = time.perf_counter()
-        model.describe(job.cell, options)
-        described = time.perf_counter()
-        count = len(model.replicate(job.cell, options, seeds)["status"])
+        with Computer(study.model, study.seed, [job.cell], conditions) as computer:
+            # Once beforehand, so that compiling is not timed.
+            computer.describe(0, options)
+            computer.replicate(0, options, 0, 1)
+            began = time.perf_counter()
+            computer.describe(0, options)
+            described = time.perf_counter()
+            count = len(computer.replicate(0, options, 0, count)["status"])
     except Exception as error:
         raise InputError(
             f"The pilot failed, and so would the run, at {study.grid.describe(job.cell)}:"

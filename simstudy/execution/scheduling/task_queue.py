@@ -16,6 +16,8 @@ from simstudy.execution.store import Store, files
 from simstudy.execution.store.chunking import SECONDS_PER_CELL
 from simstudy.execution.store.chunks import Record
 from simstudy.execution.store.gathering import Indices
+from simstudy.execution.store.inheritance import Inheritance
+from simstudy.isolation.conditions import Conditions
 from simstudy.study.spec import Study
 
 _log = logging.getLogger(__name__)
@@ -56,6 +58,7 @@ class _GroupState:
     """How far the run is with one group of cells."""
 
     quota: Quota
+    inherited: Indices  # what each cell had in a former store, none of which may be lost
     own_blocks: set[int] | None = None  # or else all
     # The counts of each block that the run has come to, or None while the block is damaged.
     known: dict[int, list[int] | None] = field(default_factory=dict)
@@ -72,9 +75,20 @@ class TaskQueue:
     """Tasks are built as they are asked for, so that a large study stays small in memory."""
 
     def __init__(
-        self, study: Study, store: Store, shard: Shard, *, writes: bool = True, syncs: bool = False
+        self,
+        study: Study,
+        store: Store,
+        shard: Shard,
+        *,
+        writes: bool = True,
+        syncs: bool = False,
+        inheritance: Inheritance | None = None,
     ) -> None:
         self.study, self.store, self._writes, self._syncs = study.parsed, store, writes, syncs
+        self._inheritance, self._conditions = (
+            inheritance,
+            Conditions.of_caller(study.parsed.timeout),
+        )
         self.gaps: deque[Gap] = deque()  # not yet taken
         self.work = 0.0  # in rough seconds, of the whole run as it now looks
         self.unsent_work = 0.0  # of the gaps
@@ -84,7 +98,8 @@ class TaskQueue:
             self._options = study.parsed.options._replace(intervals=tuple(stored_order))
         # A record that is not listed is not asked for, since NFS would remember it as absent.
         self.ledger = files.names_in(store.path / files.LEDGER) or set()
-        self._states = {state.quota.group: state for state in _assign_to_shard(study, store, shard)}
+        states = _assign_to_shard(study, store, shard, inheritance)
+        self._states = {state.quota.group: state for state in states}
         for state in self._states.values():
             self._extend(state)
 
@@ -162,6 +177,8 @@ class TaskQueue:
             known[gap.block],
             self._writes,
             self._syncs,
+            self._conditions,
+            self._inheritance,
         )
 
     def _extend(self, state: _GroupState) -> None:
@@ -180,7 +197,7 @@ class TaskQueue:
         state.later_tasks, state.later_work = later_tasks, later_work
 
     def _gaps(self, state: _GroupState, records: Records, counts: Indices) -> Iterator[Gap]:
-        quota = state.quota
+        quota, counts = state.quota, np.maximum(counts, state.inherited)
         is_working = ~np.isin(quota.rows, state.failed_rows)
         for block in range(self.store.manifest.chunk.blocks(counts.max())):
             if state.own_blocks is not None and block not in state.own_blocks:
@@ -224,15 +241,23 @@ class TaskQueue:
         return record_of
 
 
-def _assign_to_shard(study: Study, store: Store, shard: Shard) -> Iterator[_GroupState]:
+def _assign_to_shard(
+    study: Study, store: Store, shard: Shard, inheritance: Inheritance | None
+) -> Iterator[_GroupState]:
     """No chunk is dealt to two shards.
 
     With a target a shard gets whole groups, since it takes all of a cell to tell where it stops.
     """
     groups = list(quotas(store, study.parsed))
+    shape, former = store.manifest.chunk, np.zeros(store.manifest.grid.size, np.int64)
+    if inheritance:
+        counts = inheritance.counts()
+        former[: len(counts)] = counts
     for nth, quota in enumerate(groups):
+        inherited = former[quota.group * shape.cells + quota.rows]
         if not study.parsed.precision:
-            own = {b for b in quota.blocks if shard.owns(nth, b, len(groups), len(quota.blocks))}
-            yield _GroupState(quota, own)
+            blocks = max(len(quota.blocks), shape.blocks(inherited.max()))
+            own = {b for b in range(blocks) if shard.owns(nth, b, len(groups), blocks)}
+            yield _GroupState(quota, inherited, own)
         elif shard.owns(nth, 0, len(groups), 1):
-            yield _GroupState(quota)
+            yield _GroupState(quota, inherited)

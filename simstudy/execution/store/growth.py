@@ -11,17 +11,31 @@ from simstudy.execution.store.manifest import FIRST_RELEASE, Manifest
 from simstudy.settings import show
 from simstudy.study.model import Schema
 from simstudy.study.objects import named_texts
-from simstudy.variables import EXTENT_OF_TEST
+from simstudy.study.precision import reference_cells
+from simstudy.variables import EXTENT_OF_TEST, WARNINGS
 
 _SIZE = ("replications", "precision")
-_MAY_DIFFER = (*_SIZE, "grid", "fixed", "estimators", "analyse")  # fingerprints guard the last
+# Fingerprints guard `analyse`, and the keys after it change no result that a store has.
+_MAY_DIFFER = (
+    *_SIZE,
+    "grid",
+    "fixed",
+    "exclude",
+    "estimators",
+    "analyse",
+    "measures",
+    "timeout",
+    "title",
+)
+# A store of the first release lacks these variables, and grows without them.
+LATER_VARIABLES = frozenset({*EXTENT_OF_TEST, WARNINGS})
 # Tasks compute the intervals in the store's order. Any other list fixes the order of an axis.
 _ANY_ORDER = ("intervals", "method labels")
 _EMPTY: tuple[Any, ...] = (None, [], {})
 
 
-def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True) -> Manifest:
-    """The spec must have all of the store's cells, or only cells that the store has."""
+def contradictions(stored: Manifest, wanted: Manifest) -> list[str]:
+    """What would make a cell that both have differ between them."""
     differences = [
         _difference(key, stored.spec_dict.get(key), wanted.spec_dict.get(key))
         for key in stored.spec_dict | wanted.spec_dict
@@ -34,7 +48,12 @@ def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True)
         for name in old
         if new.get(name, old[name]) != old[name]
     ]
-    differences += edits(stored, wanted)
+    return differences + edits(stored, wanted)
+
+
+def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True) -> Manifest:
+    """The spec must have all of the store's cells, or only cells that the store has."""
+    differences = contradictions(stored, wanted)
     stored = dataclasses.replace(stored, defaults=wanted.defaults | stored.defaults)
     shared = np.count_nonzero(stored.positions(wanted.grid) >= 0)
     if shared not in (stored.grid.size, wanted.grid.size):
@@ -43,19 +62,22 @@ def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True)
         raise InputError(
             f"The spec contradicts the store {path}, which is unchanged:\n  "
             + "\n  ".join(differences)
-            + "\nWrite to another store, or match this one. It can grow by more replications, by"
-            " another precision, or by a grid that keeps all of its values."
+            + "\nWrite to another store, or match this one. It grows only if the spec keeps all of"
+            " its cells, intervals, levels and estimands. If you have corrected an estimator, name"
+            " it with recompute (--recompute NAME)."
         )
     if differences := _schema_differences(stored.schema, wanted.schema):
         raise InputError(
             f"The spec's results do not fit the arrays of the store {path}, which is unchanged:\n  "
             + "\n  ".join(differences)
-            + "\nA store grows only in cells and replications. Write to another store."
+            + "\nKeep all of the store's cells and results, or write to another store."
         )
 
     larger = wanted if shared == stored.grid.size else stored
     spec = {key: value for key, value in larger.spec_dict.items() if key != "precision"}
     spec |= _size(stored.spec_dict, wanted.spec_dict)
+    spec |= {key: wanted.spec_dict[key] for key in ("measures", "title") if key in wanted.spec_dict}
+    old, new = (each.spec_dict.get("estimators", {}) for each in (stored, wanted))
     if old or new:
         spec["estimators"] = old | new
     entry = wanted.history[-1] | {"spec": spec}
@@ -93,13 +115,30 @@ def edits(stored: Manifest, wanted: Manifest) -> list[str]:
     edited = [
         f"{key}: {cause}"
         for key, code in wanted.code.items()
-        if stored.code.get(key, code)["fingerprint"]
-        not in (code["fingerprint"], code.get("former_fingerprint"))
+        if is_edited(stored, key, code) and not key.startswith("measures.")
     ]
     # An object of the user's may have the name of a distribution in the catalogue.
     in_both = named_texts(stored.spec_dict) & named_texts(wanted.spec_dict)
     swapped = sorted(in_both & (stored.code.keys() ^ wanted.code.keys()))
     return edited + [f"{key}: it is your own object in only one of the two" for key in swapped]
+
+
+def is_edited(stored: Manifest, key: str, code: dict[str, Any]) -> bool:
+    known = (code["fingerprint"], code.get("former_fingerprint"))
+    return stored.code.get(key, code)["fingerprint"] not in known
+
+
+def refuse_parted_pairs(manifest: Manifest, wanted: Manifest, path: Path) -> None:
+    """Under a paired target, a cell and its reference stop together, so must share their chunks."""
+    if not (wanted.spec.precision and wanted.spec.precision.is_paired):
+        return
+    for grid in (wanted.grid, manifest.grid):
+        groups = manifest.positions(grid) // manifest.chunk.cells
+        if (groups != groups[reference_cells(grid)]).any():
+            raise InputError(
+                "A target on a comparison of estimators needs them to be stored side by side, and"
+                f" in {path} they are not. Write to another store."
+            )
 
 
 def _grid_differences(stored: Manifest, wanted: Manifest) -> list[str]:
@@ -108,13 +147,17 @@ def _grid_differences(stored: Manifest, wanted: Manifest) -> list[str]:
         old, new = (m.grid.values(name, stored.defaults.get(name)) for m in (stored, wanted))
         if set(old) != set(new):
             differences.append(_difference(name, *(v[0] if len(v) == 1 else v for v in (old, new))))
+    if not differences and stored.grid.exclude != wanted.grid.exclude:
+        return [
+            _difference("exclude", stored.spec_dict.get("exclude"), wanted.spec_dict.get("exclude"))
+        ]
     return differences or ["grid: the settings that vary together are combined differently"]
 
 
 def _schema_differences(stored: Schema, wanted: Schema) -> list[str]:
     old, new = (
         {f"{axis} labels": labels for axis, labels in schema.axes.items()}
-        | {"variables": sorted(schema.variables.keys() - EXTENT_OF_TEST.keys())}
+        | {"variables": sorted(schema.variables.keys() - LATER_VARIABLES)}
         | {f"variable {name}": [*v.dims, v.dtype] for name, v in schema.variables.items()}
         for schema in (stored, wanted)
     )

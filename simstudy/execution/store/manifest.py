@@ -21,9 +21,9 @@ from simstudy.study.model import Schema
 from simstudy.study.objects import code_of, with_labels
 from simstudy.study.parsed import Spec
 from simstudy.study.spec import Study
-from simstudy.variables import Variable
+from simstudy.variables import IMPORTED, Variable
 
-FORMAT = 1
+FORMAT = 2  # the latest that can be read
 FIRST_RELEASE = "0.1.0"
 
 
@@ -76,6 +76,12 @@ class Manifest:
     @cached_property
     def spec(self) -> Spec:
         return Spec.from_dict(self.spec_dict)
+
+    @property
+    def format(self) -> int:
+        """Format 2 is format 1, with what a reader of only that one would misread."""
+        specs = [entry["spec"] for entry in self.history]
+        return 2 if any("exclude" in spec or spec["model"] == IMPORTED for spec in specs) else 1
 
     @property
     def releases(self) -> list[str]:

@@ -15,8 +15,9 @@ from simstudy.execution.store import files
 from simstudy.execution.store.chunks import Chunk
 from simstudy.execution.store.claims import CLAIM, Claim, exclusively
 from simstudy.execution.store.files import IDENTITY, LEDGER, PARTIAL, ReadError
-from simstudy.execution.store.growth import grown
+from simstudy.execution.store.growth import grown, refuse_parted_pairs
 from simstudy.execution.store.manifest import FORMAT, Manifest
+from simstudy.execution.store.swapping import finish_swap
 from simstudy.study.spec import Study
 
 StorePath = str | os.PathLike[str]
@@ -35,12 +36,26 @@ class Store:
     @classmethod
     def open(cls, path: StorePath) -> "Store":
         path = _absolute(path)
+        with _refusing_bad_paths():
+            finish_swap(path)
         if (manifest := _read_manifest(path)) is None:
             inner = path / "store.zarr"
             remedy = f"Did you mean {inner}?" if inner.is_dir() else "Make one with simstudy run."
             _refuse_if_manifest_is_lost(path)
             raise InputError(f"There is no simstudy store at {path}. {remedy}")
         return cls(path, manifest)
+
+    @classmethod
+    def if_any(cls, path: StorePath) -> "Store | None":
+        """None if a new store could be made there."""
+        path = _absolute(path)
+        return None if (manifest := _manifest_unless_vacant(path)) is None else cls(path, manifest)
+
+    @classmethod
+    def create(cls, path: StorePath, manifest: Manifest) -> "Store":
+        """With that manifest, unless a rival has made the store first."""
+        store = cls(_absolute(path), manifest)
+        return store if store._write_layout(None) else cls.open(path)
 
     @classmethod
     def preview(cls, path: StorePath, study: Study) -> "Store":
@@ -66,7 +81,9 @@ class Store:
     @classmethod
     def _holding(cls, study: Study, path: Path, stored: Manifest | None, computes: bool) -> "Store":
         wanted = Manifest.of(study)
-        return cls(path, wanted if stored is None else grown(stored, wanted, path, computes))
+        manifest = wanted if stored is None else grown(stored, wanted, path, computes)
+        refuse_parted_pairs(manifest, wanted, path)
+        return cls(path, manifest)
 
     def chunk(self, group: int, block: int) -> Chunk:
         manifest = self.manifest
@@ -119,7 +136,7 @@ class Store:
 
         text = self.manifest.to_json()
         attributes = {
-            "simstudy_format": FORMAT,
+            "simstudy_format": self.manifest.format,
             "simstudy_manifest": text,
             "simstudy_checksum": zlib.crc32(text.encode()),
         }
@@ -143,6 +160,7 @@ def _manifest_unless_vacant(path: Path) -> Manifest | None:
     with _refusing_bad_paths():
         if _is_vacant(path):
             return None
+        finish_swap(path)
     if (manifest := _read_manifest(path)) is not None:
         return manifest
     _refuse_if_manifest_is_lost(path)

@@ -60,7 +60,7 @@ def describing_files(manifest: Manifest, attributes: dict[str, Any]) -> dict[str
 
 def _settings_by_cell(manifest: Manifest) -> dict[str, NDArray[Any]]:
     grid = manifest.grid
-    order = np.argsort(manifest.positions(grid))
+    order = grid.places[np.argsort(manifest.positions(grid))]
     settings = {}
     for axis, factor in enumerate(grid.factors):
         level = np.unravel_index(order, grid.shape)[axis]

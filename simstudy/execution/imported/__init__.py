@@ -1,0 +1,1 @@
+"""Results that another program made, brought into a store."""

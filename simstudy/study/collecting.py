@@ -1,0 +1,144 @@
+"""Gather what a user's function returns into arrays. A fault costs only the parameter it is in."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.isolation.watch import CrashedError, TimedOutError
+from simstudy.study.returned import FIELDS, IllShapedError
+from simstudy.variables import MESSAGE_BYTES, PVALUE, WARNING_BYTES, Outcome
+
+_PLACES = {field: place for place, field in enumerate(FIELDS)}
+_LONGEST_WARNING = 190  # bytes, so that at least three are kept
+_FURTHER = b"further warnings"
+_STATUSES: dict[type, int] = {
+    IllShapedError: Outcome.ILL_SHAPED,
+    TimedOutError: Outcome.TIMED_OUT,
+    CrashedError: Outcome.CRASHED,
+}
+
+Rows = int | slice
+Flags = NDArray[np.bool_]
+
+
+class Collection:
+    """`function` is the name of the user's function, for messages."""
+
+    def __init__(self, count: int, levels: int, parameters: Mapping[str, int], function: str):
+        self._parameters, self._function = parameters, function
+        self._values = np.full((len(FIELDS), count, levels, len(parameters)), np.nan)
+        self._is_given = np.zeros(self._values.shape, bool)
+        self._warnings: dict[int, list[str]] = defaultdict(list)
+        self.status = np.zeros(count, np.int8)
+        self.messages = np.zeros(count, f"S{MESSAGE_BYTES}")
+
+    def __getitem__(self, field: str) -> NDArray[np.float64]:
+        """By replication, level and parameter."""
+        values: NDArray[np.float64] = self._values[_PLACES[field]]
+        return values
+
+    def add(self, rows: Rows, level: int, found: Mapping[str, Mapping[str, Any]]) -> None:
+        """`found` is by field and then by parameter. Raises IllShapedError if none of it serves."""
+        _check_fields(found)
+        unknown, is_used = [], False
+        for field, values in found.items():
+            for name, value in values.items():
+                if name not in self._parameters:
+                    unknown.append(f"{name} is not among the parameters; name it in truth")
+                    continue
+                place = (_PLACES[field], rows, level, self._parameters[name])
+                self._values[place] = value
+                self._is_given[place] = is_used = True
+        if not is_used:
+            raise IllShapedError(unknown[0] if unknown else "there is no estimate")
+        if unknown:
+            self.warn(rows, map(self._of_return, unknown))
+
+    def fail(self, rows: Rows, error: BaseException, status: int, function: str = "") -> None:
+        """`status` is for an ordinary exception, and `function` is where it arose."""
+        if isinstance(error, IllShapedError):
+            text = self._of_return(str(error))
+        elif isinstance(error, TimedOutError | CrashedError):
+            text = f"{function or self._function} {error}"
+        else:
+            text = f"{type(error).__name__}: {error}".removesuffix(": ")
+        self.status[rows] = _STATUSES.get(type(error), status)
+        self.messages[rows] = _cut(text, MESSAGE_BYTES)
+        self._values[:, rows], self._is_given[:, rows] = np.nan, False
+
+    def warn(self, rows: Rows, texts: Iterable[str]) -> None:
+        listed = list(texts)
+        for row in range(len(self.status))[rows] if isinstance(rows, slice) else [rows]:
+            self._warnings[row] += listed
+
+    def screen(self) -> None:
+        """Blank what is faulty. It is a warning if something is left, and an error if not."""
+        faults: dict[int, list[tuple[Outcome, str]]] = defaultdict(list)
+        for status, text, is_faulty, spoilt in list(self._faults()):
+            for name, place in self._parameters.items() if is_faulty.any() else ():
+                rows = np.flatnonzero(is_faulty[:, :, place].any(axis=1))
+                for row in rows.tolist():
+                    faults[row].append((status, self._of_return(text.format(name))))
+                for field in spoilt:
+                    self[field][rows, :, place] = np.nan
+        is_empty = (np.isnan(self["estimate"]) & np.isnan(self[PVALUE])).all(axis=(1, 2))
+        assert isinstance(is_empty, np.ndarray)
+        for row, found in faults.items():
+            if is_empty[row]:
+                self.status[row], self.messages[row] = found[0][0], _cut(found[0][1], MESSAGE_BYTES)
+            else:
+                self.warn(row, (text for _, text in found))
+
+    def warnings(self) -> NDArray[np.bytes_]:
+        stored = np.zeros(len(self.status), f"S{WARNING_BYTES}")
+        for row, texts in self._warnings.items():
+            stored[row] = _as_lines(texts)
+        return stored
+
+    def _faults(self) -> Iterator[tuple[Outcome, str, Flags, tuple[str, ...]]]:
+        """Each kind of fault, with where it is and the fields that it spoils."""
+        estimate, se, lower, upper, pvalue = np.isnan(self._values) & self._is_given
+        ill, missing = Outcome.ILL_SHAPED, Outcome.NOT_FINITE
+        yield ill, "the se of {} is negative", self["se"] < 0, FIELDS
+        is_crossed = self["lower"] > self["upper"]
+        yield ill, "the lower bound of {} is above its upper bound", is_crossed, FIELDS
+        is_outside = (self[PVALUE] < 0) | (self[PVALUE] > 1)
+        yield ill, "the pvalue of {} is not between 0 and 1", is_outside, FIELDS
+        yield missing, "the estimate of {} is nan", estimate, ("se", "lower", "upper")
+        yield missing, "the se of {} is nan", se & ~estimate, ()
+        yield missing, "a bound of {} is nan", (lower | upper) & ~estimate, ()
+        yield missing, "the pvalue of {} is nan", pvalue & ~estimate, ()
+
+    def _of_return(self, fault: str) -> str:
+        return f"In what {self._function} returned, {fault}"
+
+
+def _check_fields(found: Mapping[str, Mapping[str, Any]]) -> None:
+    if len(found) == 1:
+        return
+    if found.get("lower", {}).keys() != found.get("upper", {}).keys():
+        raise IllShapedError("lower and upper must come together; a bound may be infinite")
+    for field in ("se", "lower"):
+        for name in found.get(field, ()):
+            if name not in found["estimate"]:
+                raise IllShapedError(f"{name} has {field} but no estimate")
+
+
+def _as_lines(texts: list[str]) -> bytes:
+    lines = list(dict.fromkeys(_cut(" ".join(text.split()), _LONGEST_WARNING) for text in texts))
+    kept = len(lines)
+    while (
+        len(joined := b"\n".join(lines[:kept] + [_FURTHER] * (kept < len(lines)))) > WARNING_BYTES
+    ):
+        kept -= 1
+    return joined
+
+
+def _cut(text: str, most: int) -> bytes:
+    whole = text.encode(errors="backslashreplace")
+    if len(whole) <= most:
+        return whole
+    return whole[: most - 3].decode(errors="ignore").encode() + b"..."
