@@ -68,3 +68,10 @@ def yardstick():
     module = sys.modules["scalar_newton"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def against_target(label, value, *, least=None, most=None):
+    """Print a line that `make benchmark` repeats at its end."""
+    is_met = value <= most if least is None else value >= least
+    target = f"at most {most:g}" if least is None else f"at least {least:g}"
+    print(f"TARGET {'met   ' if is_met else 'MISSED'} {label}: {value:.2f}, and should be {target}")

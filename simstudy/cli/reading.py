@@ -71,7 +71,7 @@ def status(store: StoreArgument) -> None:
         print("warnings:     " + "\n".join(lines))
     if is_growing(opened.path):
         print(
-            "growth:       unfinished, and not among these results. Run its spec again to finish"
+            "growth:       unfinished, and not among these results. Repeat its command to finish"
             " it."
         )
     if spec.model_name != OWN and (report := convergence_report(grid, planned_blocks(opened))):

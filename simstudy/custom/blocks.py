@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.study.returned import IllShapedError, as_table, read_returned
-from simstudy.variables import PVALUE
 
 
 def read_block(returned: Any, names: Sequence[str], size: int) -> dict[str, dict[str, Any]]:
@@ -22,6 +21,8 @@ def read_block(returned: Any, names: Sequence[str], size: int) -> dict[str, dict
             return {name: numbered(value[name]) for name in getattr(value, "columns", value)}
         if isinstance(value, tuple):
             return tuple(map(numbered, value))
+        if isinstance(value, list) and value and all(np.shape(each) == (size,) for each in value):
+            return list(map(numbered, value))
         array = _as_array(value, size)
         if array.ndim == 2:
             return [numbered(column) for column in array.T]
@@ -32,11 +33,11 @@ def read_block(returned: Any, names: Sequence[str], size: int) -> dict[str, dict
         field: {name: columns[int(place)] for name, place in places.items()}
         for field, places in read_returned(numbered(returned), names).items()
     }
-    for field in ("estimate", PVALUE):
-        if single := [name for name, column in found.get(field, {}).items() if not column.ndim]:
+    for field, values in found.items():
+        if single := [name for name, column in values.items() if not column.ndim]:
             raise IllShapedError(
                 f"the {field} of {single[0]} is one number for the whole block; a vectorised"
-                " analysis gives one for each replication, as data.mean(axis=1) does"
+                " analysis gives one for each replication, as data.mean(axis=1) or np.full does"
             )
     return found
 
@@ -61,7 +62,7 @@ def _as_array(value: Any, size: int) -> NDArray[np.float64]:
         raise IllShapedError(f"a {type(value).__name__} stands where an array of numbers should")
     if array.ndim > 2 or (array.ndim and len(array) != size):
         raise IllShapedError(
-            f"an array has the shape {array.shape}, and its first axis should run over the {size}"
+            f"an array has the shape {array.shape}, and its first axis should run over the"
             " replications of the block"
         )
     return np.asarray(np.ma.filled(array.astype(float), np.nan))

@@ -40,7 +40,7 @@ from simstudy.variables import (
 from simstudy.waiting import told_if_slow
 
 _NEEDS = {"wald": "se", "own": "lower"}  # the field from which each interval comes
-_LEAST_COST, _LEAST_COST_IN_BLOCK = 5e-5, 5e-6  # seconds
+_LEAST_COST, _LEAST_COST_IN_BLOCK = 2e-5, 5e-6  # seconds
 _LONGEST_CALL = 1.0
 _TRYING = "Trying each analysis on this machine, to learn what it returns and what it costs"
 _NEEDS_THIS_PROCESS = (
@@ -63,6 +63,7 @@ class OwnModel:
     parameters: Mapping[str, int] = field(default_factory=dict)  # the place of each
     returned_as: Mapping[str, str] = field(default_factory=dict)  # the name of each in the code
     trial: Trial = field(default_factory=Trial)
+    overlooked: tuple[str, ...] = ()  # intervals that were neither seen nor asked for
 
     usual_intervals = ()
     neighbours = 1
@@ -106,7 +107,9 @@ class OwnModel:
             raise InputError("analyse returns a pvalue, so no setting can have that name.")
         found = tuple(method for method, needed in _NEEDS.items() if needed in fields or not fields)
         for method in set(options.intervals) - set(found):
-            _log.warning("analyse seems to return no %s, which %s needs.", _NEEDS[method], method)
+            _log.warning(
+                "In the trial, analyse returned no %s, which %s needs.", _NEEDS[method], method
+            )
         names = list(true | trial.parameters) or [UNNAMED]
         labels = levels.labels_for(names, trial.by_level, options.levels)
         return dataclasses.replace(
@@ -115,6 +118,7 @@ class OwnModel:
             parameters={label: place for place, label in enumerate(labels)},
             returned_as=labels,
             trial=trial,
+            overlooked=tuple(m for m in _NEEDS if m not in (*found, *options.intervals)),
         )
 
     def schema(self, grid: Grid, options: Options) -> Schema:
@@ -146,19 +150,19 @@ class OwnModel:
         return {"truth": np.full(len(names), truth)}
 
     def replicate(self, cell: Cell, options: Options, seeds: NDArray[np.uint64]) -> Results:
-        return self._replicate(self._replicator(cell), options, seeds)[0]
+        return self._replicate(self._replicator(cell, seeds), options, seeds)[0]
 
     def replay(
         self, cell: Cell, options: Options, seeds: NDArray[np.uint64], row: int
     ) -> tuple[Any, Results]:
-        replicator = self._replicator(cell)
-        block, error = self._replicate(replicator, options, seeds)
+        replicator = self._replicator(cell, seeds)
+        block, error, stage = self._replicate(replicator, options, seeds)
         results = {name: values[row : row + 1] for name, values in block.items()}
         if error is not None:
             results[TRACEBACK] = np.array([_traceback(error)])
-        if replicator.stage == GENERATING:
+        if error is not None and stage == GENERATING:
             return None, results
-        data = replicator.data(seeds[0])  # afresh, since the analysis may have changed them
+        data = replicator.data(0)  # afresh, since the analysis may have changed them
         return one_of_block(data, row, self.block) if self.procedure.vectorised else data, results
 
     @property
@@ -166,28 +170,28 @@ class OwnModel:
         are_returned = any(PVALUE in fields for fields in self.trial.fields.values())
         return are_returned or PVALUE in self.parameters or not self.trial.fields
 
-    def _replicator(self, cell: Cell) -> Replicator:
-        return Replicator(self.procedure, cell, self.procedure.vectorised)
+    def _replicator(self, cell: Cell, seeds: NDArray[np.uint64]) -> Replicator:
+        return Replicator(self.procedure, cell, seeds[:: self.block], self.procedure.vectorised)
 
     def _replicate(
         self, replicator: Replicator, options: Options, seeds: NDArray[np.uint64]
-    ) -> tuple[Results, BaseException | None]:
-        """The results, and the last error that any replication met."""
+    ) -> tuple[Results, BaseException | None, int]:
+        """The results, the last error that any replication met, and the last stage reached."""
         deadline, last_error = time.monotonic() + _LONGEST_CALL, None
         size, by_level, wanted = self.block, self.trial.by_level, options.levels
         found = Collection(len(seeds), len(wanted), self.parameters, "analyse")
         with watched() as watch:
-            for row, key in zip(range(0, len(seeds), size), seeds[::size, 0].tolist(), strict=True):
-                rows = slice(row, row + size) if self.procedure.vectorised else row
+            for i, key in enumerate(seeds[::size, 0].tolist()):
+                rows = i if size == 1 else slice(i * size, (i + 1) * size)
                 try:
-                    returns = watch.run(key, size, replicator.run, seeds[row], wanted, watch)
+                    returns = watch.run(key, size, replicator.run, i, wanted, watch)
                     for k, each in enumerate(returns):
                         labelled = (
                             levels.relabelled(each, by_level, wanted[k]) if by_level else each
                         )
                         found.add(rows, k, labelled)
                 except FAILURES as error:
-                    if replicator.stage == GENERATING:
+                    if watch.stage == GENERATING:
                         found.fail(rows, error, Outcome.GENERATE_FAILED, "generate")
                     else:
                         found.fail(rows, error, Outcome.ANALYSE_FAILED)
@@ -197,11 +201,19 @@ class OwnModel:
                 if time.monotonic() > deadline:
                     break
         found.screen()
+        for method in self.overlooked:
+            text = f"The trial saw no {_NEEDS[method]}, so list {method} under intervals to use it"
+            for row in np.flatnonzero(~np.isnan(found[_NEEDS[method]]).all(axis=(1, 2))).tolist():
+                found.warn(row, [text])
         results = self._results(found, options)
-        return {name: array[: row + size] for name, array in results.items()}, last_error
+        return (
+            {name: array[: (i + 1) * size] for name, array in results.items()},
+            last_error,
+            watch.stage,
+        )
 
     def _results(self, found: Collection, options: Options) -> Results:
-        results = {"status": found.status, MESSAGE: found.messages, WARNINGS: found.warnings()}
+        results = {"status": found.status, MESSAGE: found.messages(), WARNINGS: found.warnings()}
         for name in ("estimate", "se", PVALUE):
             results[name], varies = levels.at_any_level(found[name])
             if self.trial.repeats and varies.any():

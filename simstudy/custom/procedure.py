@@ -15,6 +15,7 @@ from simstudy.isolation.watch import ANALYSING, GENERATING, Watch
 from simstudy.settings import show
 from simstudy.study.calls import FAILURES, Call
 from simstudy.study.functions import ESTIMATOR
+from simstudy.study.generators import Generators
 from simstudy.study.grid import Cell
 from simstudy.study.objects import UserObject
 from simstudy.study.returned import Returned, as_number, by_parameter, is_sequence, read_returned
@@ -71,37 +72,40 @@ class Procedure:
 
 
 class Replicator:
-    """The procedure at one cell. It draws and analyses `size` replications at once, or else one."""
+    """The procedure at one cell, for some rows of seeds. With a `size`, each row is for a block."""
 
-    def __init__(self, procedure: Procedure, cell: Cell, size: int = 0) -> None:
+    def __init__(
+        self, procedure: Procedure, cell: Cell, seeds: NDArray[np.uint64], size: int = 0
+    ) -> None:
         analysis = procedure.analysis(cell)
-        self.takes_level, self._takes_rng = "level" in analysis.supplied, "rng" in analysis.supplied
-        self._generate = procedure.generator.at(cell, procedure.implied)
-        self._analyse = analysis.at(cell, procedure.implied)
+        self._takes_level = "level" in analysis.supplied
+        self._for_data = Generators(seeds)
+        self._for_analysis = Generators(seeds, (1,)) if "rng" in analysis.supplied else None
+        self._given: dict[str, Any] = {"size": size}
+        self._generate = procedure.generator.at(cell, procedure.implied, self._given)
+        self._analyse = analysis.at(cell, procedure.implied, self._given)
         self._names, self._size = names_in(procedure.truth(cell)), size
-        self.stage = GENERATING  # that the last replication reached
 
-    def data(self, seeds: NDArray[np.uint64]) -> Any:
-        return self._generate({"rng": np.random.default_rng(seeds), "size": self._size})
+    def data(self, row: int) -> Any:
+        return self._generate(self._for_data.fresh(row))
 
-    def run(
-        self, seeds: NDArray[np.uint64], levels: Sequence[float], watch: Watch
-    ) -> list[Returned]:
+    def run(self, row: int, levels: Sequence[float], watch: Watch) -> list[Returned]:
         """What the analysis returns at each level; or just once, if it takes no level."""
-        by_level = []
-        for level in levels if self.takes_level else levels[:1]:
-            self.stage = GENERATING
-            watch.enter(GENERATING)
-            data, rng = self.data(seeds), None  # afresh, since the analysis may change them
-            self.stage = ANALYSING
+        by_level: list[Returned] = []
+        for level in levels:
+            if by_level:
+                watch.enter(GENERATING)
+            data = self.data(row)  # afresh, since the analysis may change them
             watch.enter(ANALYSING)
-            if self._takes_rng:
-                rng = np.random.default_rng(np.random.SeedSequence(seeds.tolist(), spawn_key=(1,)))
-            returned = self._analyse({"data": data, "rng": rng, "level": level})
+            self._given["level"] = level
+            if self._for_analysis:
+                self._given["rng"] = self._for_analysis.fresh(row)
             if self._size:
-                by_level.append(read_block(returned, self._names, self._size))
+                by_level.append(read_block(self._analyse(data), self._names, self._size))
             else:
-                by_level.append(read_returned(returned, self._names))
+                by_level.append(read_returned(self._analyse(data), self._names))
+            if not self._takes_level:
+                break
         return by_level
 
 

@@ -86,7 +86,8 @@ def try_out(subject: _Subject, levels: Sequence[float], timeout: float | None) -
     if not trier.trial.repeats:
         _log.warning(
             "One replication gave two different results, so this study cannot be reproduced or"
-            " replayed. Draw every random number from the rng argument (SciPy: random_state=rng)."
+            " replayed. Draw every random number from the rng argument (SciPy: random_state=rng),"
+            " and change no setting or global variable in place."
         )
     return trier.trial
 
@@ -179,39 +180,42 @@ class _Trier:
     def _compare_levels(self, cells: list[int], start: int) -> None:
         """Whether a test rejects is often the same at two usual levels, but seldom at far ones."""
         deadline = time.monotonic() + _SECONDS_OF_TRIES
-        for index, cell in zip(range(start, start + _TRIES_OF_LEVELS), itertools.cycle(cells)):
-            first = self._attempt(cell, index)
-            for level in (self._levels[-1], *_FAR_LEVELS):
-                self.trial.by_level |= differing(
-                    first.found, self._attempt(cell, index, level).found
-                )
-            if time.monotonic() > deadline:
+        for tries, cell in zip(range(_MOST_TRIES), itertools.cycle(cells)):
+            first = self._attempt(cell, start + tries)
+            others = [
+                self._attempt(cell, start + tries, v) for v in (self._levels[-1], *_FAR_LEVELS)
+            ]
+            for other in others:
+                self.trial.by_level |= differing(first.found, other.found)
+            # Critical values from a table leave only the study's own levels to compare.
+            is_enough = tries >= _TRIES_OF_LEVELS and all(other.found for other in others)
+            if is_enough or time.monotonic() > deadline:
                 return
 
 
 def _attempt(subject: _Subject, place: int, index: int, level: float) -> _Attempt:
     procedure, grid, settings = subject
     cell = grid[place]
-    (seeds,) = replication_seeds(0, cell, settings, index, index + 1)
+    seeds = replication_seeds(0, cell, settings, index, index + 1)
     # With one more than the run has, a sample of the block's size cannot pass for a block.
     size = procedure.vectorised and procedure.vectorised + 1
     replicator, count, key = (
-        Replicator(procedure, cell, size),
+        Replicator(procedure, cell, seeds, size),
         size or 1,
         procedure.analysis(cell).key,
     )
     with watched() as watch:
         began = time.perf_counter()
         try:
-            (found,) = watch.run(int(seeds[0]), count, replicator.run, seeds, [level], watch)
+            (found,) = watch.run(int(seeds[0, 0]), count, replicator.run, 0, [level], watch)
             names = dict.fromkeys(name for _, name in _names(found))
             collection = Collection(count, 1, {name: i for i, name in enumerate(names)}, key)
             collection.add(slice(None), 0, found)
         except FAILURES as error:
-            return _failed(error, "generate" if replicator.stage == GENERATING else key)
+            return _failed(error, "generate" if watch.stage == GENERATING else key)
         seconds = (time.perf_counter() - began) / count
     collection.screen()
-    status, reason = int(collection.status.min()), collection.messages[0].decode()
+    status, reason = int(collection.status.min()), collection.messages()[0].decode()
     is_ill = status == Outcome.ILL_SHAPED
     return _Attempt(found, status, seconds, f"{reason}.", not is_ill, is_ill)
 
@@ -219,7 +223,7 @@ def _attempt(subject: _Subject, place: int, index: int, level: float) -> _Attemp
 def _failed(error: BaseException, function: str) -> _Attempt:
     collection = Collection(1, 1, {}, function)
     collection.fail(0, error, Outcome.ANALYSE_FAILED)
-    status, reason = int(collection.status[0]), collection.messages[0].decode()
+    status, reason = int(collection.status[0]), collection.messages()[0].decode()
     if status == Outcome.ANALYSE_FAILED:
         reason = f"{function} raised {located(error)}"
     attempt = _Attempt({}, status, reason=f"{reason}.")

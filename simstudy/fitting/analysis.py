@@ -1,21 +1,23 @@
 """From a test that has been read to its `Fit`: estimates, intervals and notes."""
 
+import dataclasses
+import itertools
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from simstudy.arrays import Array
 from simstudy.errors import InputError
-from simstudy.fitting import cautions, estimators
+from simstudy.fitting import cautions, effort, estimators
 from simstudy.fitting import intervals as bounds
 from simstudy.fitting.curves import Curves
+from simstudy.fitting.numbers import Numbers
 from simstudy.fitting.observed_test import ObservedTest
 from simstudy.fitting.ranking import Ranking, rank, suited
 from simstudy.fitting.reading.data import Reading
-from simstudy.fitting.reading.summary import summary_of
 from simstudy.fitting.result import Fit
 from simstudy.inference.estimators.bayes import Bayes
+from simstudy.inference.intervals import METHODS
 from simstudy.inference.intervals.method import resample_warnings
 from simstudy.inference.replication import Inference
 from simstudy.lifetest import pivots
@@ -46,69 +48,70 @@ def analyse(observed: ObservedTest, request: Request, reading: Reading) -> Fit:
             )
         observed.check_identifiable()
     samples = observed.samples()
-    best, ranking, unranked = rank(
-        observed, samples, candidates, needs_mle=chosen.is_mle or len(candidates) > 1
+    ranking = rank(observed, samples, candidates, needs_mle=chosen.is_mle or len(candidates) > 1)
+    is_bare = chosen.is_mle and asked is not None and not any(METHODS[m].needs_plan for m in asked)
+    test = observed.test(
+        ranking.best, with_plan=not is_bare or observed.given_censoring is not None
     )
-    test = observed.test(best)
     estimator = chosen.estimator(observed, test, level)
     methods, omissions = bounds.choose(
         observed, estimator, asked, not test.model.is_numerical, bool(one_sided)
     )
     inference = Inference(methods, [level], resamples, estimator)
     check_applies(inference, test)
-    fitted = inference.fitted(test, samples, seeds, lambda _: estimators.table_of(observed))
-    results = inference.results(fitted)
-    estimators.check_estimate(chosen, test, results)
+    fitted = dataclasses.replace(
+        inference.fitted(test, samples, seeds, lambda _: estimators.table_of(observed)),
+        known_fits=ranking.fits,
+    )
+    with effort.quickest(observed, test.model, inference.cost_in_fits(len(observed.data.time))):
+        results = inference.results(fitted)
+        estimators.check_estimate(chosen, test, results)
+        estimate, se = results["estimate"][0], results["se"][0]
+        parameters = estimate[: len(test.parameters)]
+        covariance = estimators.covariance_of(estimator, fitted, se)
+        marginals = estimators.marginals_of(estimator, fitted, test)
+        if chosen.is_mle:
+            loglik = fitted.fits.loglik[0]
+        else:
+            loglik = test.likelihoods(samples, 1).at(np.zeros(1, int), parameters[None, :, None])[
+                0, 0
+            ]
 
-    names, size = test.model.names, len(test.model.parameters)
-    found = pd.DataFrame({key: results[key][0] for key in ("estimate", "se")}, test.names)
-    parameters, table = results["estimate"][:, :size], bounds.tabulate(results, test.names, methods)
+    ends = bounds.Bounds.of(results, test.names, methods)
     if asked is None and isinstance(estimator, OwnEstimator):
-        table = table.dropna()  # of what it did not return
-    covariance = estimators.covariance_of(estimator, fitted, results["se"][0])
-    curves = Curves(observed, best, parameters[0], covariance, request.level)
+        ends = ends.complete()  # without what it did not return
+    curves = Curves(observed, ranking.best, parameters, covariance, request.level)
     usable = bounds.usable_resamples(results, resamples)
     notes = [
         *on_unit,
-        *unranked,
+        *ranking.notes,
         *cautions.on_stress(curves, chosen.is_mle),
         *cautions.on_stopped_failing(curves),
-        *cautions.on_extrapolation(observed, found["estimate"]),
+        *cautions.on_extrapolation(observed, dict(zip(test.names, estimate, strict=True))),
         *reading.notes,
         *unsuited,
         *(
             estimators.bayes_notes(estimator, test, results)
             if isinstance(estimator, Bayes)
-            else _on_extremes(test, found["estimate"])
+            else _on_extremes(test, estimate)
         ),
         *omissions,
         *resample_warnings(inference.methods, level, usable),
-        *bounds.remarks(results, table[[one_sided]] if one_sided else table, resamples),
+        *bounds.remarks(results, ends, one_sided, resamples),
     ]
-    if chosen.is_mle:
-        loglik = fitted.fits.loglik[0]
-    else:
-        loglik = test.likelihoods(samples, 1).at(np.zeros(1, int), parameters[..., None])[0, 0]
     if one_sided:
-        table = bounds.with_one_side(
-            table, one_sided, dict(zip(test.names, test.links, strict=True))
-        )
+        ends = ends.with_one_side(one_sided, dict(zip(test.names, test.links, strict=True)))
     return Fit(
-        distribution=best,
-        estimate=found["estimate"].iloc[:size],
-        se=found["se"].iloc[:size],
-        covariance=pd.DataFrame(covariance, names, names),
+        distribution=ranking.best,
         loglik=float(loglik),
-        predictions=found.iloc[size:],
-        intervals=table,
         level=request.level,
         one_sided=one_sided,
-        ranking=ranking,
         notes=tuple(notes),
+        _numbers=Numbers(test.names, estimate, se, covariance, ends, ranking),
         _observed=observed,
-        _read=summary_of(reading),
+        _reading=reading,
         _chosen=chosen,
-        _marginals=estimators.marginals_of(estimator, fitted, test),
+        _marginals=marginals,
     )
 
 
@@ -132,12 +135,11 @@ def _without_failures(
     if request.one_sided == "upper":
         raise InputError(f"None of the {units} units failed, so life has no upper bound.")
     test = observed.test(distribution)
-    linked = pivots.without_failures(test.likelihoods(observed.samples(), 1), request.level)[0]
-    with np.errstate(all="ignore"):
+    with effort.quickest(observed, test.model), np.errstate(all="ignore"):
+        linked = pivots.without_failures(test.likelihoods(observed.samples(), 1), request.level)[0]
         ends = [np.sort(link.invert(each)) for link, each in zip(test.links, linked, strict=True)]
-    index = pd.MultiIndex.from_product([test.names, ["exact"]], names=["parameter", "method"])
-    found = pd.DataFrame(np.nan, list(test.names), ["estimate", "se"])
-    ranking = Ranking.of_one(distribution, parameters=1)
+    exact = bounds.Bounds([(name, "exact") for name in test.names], *np.transpose(ends))
+    unknown, ranking = np.full(len(test.names), np.nan), Ranking.of_one(distribution, parameters=1)
     note = (
         f"None of the {units} units failed, so there is no estimate, only a one-sided"
         f" {100 * request.level:g}% bound: at that bound, the chance of no failure is"
@@ -145,29 +147,22 @@ def _without_failures(
     )
     return Fit(
         distribution=ranking.best,
-        estimate=found["estimate"].iloc[:1],
-        se=found["se"].iloc[:1],
-        covariance=pd.DataFrame(np.nan, list(test.model.names), list(test.model.names)),
         loglik=np.nan,
-        predictions=found.iloc[1:],
-        intervals=pd.DataFrame(ends, index, ["lower", "upper"]),
         level=request.level,
         one_sided="lower",
-        ranking=ranking.table,
         notes=(*notes, note, *reading.notes),
+        _numbers=Numbers(test.names, unknown, unknown, np.full((1, 1), np.nan), exact, ranking),
         _observed=observed,
-        _read=summary_of(reading),
+        _reading=reading,
         _chosen=request.estimator,
         _marginals={},
     )
 
 
-def _on_extremes(test: LifeTest, estimate: pd.Series) -> list[str]:
-    at_bound = estimate.index[test.at_bound(estimate.to_numpy()[None])[0] == 1]
+def _on_extremes(test: LifeTest, estimate: Array) -> list[str]:
+    at_bound = itertools.compress(test.names, test.at_bound(estimate[None])[0] == 1)
+    infinite = itertools.compress(test.names, np.isinf(estimate))
     return [
         *(f"{name} is at its bound, 0, where standard errors mislead." for name in at_bound),
-        *(
-            f"{name} is infinite under the fitted model."
-            for name in estimate.index[np.isinf(estimate)]
-        ),
+        *(f"{name} is infinite under the fitted model." for name in infinite),
     ]

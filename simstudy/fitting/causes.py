@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simstudy.fitting import effort
 from simstudy.fitting.curves import Curves
 from simstudy.lifetest.models.composed import as_composed
 
@@ -36,4 +37,5 @@ def _loglik(curves: Curves, cause: int, parameters: list[float]) -> float:
         return np.nan
     alone = curves.observed.of_cause(cause)
     likelihoods = alone.test(curves.distribution).likelihoods(alone.samples(), 1)
-    return float(likelihoods.at(np.zeros(1, int), np.array(parameters)[None, :, None])[0, 0])
+    with effort.quickest(alone, likelihoods.model):
+        return float(likelihoods.at(np.zeros(1, int), np.array(parameters)[None, :, None])[0, 0])

@@ -1,9 +1,9 @@
 """Reasons to be wary of a fit, as notes."""
 
 import logging
+from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from simstudy.fitting.curves import Curves
 from simstudy.fitting.observed_test import ObservedTest
@@ -63,7 +63,7 @@ def on_stress(curves: Curves, is_mle: bool) -> list[str]:
     return notes
 
 
-def on_extrapolation(observed: ObservedTest, estimates: pd.Series) -> list[str]:
+def on_extrapolation(observed: ObservedTest, estimates: Mapping[str, float]) -> list[str]:
     notes, longest = [], abs(observed.data.time).max()
     reach = {
         name: request.argument if request.function == "reliability" else estimates[name]
@@ -139,7 +139,7 @@ def _expected_after_last_failures(curves: Curves) -> float:
     start = data.time[last[group[later]]]
     if data.entry is not None:
         start = np.maximum(start, data.entry[later])
-    added = curves.cumulative_hazard(group[later], data.time[later]) - curves.cumulative_hazard(
-        group[later], start
+    both = curves.cumulative_hazard(
+        np.tile(group[later], 2), np.concatenate([start, data.time[later]])
     )
-    return float(data.units[later] @ added)
+    return float(data.units[later] @ (both[len(later) :] - both[: len(later)]))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.arrays import Array
+from simstudy.fitting import effort
 from simstudy.fitting import intervals as bounds
 from simstudy.fitting.curves import Curves
 from simstudy.fitting.known import arrhenius_slopes
@@ -115,14 +116,14 @@ class _Terms:
                 f"life {i}": EstimandRequest("quantile", _CHARACTERISTIC, part=label or None)
                 for i, label in enumerate(observed.labels)
             }
-        test = observed.predicting(lives).test(curves.distribution)
+        test = observed.predicting(lives).test(curves.distribution, with_plan=False)
         point = delta.PointEstimates(test, curves.estimate[None], curves.covariance[None])
         if self.method == "profile":
             inference = Inference([self.method], [self.level], 0, MaximumLikelihood())
-            results = inference.results(
-                inference.fitted(test, observed.samples(), np.zeros((1, 3), np.uint64))
-            )
-            ends = bounds.tabulate(results, test.names, [self.method]).to_numpy()
+            fitted = inference.fitted(test, observed.samples(), np.zeros((1, 3), np.uint64))
+            with effort.quickest(observed, test.model, inference.cost_in_fits(0)):
+                results = inference.results(fitted)
+            ends = np.transpose(bounds.Bounds.of(results, test.names, [self.method])[1:])
         else:
             margins = critical_value(self.level) * np.outer(point.linked_se[0], [-1, 1])
             ends = np.array(

@@ -184,7 +184,7 @@ class _PathsOfRows:
     def duration_of(self, step: int) -> Array:
         own = self._first + step
         whole = self._steps.duration[np.minimum(own, self._last)]
-        return np.select([own < self._last, own == self._last], [whole, self._time], 0.0)
+        return np.where(own < self._last, whole, np.where(own == self._last, self._time, 0.0))
 
 
 def _probability(log_hazard: Array) -> Array:

@@ -41,6 +41,9 @@ _REFUSALS = {
 }
 
 
+_NAMED = choice(ESTIMATORS)
+
+
 class Choice(NamedTuple):
     table: dict[str, Any]  # as a spec's [estimators] would have it
 
@@ -56,7 +59,7 @@ class Choice(NamedTuple):
             given = {"function": given}
         if isinstance(given, Mapping) or callable(given):
             return cls(checked_table(_KEY, given))
-        return cls({"method": choice(ESTIMATORS).parse(_KEY, given)})
+        return cls({"method": _NAMED.parse(_KEY, given)})
 
     @property
     def name(self) -> str:

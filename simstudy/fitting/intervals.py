@@ -1,10 +1,14 @@
 """Choose the intervals that suit the data, and report on them."""
 
+import functools
+import itertools
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from simstudy.arrays import Array
 from simstudy.errors import InputError
 from simstudy.fitting.observed_test import ObservedTest
 from simstudy.inference.estimators.estimator import Estimator
@@ -70,10 +74,41 @@ def choose(
     return methods, notes
 
 
-def tabulate(results: Results, names: Sequence[str], methods: Sequence[str]) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product([names, methods], names=["parameter", "method"])
-    sides = {s: results[s][0, 0].T.ravel() if methods else np.zeros(0) for s in ("lower", "upper")}
-    return pd.DataFrame(sides, index)
+class Bounds(NamedTuple):
+    """Each array has an entry for each pair of a quantity and a method."""
+
+    pairs: list[tuple[str, str]]
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, results: Results, names: Sequence[str], methods: Sequence[str]) -> "Bounds":
+        sides = (results[s][0, 0].T.ravel() if methods else np.zeros(0) for s in ("lower", "upper"))
+        return cls(list(itertools.product(names, methods)), *sides)
+
+    def complete(self) -> "Bounds":
+        is_kept = ~np.isnan(self.lower) & ~np.isnan(self.upper)
+        pairs = list(itertools.compress(self.pairs, is_kept))
+        return Bounds(pairs, self.lower[is_kept], self.upper[is_kept])
+
+    @np.errstate(all="ignore")
+    def with_one_side(self, one_sided: str, links: Mapping[str, Link]) -> "Bounds":
+        """The other end is as far as the quantity can go."""
+        farthest = max if one_sided == "lower" else min
+        everything = np.array([-np.inf, np.inf])
+        ends = np.array([farthest(links[name].invert(everything.copy())) for name, _ in self.pairs])
+        return self._replace(upper=ends) if one_sided == "lower" else self._replace(lower=ends)
+
+    def table(self) -> pd.DataFrame:
+        rows, columns = (index.copy() for index in _labels_of(tuple(self.pairs)))
+        return pd.DataFrame(np.column_stack([self.lower, self.upper]), rows, columns, copy=False)
+
+
+@functools.lru_cache(maxsize=64)
+def _labels_of(pairs: tuple[tuple[str, str], ...]) -> tuple[pd.MultiIndex, pd.Index]:
+    """pandas takes a millisecond over these, and a loop of fits wants the same each time."""
+    rows = pd.MultiIndex.from_tuples(pairs, names=["parameter", "method"])
+    return rows, pd.Index(["lower", "upper"])
 
 
 def two_sided_level(level: float, one_sided: str | None) -> float:
@@ -85,42 +120,31 @@ def two_sided_level(level: float, one_sided: str | None) -> float:
     return 2 * level - 1
 
 
-def other_side(one_sided: str) -> str:
-    return "upper" if one_sided == "lower" else "lower"
-
-
-@np.errstate(all="ignore")
-def with_one_side(table: pd.DataFrame, one_sided: str, links: Mapping[str, Link]) -> pd.DataFrame:
-    """The other end is as far as the quantity can go."""
-    farthest = max if one_sided == "lower" else min
-    ends = {
-        name: farthest(link.invert(np.array([-np.inf, np.inf]))) for name, link in links.items()
-    }
-    return table.assign(**{other_side(one_sided): [ends[name] for name, _ in table.index]})
-
-
 def usable_resamples(results: Results, resamples: int) -> int:
     """Those that have an estimate."""
     failed = results.get(LEFT_OUT[Statistic.ESTIMATE])
     return resamples if failed is None else resamples - int(failed[0])
 
 
-def remarks(results: Results, bounds: pd.DataFrame, resamples: int) -> list[str]:
+def remarks(results: Results, bounds: Bounds, one_sided: str | None, resamples: int) -> list[str]:
     notes, failed = [], LEFT_OUT[Statistic.ESTIMATE]
     for name, lacking in _LACKING.items():
         count = int(results[name][0]) if name in results else 0
         # A resample with no estimate lacks everything else too.
         if count and (name == failed or count > results[failed][0]):
             notes.append(f"{count:,} of {resamples:,} resamples lack {lacking}, and are left out.")
-    open_ends = np.isinf(bounds).sum(axis=1)
+    sides = np.array(
+        [getattr(bounds, side) for side in ("lower", "upper") if one_sided in (None, side)]
+    )
+    open_ends = np.isinf(sides).sum(axis=0)
     for flagged, remark in (
-        (bounds.isna().any(axis=1), "could not be computed"),
+        (np.isnan(sides).any(axis=0), "could not be computed"),
         (open_ends == 1, "are open-ended: the data set no limit on one side"),
         (open_ends == 2, "are open-ended: the data set no limit on either side"),
     ):
-        found = bounds.index[flagged].to_frame(index=False)
-        for name, methods in found.groupby("parameter", sort=False)["method"]:
-            notes.append(f"For {name}, the intervals {', '.join(methods)} {remark}.")
+        pairs = itertools.compress(bounds.pairs, flagged)
+        for name, own in itertools.groupby(pairs, lambda pair: pair[0]):
+            notes.append(f"For {name}, the intervals {', '.join(m for _, m in own)} {remark}.")
     return notes
 
 

@@ -61,7 +61,9 @@ class Observations(NamedTuple):
 
     def occupied(self) -> "Observations":
         """Without the profiles that no unit followed."""
-        old, groups = self.profiles, np.unique(self.group)
+        old, groups = self.profiles, np.flatnonzero(np.bincount(self.group))
+        if len(groups) == old.groups:
+            return self
         kept = np.isin(old.group, groups)
         labels = [old.labels[i] for i in groups] if old.labels else []
         group = np.searchsorted(groups, old.group[kept])

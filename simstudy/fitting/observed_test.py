@@ -59,15 +59,20 @@ class ObservedTest:
         """How to run the test again. If the data show no plan, no method will ask for that."""
         if groups := self.censoring.groups:
             return TestPlan(groups, self.scale).schedule
-        steps, records = self.timelines()
+        return self._bare_schedule
+
+    @cached_property
+    def _bare_schedule(self) -> Schedule:
+        steps, records = self.timelines
         units = np.bincount(steps.group[records.step], records.units)[steps.group]
         return Schedule(steps, units, WithdrawalTables.at_ends_of(steps))
 
+    @cached_property
     def timelines(self) -> Timelines:
         return timelines_of(self.data, self.scale)
 
     def samples(self) -> Samples:
-        return self.timelines().samples()
+        return self.timelines.samples()
 
     @property
     def labels(self) -> list[str]:
@@ -84,14 +89,16 @@ class ObservedTest:
         parts = dict.fromkeys(self.labels, part)
         return joined_model(parts, self.shared, tuple(known), known, are_samples=False)
 
-    def test(self, distribution: str) -> LifeTest:
+    def test(self, distribution: str, *, with_plan: bool = True) -> LifeTest:
+        """Without its plan, which takes time to infer, a test can be fitted but not run again."""
         model = self.model(distribution)
         estimands = {
             name: request.estimand(name, model, self.stress, self.scale)
             for name, request in self.estimands.items()
         }
         # Data that meet the papers' rule hold their resamples to it, as a study does.
-        return LifeTest(model, self.schedule, estimands, needs_two_stresses=self._has_two_stresses)
+        schedule = self.schedule if with_plan else self._bare_schedule
+        return LifeTest(model, schedule, estimands, needs_two_stresses=self._has_two_stresses)
 
     def of_cause(self, cause: int) -> "ObservedTest":
         """With failures from the other causes taken for censored units."""

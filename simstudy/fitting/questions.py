@@ -35,6 +35,8 @@ _OPTIONS = SETTINGS | {
     "date_order": choice(DATE_ORDERS),
 }
 
+_RELATIONSHIP = choice(RELATIONSHIPS)
+
 
 def parse(name: str, value: object) -> Any:
     return _OPTIONS[name].parse(name, value)
@@ -58,9 +60,8 @@ def relationships_by_column(relationship: object) -> dict[str, str | None]:
             f"relationship = {show(relationship)}: name from 1 to {MOST_STRESSES} columns, which"
             " differ in more than their units."
         )
-    each = choice(RELATIONSHIPS)
     return {
-        str(column): each.parse(f"relationship.{column}", name)
+        str(column): _RELATIONSHIP.parse(f"relationship.{column}", name)
         for column, name in relationship.items()
     }
 

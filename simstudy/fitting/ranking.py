@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError
+from simstudy.fitting import effort
 from simstudy.fitting.known import UnknownParameterError
 from simstudy.fitting.observed_test import ObservedTest
+from simstudy.inference.fits import Fits
 from simstudy.lifetest.families import family_of
 from simstudy.lifetest.model_settings import simple_model
 from simstudy.lifetest.samples import Samples
@@ -19,16 +21,21 @@ _log = logging.getLogger(__name__)
 
 class Ranking(NamedTuple):
     best: str
-    table: pd.DataFrame
+    rows: list[tuple[str, int, float]]  # each distribution, its count of parameters and its loglik
     notes: list[str]  # on the distributions that have no estimate
+    fits: Fits | None = None  # under the best
 
     @classmethod
     def of_one(cls, distribution: str, parameters: int) -> "Ranking":
         """For a distribution that has no likelihood to compare."""
-        row = {"parameters": parameters} | dict.fromkeys(["loglik", "aic", "delta_aic"], np.nan)
-        return cls(
-            distribution, pd.DataFrame(row, pd.Index([str(distribution)], name="distribution")), []
-        )
+        return cls(distribution, [(str(distribution), parameters, np.nan)], [])
+
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.rows, columns=["distribution", "parameters", "loglik"])
+        table["aic"] = 2 * table["parameters"] - 2 * table["loglik"]
+        table = table.sort_values("aic", kind="stable")
+        table["delta_aic"] = table["aic"] - table["aic"].min()
+        return table.set_index("distribution")
 
 
 def suited(observed: ObservedTest, candidates: list[str]) -> tuple[list[str], list[str]]:
@@ -53,10 +60,12 @@ def rank(
     observed: ObservedTest, samples: Samples, candidates: list[str], *, needs_mle: bool
 ) -> Ranking:
     """Raises InputError, with the reason, if it `needs_mle` and no distribution has one."""
-    rows, unbounded, unfinished = [], [], []
+    rows, found, unbounded, unfinished = [], [], [], []
     for each in candidates:
-        test = observed.test(each)
-        fits = test.fit(samples, 1)
+        test = observed.test(each, with_plan=False)
+        effort.count_fit(test.model)
+        with effort.quickest(observed, test.model):
+            found.append(fits := test.fit(samples, 1))
         rows.append((str(each), len(test.model.parameters), fits.loglik[0]))
         if fits.status[0] == Status.NOT_CONVERGED:
             unfinished.append(str(each))
@@ -67,11 +76,10 @@ def rank(
             raise _refusal(observed, unbounded, unfinished)
         unbounded = unfinished = []
 
-    table = pd.DataFrame(rows, columns=["distribution", "parameters", "loglik"])
-    table["aic"] = 2 * table["parameters"] - 2 * table["loglik"]
-    table = table.sort_values("aic", kind="stable")
-    table["delta_aic"] = table["aic"] - table["aic"].min()
-    best = candidates[table.index[0]]
+    place = int(
+        np.argsort([parameters - loglik for _, parameters, loglik in rows], kind="stable")[0]
+    )
+    best = candidates[place]
     reasons = dict.fromkeys(unbounded, "has no maximum likelihood estimate")
     reasons |= dict.fromkeys(unfinished, "did not converge")
     notes = [
@@ -80,7 +88,7 @@ def rank(
     ]
     for note in notes:
         _log.warning("%s", note)
-    return Ranking(best, table.set_index("distribution"), notes)
+    return Ranking(best, rows, notes, found[place])
 
 
 def _refusal(observed: ObservedTest, unbounded: list[str], unfinished: list[str]) -> InputError:

@@ -17,7 +17,10 @@ from simstudy.fitting.causes import by_cause
 from simstudy.fitting.characteristics import COLUMNS, characteristics
 from simstudy.fitting.curves import Curves
 from simstudy.fitting.estimators import Choice, Marginal
+from simstudy.fitting.numbers import Numbers
 from simstudy.fitting.observed_test import ObservedTest
+from simstudy.fitting.reading.data import Reading
+from simstudy.fitting.reading.summary import summary_of
 from simstudy.fitting.rival_models import assumption_tests
 from simstudy.fitting.studies import study_of
 from simstudy.settings import json_ready
@@ -88,20 +91,45 @@ class Fit:
     """
 
     distribution: str
-    estimate: pd.Series
-    se: pd.Series
-    covariance: pd.DataFrame
     loglik: float
-    predictions: pd.DataFrame
-    intervals: pd.DataFrame
     level: float
     one_sided: str | None
-    ranking: pd.DataFrame
     notes: tuple[str, ...]
+    _numbers: Numbers
     _observed: ObservedTest
-    _read: Mapping[str, Any]
+    _reading: Reading
     _chosen: Choice
     _marginals: Mapping[str, Marginal]  # of a posterior; empty if there is none
+
+    @property
+    def estimate(self) -> pd.Series:
+        """The estimate of each parameter."""
+        return self._numbers.estimate
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard error of each parameter."""
+        return self._numbers.se
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """That of the parameters' estimates."""
+        return self._numbers.covariance
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        """The estimate and standard error of each quantity at the use stress."""
+        return self._numbers.predictions
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """The bounds, by parameter or prediction and then by method."""
+        return self._numbers.intervals
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """The distributions that were tried, best first."""
+        return self._numbers.ranking
 
     @property
     def estimator(self) -> str:
@@ -452,7 +480,7 @@ class Fit:
             "use_stress": observed.stress.use_stress,
             "unit": observed.stress.unit,
             "known": observed.known_values(self.distribution),
-            "read": dict(self._read),
+            "read": summary_of(self._reading),
             "units": int(data.units.sum()),
             "failures": int(data.units[data.failed].sum()),
             "estimate": self.estimate.to_dict(),

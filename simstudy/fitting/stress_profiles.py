@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from simstudy.arrays import Array
 from simstudy.lifetest.paths import Level
@@ -34,11 +33,11 @@ class StressProfiles(NamedTuple):
 
     @property
     def starts_group(self) -> Array:
-        return np.diff(self.group, prepend=-1) > 0
+        return np.concatenate([[True], self.group[1:] > self.group[:-1]])
 
     @property
     def start(self) -> Array:
-        return np.where(self.starts_group, 0.0, np.roll(self.end, 1))
+        return np.where(self.starts_group, 0.0, np.concatenate([[0.0], self.end[:-1]]))
 
     def label(self, group: int) -> str:
         if self.labels:
@@ -58,9 +57,14 @@ def level_text(level: Level | Array) -> str:
 
 def steps_at(profiles: StressProfiles, group: Array, time: Array) -> tuple[Array, Array]:
     """The step with start < time <= end, or -1 past the last; and the times, up to rounding."""
+    if len(profiles.group) == profiles.groups and np.isinf(profiles.end).all():
+        return group, time  # each stress is constant
     step = np.empty(len(time), int)
     bounds = np.searchsorted(profiles.group, np.arange(profiles.groups + 1))
-    for number, rows in pd.Series(group).groupby(group).indices.items():
+    order = np.argsort(group, kind="stable")
+    edges = np.searchsorted(group[order], np.arange(profiles.groups + 1))
+    for number in np.flatnonzero(np.diff(edges)):
+        rows = order[edges[number] : edges[number + 1]]
         ends = profiles.end[bounds[number] : bounds[number + 1]]
         found = np.searchsorted(ends * (1 + ROUNDING), time[rows])
         step[rows] = np.where(found < len(ends), bounds[number] + found, -1)

@@ -28,6 +28,7 @@ class FittedSamples:
     resamples: int
     statistics: Collection[Statistic]  # to keep of each resample
     table_of: Callable[[int], object] | None = None  # one sample, as its user sees it
+    known_fits: Fits | None = None  # if the samples have been fitted already
     _shared: dict[object, Any] = field(default_factory=dict, init=False)
 
     def shared(self, key: object, compute: Callable[[], _Work]) -> _Work:
@@ -39,7 +40,7 @@ class FittedSamples:
 
     @cached_property
     def fits(self) -> Fits:
-        return self.experiment.fit(self.samples, len(self.seeds))
+        return self.known_fits or self.experiment.fit(self.samples, len(self.seeds))
 
     @cached_property
     def usable(self) -> Array:

@@ -56,9 +56,16 @@ class Watch:
             warnings.resetwarnings()
             warnings.filters.extend(self._filters)  # type: ignore[attr-defined]
         try:
+            if self._fate:
+                self.enter(GENERATING)
             return contextvars.copy_context().run(function, *arguments)
         finally:
             marks[SIZE] = 0
+
+    @property
+    def stage(self) -> int:
+        """That which the last replication reached."""
+        return int(self._marks[STAGE])
 
     def enter(self, stage: int) -> None:
         self._marks[STAGE] = stage

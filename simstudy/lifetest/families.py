@@ -53,7 +53,7 @@ class Families:
             if definition_of(own.target) != self.defined[own]:
                 raise InputError(f"Two distributions are called {own}. Give each its own name.")
             return str(own)
-        if isinstance(value, str) and value in self.defined:
+        if isinstance(value, str) and (value in self.defined or value in DISTRIBUTIONS):
             return value
         names = choice([*DISTRIBUTIONS, *CATALOGUE, *self.defined])
         return str(Setting(names.kind, self.expected).parse(key, value, hint=hint))

@@ -72,7 +72,7 @@ class OwnEstimator(Estimator):
             for k, level in enumerate(self.levels)
         }
         basis = ReturnedValues(usable, estimate[usable], se[usable], bounds)
-        texts = {MESSAGE: found.messages, WARNINGS: found.warnings()}
+        texts = {MESSAGE: found.messages(), WARNINGS: found.warnings()}
         return Estimation(estimate, se, status.astype(np.int8), basis, texts)
 
     def _collected(self, fitted: FittedSamples) -> Collection:

@@ -178,14 +178,10 @@ class Samples(NamedTuple):
         if copy.durations is not None:
             copy.durations[:] = to_lanes(self.durations_of(sample.max() + 1)[sample], width)
         source, target = map(_Tables.of, (self, copy))
-        call(
-            _copy,
-            True,
-            source,
-            np.ascontiguousarray(sample),
-            np.ascontiguousarray(left_out),
-            target,
-        )
+        if len(sample) == width:  # as it always is on NumPy, which must wait for no compiler
+            _copy_to_one_block(source, sample, left_out, target)
+        else:
+            call(_copy, True, source, *map(np.ascontiguousarray, (sample, left_out)), target)
         return copy
 
 
@@ -212,6 +208,24 @@ class _Tables(NamedTuple):
     def of(cls, samples: Samples) -> "_Tables":
         causes = () if samples.cause is None else (samples.cause,)
         return cls(samples.edges, (samples.time, samples.log_time, *causes), samples.units)
+
+
+def _copy_to_one_block(source: _Tables, sample: Array, left_out: Array, target: _Tables) -> None:
+    block, lane = np.divmod(sample, source.units.shape[1])
+    edges, end = source.edges[block], 0
+    for step, kind in np.ndindex(edges.shape[1], edges.shape[2] - 1):
+        first, last = edges[:, step, kind], edges[:, step, kind + 1]
+        rows = first + np.arange((last - first).max())[:, None]
+        is_own = rows < last
+        rows = np.where(is_own, rows, 0)
+        units = np.where(is_own, source.units[rows, lane] - (rows == left_out), 0.0)
+        is_used = (units > 0).any(axis=1)
+        rows, units, start = rows[is_used], units[is_used], end
+        end += len(rows)
+        target.edges[0, step, kind : kind + 2] = start, end
+        target.units[start:end] = units
+        for old, new in zip(source.columns, target.columns, strict=True):
+            new[start:end] = np.where(units > 0, old[rows, lane], 1.0)  # a harmless time
 
 
 @entry

@@ -44,6 +44,7 @@ _REGISTERED: list[Measure[Any]] = [
     of_estimates.COVARIANCE,
     of_estimates.ASYMPTOTIC_COVARIANCE,
     of_estimates.WRONG_SIGN,
+    of_estimates.MISSING,
     of_posteriors.SHARE_WITHOUT_EXPECTATION,
     of_differences.BIAS_DIFFERENCE,
     of_differences.MSE_DIFFERENCE,

@@ -50,6 +50,8 @@ class Estimates:
     pvalues: Floats | None = None
     # If each replication has a true value of its own. `truth` is then their mean.
     truths: Floats | None = None
+    # If a replication can lack some estimates and have others: whether each has been run.
+    is_finished: Flags | None = None
 
     @property
     def true_values(self) -> Floats:
@@ -117,8 +119,16 @@ class Intervals:
 
     @cached_property
     def cover(self) -> Flags:
-        truth = self.truth[..., None] if self.estimates is None else self.estimates.true_values
-        return (self.lower <= truth) & (truth <= self.upper)
+        return (self.lower <= self._true_values) & (self._true_values <= self.upper)
+
+    @property
+    def can_cover(self) -> Flags:
+        """Whether there is an interval, and a true value for it."""
+        return self.exist & ~np.isnan(self._true_values)
+
+    @property
+    def _true_values(self) -> Floats:
+        return self.truth[..., None] if self.estimates is None else self.estimates.true_values
 
     @cached_property
     def exist(self) -> Flags:

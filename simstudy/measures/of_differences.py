@@ -61,7 +61,8 @@ def _both_exist(inputs: Intervals | Tests) -> Flags:
 
 def _coverage_difference(intervals: Intervals) -> Measured:
     assert intervals.reference is not None, "is_in_study has seen to that"
-    return paired_difference(intervals.cover, intervals.reference.cover, _both_exist(intervals))
+    counted = _both_exist(intervals) & intervals.can_cover
+    return paired_difference(intervals.cover, intervals.reference.cover, counted)
 
 
 def _rejection_difference(tests: Tests) -> Measured:

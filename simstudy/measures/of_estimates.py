@@ -60,6 +60,13 @@ def _share_at_bound(estimates: Estimates) -> Measured:
     return share(flags == 1, (flags >= 0) & ~np.isnan(estimates.values))
 
 
+def _missing(estimates: Estimates) -> Measured:
+    assert estimates.is_finished is not None, "is_in_study has seen to that"
+    return share(
+        np.isnan(estimates.values), np.broadcast_to(estimates.is_finished, estimates.values.shape)
+    )
+
+
 def _true_side(estimates: Estimates) -> Floats:
     """1 if the truth lies above the value for no effect, -1 if below, and else 0 or NaN."""
     return np.sign(estimates.truth - _given(estimates.no_effect))
@@ -193,6 +200,17 @@ SHARE_AT_BOUND = Measure(
     compute=_share_at_bound,
     is_in_study=lambda estimates: AT_BOUND in estimates.diagnostics,
     applies=lambda estimates: estimates.diagnostics[AT_BOUND].max(axis=-1) >= 0,
+    is_share=True,
+    is_diagnostic=True,
+    has_unit=False,
+)
+MISSING = Measure(
+    name="missing",
+    heading="Share missing",
+    of=Estimates,
+    compute=_missing,
+    is_in_study=lambda estimates: estimates.is_finished is not None,
+    applies=lambda estimates: _missing(estimates).value > 0,
     is_share=True,
     is_diagnostic=True,
     has_unit=False,

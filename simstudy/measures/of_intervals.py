@@ -31,7 +31,7 @@ COVERAGE = Measure(
     name="coverage",
     heading="Coverage",
     of=Intervals,
-    compute=lambda intervals: share(intervals.cover, intervals.exist),
+    compute=lambda intervals: share(intervals.cover, intervals.can_cover),
     # An interval can cover an infinite value.
     applies=lambda intervals: ~np.isnan(intervals.truth) & intervals.are_given,
     target=AsTarget(),

@@ -35,7 +35,7 @@ def work_example(path: Path, out: Path) -> PaperOutput:
     relationship = example["relationship"]
     reading = read_observations(data, steps, ReadingOptions(relationships={"": relationship}))
     observed = ObservedTest(reading.observations, "step-stress", StressModel(relationship), {})
-    totals = TimeOnTest.of(*observed.timelines())
+    totals = TimeOnTest.of(*observed.timelines)
     root = dict(zip(("alpha", "beta"), totals.estimate(), strict=True))
     write_files(out, {f"figure-{example['figure']:02d}.png": _equation_plot(totals, root["beta"])})
     by_step = [

@@ -1,5 +1,6 @@
 """Call a user's function with the settings that its signature asks for."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -24,13 +25,15 @@ class Call:
     takes_all: bool
     supplied: frozenset[str]  # the arguments that it names and that are not settings
     first: str | None  # the argument that is passed by position
+    subject: str | None  # what it works on, such as the data; by position, or else by name
 
     @classmethod
     def of(cls, key: str, function: Any, first: str | None, *extras: str) -> Self:
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):  # some functions written in C have none
-            return cls(key, function, {}, False, frozenset(), first)
+            return cls(key, function, {}, False, frozenset(), first, first)
+        subject = first
         by_name = [p.name for i, p in enumerate(parameters) if i or p.kind == p.KEYWORD_ONLY]
         if first in by_name:
             extras = (*extras, str(first))
@@ -45,7 +48,9 @@ class Call:
         named = {each.name: each.default for each in parameters if each.kind in kinds}
         defaults = {name: default for name, default in named.items() if name not in extras}
         takes_all = any(each.kind == each.VAR_KEYWORD for each in parameters)
-        return cls(key, function, defaults, takes_all, frozenset(named) & set(extras), first)
+        return cls(
+            key, function, defaults, takes_all, frozenset(named) & set(extras), first, subject
+        )
 
     @property
     def required(self) -> list[str]:
@@ -58,10 +63,10 @@ class Call:
 
     def __call__(self, cell: Cell, implied: Cell, **given: Any) -> Any:
         """`implied` has the other functions' defaults, for settings that the cell leaves out."""
-        return self.at(cell, implied)(given)
+        return self.at(cell, implied, given)(given.get(self.subject or ""))
 
-    def at(self, cell: Cell, implied: Cell) -> Callable[[Mapping[str, Any]], Any]:
-        """The function at a cell's settings. It takes what is not a setting as one mapping."""
+    def at(self, cell: Cell, implied: Cell, given: Mapping[str, Any]) -> Callable[[Any], Any]:
+        """As a function of its subject alone. At each call, `given` has its other arguments."""
         settings = {
             name: value
             for name, value in implied.items()
@@ -69,14 +74,16 @@ class Call:
         }
         settings |= {name: _unpacked(value) for name, value in cell.items() if self.takes(name)}
         lists = [name for name, value in cell.items() if name in settings and type(value) is tuple]
+        if self.first and not self.supplied and not lists:
+            return functools.partial(self.function, **settings)
 
-        def call(given: Mapping[str, Any]) -> Any:
+        def call(subject: Any) -> Any:
             for name in self.supplied:
-                settings[name] = given[name]
+                settings[name] = subject if name == self.subject else given[name]
             for name in lists:  # afresh, since the last call may have changed them
                 settings[name] = _unpacked(cell[name])
             if self.first:
-                return self.function(given[self.first], **settings)
+                return self.function(subject, **settings)
             return self.function(**settings)
 
         return call

@@ -1,7 +1,7 @@
 """Gather what a user's function returns into arrays. A fault costs only the parameter it is in."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,21 @@ class Collection:
         self._parameters, self._function = parameters, function
         self._values = np.full((len(FIELDS), count, levels, len(parameters)), np.nan)
         self._is_given = np.zeros(self._values.shape, bool)
+        # One number is set several times sooner through these than through the arrays.
+        self._flat_values, self._flat_is_given = (
+            self._values.ravel().data,
+            self._is_given.ravel().data,
+        )
+        self._row_length = levels * len(parameters)
+        self._offsets = {
+            field: {
+                name: i * count * self._row_length + place for name, place in parameters.items()
+            }
+            for field, i in _PLACES.items()
+        }
         self._warnings: dict[int, list[str]] = defaultdict(list)
+        self._messages: dict[int, bytes] = {}
         self.status = np.zeros(count, np.int8)
-        self.messages = np.zeros(count, f"S{MESSAGE_BYTES}")
 
     def __getitem__(self, field: str) -> NDArray[np.float64]:
         """By replication, level and parameter."""
@@ -42,16 +54,22 @@ class Collection:
 
     def add(self, rows: Rows, level: int, found: Mapping[str, Mapping[str, Any]]) -> None:
         """`found` is by field and then by parameter. Raises IllShapedError if none of it serves."""
-        _check_fields(found)
+        if len(found) > 1:
+            _check_fields(found)
         unknown, is_used = [], False
         for field, values in found.items():
+            offsets = self._offsets[field]
             for name, value in values.items():
-                if name not in self._parameters:
+                if name not in offsets:
                     unknown.append(f"{name} is not among the parameters; name it in truth")
-                    continue
-                place = (_PLACES[field], rows, level, self._parameters[name])
-                self._values[place] = value
-                self._is_given[place] = is_used = True
+                elif isinstance(rows, int):
+                    index = offsets[name] + rows * self._row_length + level * len(offsets)
+                    self._flat_values[index] = value
+                    self._flat_is_given[index] = is_used = True
+                else:
+                    place = (_PLACES[field], rows, level, self._parameters[name])
+                    self._values[place] = value
+                    self._is_given[place] = is_used = True
         if not is_used:
             raise IllShapedError(unknown[0] if unknown else "there is no estimate")
         if unknown:
@@ -66,12 +84,12 @@ class Collection:
         else:
             text = f"{type(error).__name__}: {error}".removesuffix(": ")
         self.status[rows] = _STATUSES.get(type(error), status)
-        self.messages[rows] = _cut(text, MESSAGE_BYTES)
+        self._messages |= dict.fromkeys(self._each(rows), _cut(text, MESSAGE_BYTES))
         self._values[:, rows], self._is_given[:, rows] = np.nan, False
 
     def warn(self, rows: Rows, texts: Iterable[str]) -> None:
         listed = list(texts)
-        for row in range(len(self.status))[rows] if isinstance(rows, slice) else [rows]:
+        for row in self._each(rows):
             self._warnings[row] += listed
 
     def screen(self) -> None:
@@ -88,15 +106,25 @@ class Collection:
         assert isinstance(is_empty, np.ndarray)
         for row, found in faults.items():
             if is_empty[row]:
-                self.status[row], self.messages[row] = found[0][0], _cut(found[0][1], MESSAGE_BYTES)
+                self.status[row], text = found[0]
+                self._messages[row] = _cut(text, MESSAGE_BYTES)
             else:
                 self.warn(row, (text for _, text in found))
 
+    def messages(self) -> NDArray[np.bytes_]:
+        return self._by_row(self._messages)
+
     def warnings(self) -> NDArray[np.bytes_]:
-        stored = np.zeros(len(self.status), f"S{WARNING_BYTES}")
-        for row, texts in self._warnings.items():
-            stored[row] = _as_lines(texts)
-        return stored
+        return self._by_row({row: _as_lines(texts) for row, texts in self._warnings.items()})
+
+    def _by_row(self, texts: Mapping[int, bytes]) -> NDArray[np.bytes_]:
+        """No wider than it need be, since it may have to go to another process."""
+        array = np.zeros(len(self.status), f"S{max(map(len, texts.values()), default=1)}")
+        array[list(texts)] = list(texts.values())
+        return array
+
+    def _each(self, rows: Rows) -> Sequence[int]:
+        return range(len(self.status))[rows] if isinstance(rows, slice) else [rows]
 
     def _faults(self) -> Iterator[tuple[Outcome, str, Flags, tuple[str, ...]]]:
         """Each kind of fault, with where it is and the fields that it spoils."""
@@ -117,8 +145,6 @@ class Collection:
 
 
 def _check_fields(found: Mapping[str, Mapping[str, Any]]) -> None:
-    if len(found) == 1:
-        return
     if found.get("lower", {}).keys() != found.get("upper", {}).keys():
         raise IllShapedError("lower and upper must come together; a bound may be infinite")
     for field in ("se", "lower"):

@@ -157,7 +157,7 @@ def load_model(name: str, **of_own_study: Any) -> Model:
 
 def has_text(values: NDArray[np.bytes_]) -> NDArray[np.bool_]:
     """By the first byte, which is far quicker than comparing the padding too."""
-    return np.asarray(values.astype("S1") != b"")
+    return np.asarray(values[..., None].view(np.uint8)[..., 0] != 0)
 
 
 def decoded(values: NDArray[Any]) -> NDArray[Any]:

@@ -22,8 +22,12 @@ class IllShapedError(ValueError):
 
 def read_returned(returned: Any, names: Sequence[str]) -> Returned:
     """`names` are those of the cell's true values, for estimates that come without any."""
-    if isinstance(returned, float) and len(names) <= 1:  # the commonest, so it is quick
-        return {"estimate": {names[0] if names else UNNAMED: returned}}
+    if len(names) <= 1:  # the commonest forms come first, for speed
+        only = names[0] if names else UNNAMED
+        if isinstance(returned, float):
+            return {"estimate": {only: returned}}
+        if type(returned) is tuple and len(returned) == 2 and all(map(_is_float, returned)):
+            return {"estimate": {only: returned[0]}, "se": {only: returned[1]}}
     if hasattr(returned, "columns") and hasattr(returned, "to_dict"):
         returned = returned.to_dict()
     if (pvalues := _pvalues_alone(returned, names)) is not None:
@@ -41,6 +45,9 @@ def read_returned(returned: Any, names: Sequence[str]) -> Returned:
         return {"estimate": by_parameter(returned, names)}
     found: Returned = {"estimate": {}}
     for name, entry in table.items():
+        if isinstance(entry, float):
+            found["estimate"][str(name)] = entry
+            continue
         is_test = list(as_table(entry) or ()) == [PVALUE]
         fields = as_table(entry) if is_test else _fields(entry)
         for field, value in (fields or {"estimate": entry}).items():
@@ -67,7 +74,7 @@ def is_sequence(values: Any) -> bool:
 def as_number(value: Any) -> float:
     if isinstance(value, float):
         return value
-    if value is np.ma.masked:
+    if value is np.ma.masked or type(value).__name__ == "NAType":  # the second is pandas'
         return math.nan
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
@@ -79,6 +86,10 @@ def as_number(value: Any) -> float:
     kind = "None" if value is None else f"a {type(value).__name__}"
     shown = f"the text {reprlib.repr(value)}" if isinstance(value, str) else kind
     raise IllShapedError(f"{shown} stands where a number should")
+
+
+def _is_float(value: Any) -> bool:
+    return isinstance(value, float)
 
 
 def _number_or_nothing(value: Any) -> float:

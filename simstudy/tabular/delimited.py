@@ -13,6 +13,7 @@ from simstudy.tabular.header import ROWS_SEARCHED, Columns, quoted
 from simstudy.tabular.table import Array, Table
 
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_BARE_NUMBER = re.compile(r'"[\t;,| ]+-?\d')
 _DELIMITERS = "\t;,| "
 
 
@@ -24,6 +25,8 @@ def read_delimited(text: str, source: str, wanted: Columns) -> Table:
     body = text[sum(len(line) + 1 for line in head[:start]) :]
     records = _records(body, delimiter, source, start)
     header = [name.strip() for name in next(records, (0, []))[1]]
+    if _has_row_names(head[start:], delimiter):
+        records = ((row, fields[1:]) for row, fields in records)
     while header and not header[-1]:
         header.pop()
     places, width = wanted.locate(header, f"{source}, row {start + 1}"), len(header)
@@ -46,6 +49,22 @@ def read_delimited(text: str, source: str, wanted: Columns) -> Table:
         delimiter,
         header_row=start + 1,
     )
+
+
+def _has_row_names(lines: list[str], delimiter: str) -> bool:
+    """R's write.table starts each row with a name in quotes, and gives that column no heading."""
+    header, *rows = [line.rstrip("\r") for line in lines if line.strip()] or [""]
+    if not rows or not all(line.startswith('"') for line in (header, *rows)):
+        return False
+    # The file's last row may have lost a trailing tab.
+    sample = [line[:10_000] for line in (header, *(rows[:-1] or rows))]
+    names, *cells = (next(csv.reader([line], delimiter=delimiter)) for line in sample)
+    if {len(fields) for fields in cells} != {len(names) + 1}:
+        return False
+    if any(fields[-1] for fields in cells):
+        return len({fields[0] for fields in cells}) == len(cells)
+    # Each row may merely end in a delimiter. But only R quotes its first number and no other.
+    return all(fields[0].isdecimal() for fields in cells) and bool(_BARE_NUMBER.search(rows[0]))
 
 
 def _plain_cells(body: str, delimiter: str, width: int) -> list[str] | None:
@@ -93,7 +112,7 @@ def _find_header(lines: list[str], wanted: Columns) -> tuple[int, str]:
         if delimiter == " ":
             # Spaces separate fields only if the next line has as many.
             below = next((line for line in lines[row + 1 :] if line.strip()), "")
-            fields *= len(fields) == len(_split(below, " "))
+            fields *= len(fields) == len(_split(below, " ")) or _has_row_names(lines[row:], " ")
         whole = [name for name in fields if not any(mark in name for mark in "\t;|")]
         is_prose = lines[row].startswith("#")
         return *wanted.score(whole), not is_prose, -row, delimiter != " ", len(fields)

@@ -79,13 +79,13 @@ def _from_bytes(
 
 def _from_frame(source: Any, name: str, wanted: Columns) -> Table:
     try:
-        frame = pd.DataFrame(_as_columns(source))
+        frame = source if isinstance(source, pd.DataFrame) else pd.DataFrame(_as_columns(source))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be a path, a DataFrame or a dict of equally long columns: {error}"
         ) from None
-    header = [str(label).strip() for label in frame.columns]
-    columns = [_cells(frame.iloc[:, i]) for i in range(len(header))]
+    header = [str(label).strip() for label in frame.columns.tolist()]
+    columns = [_cells(column) for _, column in frame.items()]
     filled = np.any([c != "" if c.dtype == object else ~np.isnan(c) for c in columns], axis=0)
     rows = frame.index.to_numpy()[filled]
     # An index may hold data too, as after set_index, groupby or concat with keys.
@@ -111,6 +111,8 @@ def _as_columns(source: Any) -> Any:
 
 
 def _cells(column: pd.Series) -> Array:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        return np.array(column.values, float)
     if column.dtype.kind in "iuf":
         return np.asarray(column.to_numpy(float, na_value=np.nan))
     cells = column.astype(object).where(column.notna(), "")

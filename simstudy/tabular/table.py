@@ -79,6 +79,13 @@ class Table:
         codes, cells = pd.factorize(self.columns[self._place(column)], use_na_sentinel=False)
         return np.asarray(np.array([_as_text(cell) for cell in cells], object)[codes])
 
+    def coded(self, column: Column) -> tuple[Array, Array]:
+        """Each row's place among the different texts, and those texts."""
+        if self.cells(column).dtype == object:
+            return pd.factorize(self.text(column))  # type: ignore[no-any-return]
+        numbers, codes = np.unique(self.cells(column) + 0.0, return_inverse=True)
+        return codes, np.array([_as_text(number) for number in numbers], object)
+
     def numbers(
         self,
         column: Column,

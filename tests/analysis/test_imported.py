@@ -151,6 +151,38 @@ def test_each_replication_may_have_its_own_truth():
     assert rows[["bias", "mse", "coverage"]].tolist() == pytest.approx(expected)
 
 
+def test_a_replication_without_a_truth_does_not_count_as_a_miss():
+    table = {"true": [1, None, 2, None], "b": [1, 5, 2, None], "se": [1] * 4}
+    rows = simstudy.summarize(simstudy.from_table(table, estimate="b", se="se", truth="true"))
+    rows = rows.set_index("statistic")[["value", "count"]]
+    assert rows.loc[["coverage", "missing"]].values.tolist() == [[1, 2], [0.25, 4]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"rep" "b" "error"\n"1" 1 0.5 NA\n"2" 2 0.7 "x y"\n"3" 3 0.6 NA\n',
+        '"rep"\t"b"\t"error"\n"1"\t1\t0.5\t\n"2"\t2\t0.7\t\n"3"\t3\t0.6\t\n',
+        '"rep","b"\n"1","0.5",\n"2","0.7",\n"3","0.6",\n',
+        '"","rep","b"\n"1",1,0.5\n"2",2,0.7\n"3",3,0.6\n',
+    ],
+)
+def test_rs_row_names_shift_no_column(tmp_path, text):
+    (tmp_path / "t").write_text(text)
+    results = simstudy.from_table(tmp_path / "t", estimate="b", truth=0, replication="rep")
+    assert results["estimate"].values.ravel().tolist() == [0.5, 0.7, 0.6]
+
+
+def test_labels_that_only_look_alike_stay_apart_and_blank_rows_are_told_of(tmp_path, caplog):
+    (tmp_path / "t").write_text("m,df,b\n1.1,Inf,1\n,,\n1.10,20,.a\n")
+    results = simstudy.from_table(tmp_path / "t", estimate="b", truth=0, by=["m", "df"])
+    assert (results["m"].values.tolist(), results["df"].values.tolist()) == (
+        ["1.1", "1.10"],
+        [20, np.inf],
+    )
+    assert "1 line with no record" in caplog.text and "b is missing in 1 row" in caplog.text
+
+
 def test_odd_columns_become_safe_settings(tmp_path):
     table = {
         "../up": [1, 2, 3, 4, 5],

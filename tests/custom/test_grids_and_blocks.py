@@ -55,6 +55,8 @@ def test_exclusions_go_with_targets_plots_and_life_tests(run, tmp_path):
     rule = [{"n": 2, "k": 5}]
     results = run(own(exclude=rule, replications=500, precision={"bias": 0.04}))
     assert results["planned_replications"].sel(n=2, k=5) == 0
+    one = results.sel(n=4, k=3, drop=True)
+    assert simstudy.summarize(one.where(one.estimate > 3))["count"][0] == (one.estimate > 3).sum()
     assert simstudy.summarize(results).query("statistic == 'bias'")["mcse"].max() <= 0.04
     assert "Partial" not in simstudy.report(results, tmp_path / "report.html").read_text()
     grid = {"n": [10, 30], "m": [5, 20]}
@@ -172,7 +174,10 @@ def test_blocks_do_not_depend_on_how_work_is_divided(run, tmp_path, monkeypatch)
     xr.testing.assert_identical(run(study(30), tmp_path), results)
 
 
-@pytest.mark.parametrize("analyse", [np.mean, lambda x: x.mean(axis=0), lambda x: x[:, :, None]])
+@pytest.mark.parametrize(
+    "analyse",
+    [np.mean, lambda x: x.mean(axis=0), lambda x: x[:, :, None], lambda x: (x.mean(1), x.std())],
+)
 def test_an_analysis_along_the_wrong_axis_is_refused(analyse):
     with pytest.raises(InputError, match="block"):
         Study(generate=block, analyse=analyse, vectorised=7, fixed={"n": 7})
@@ -181,7 +186,8 @@ def test_an_analysis_along_the_wrong_axis_is_refused(analyse):
 def test_every_form_of_a_block_reads_alike():
     a, b, se = np.arange(3.0), np.ones(3), np.full(3, 0.5)
     for returned in [
-        {"a": (a, se), "b": (b, 0.5)},
+        {"a": (a, se), "b": (b, se)},
+        ([a, b], [se, se]),
         (np.c_[a, b], np.c_[se, se]),
         {"estimate": pd.DataFrame({"b": b, "a": a}), "se": {"a": se, "b": list(se)}},
     ]:

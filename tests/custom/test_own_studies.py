@@ -274,6 +274,11 @@ def test_a_dependence_on_the_level_that_the_trial_missed_fails_the_run(run):
         run(study)
 
 
+def test_an_interval_that_the_trial_missed_is_pointed_out(run):
+    results = run(own(analyse=lambda data: (0.0, -1.0, 1.0) if len(data) == 5 else 0.0))
+    assert "list own under intervals" in results["warning_message"].sel(n=5).values[0]
+
+
 def test_a_setting_that_a_librarys_option_would_capture_is_pointed_out(log):
     def study(analyse, **fixed):
         return Study(

@@ -11,7 +11,11 @@ from simstudy import InputError, Study
 
 def z_test(x):
     mean, se = x.mean(axis=1), 1 / x.shape[1] ** 0.5
-    return {"estimate": mean, "se": se, "pvalue": 2 * special.ndtr(-abs(mean) / se)}
+    return {
+        "estimate": mean,
+        "se": np.full(len(x), se),
+        "pvalue": 2 * special.ndtr(-abs(mean) / se),
+    }
 
 
 def study(**changes):

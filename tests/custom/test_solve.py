@@ -47,6 +47,11 @@ CURVES = {
     "near an end": (for_share(0.8, 10, 70), POWER.get, size_for_t()),
     "a small n": (for_share(0.8, 2, 100), lambda n: power_of_t(n, 1.7), size_for_t(1.7)),
     "falling, from 0": (for_share(0.1, 0.0, 20.0, False), lambda x: np.exp(-x), np.log(10)),
+    "far too wide": (
+        for_share(0.8, 0.0, 1e3, False),
+        lambda x: special.ndtr(9 * x - 1.96),
+        0.31129,
+    ),
     "steep": (for_share(0.95, 1.0, 1e4, False), lambda x: special.expit(x - 30), 30 + np.log(19)),
 }
 
@@ -81,6 +86,22 @@ def test_it_takes_a_tenth_of_what_a_grid_of_equal_precision_does():
 def test_a_target_out_of_range_has_no_solution(problem, note):
     found, _ = searched(problem, POWER.get, np.random.default_rng(3))
     assert np.isnan(found.solution) and any(each in found.note for each in note.split("|"))
+
+
+def test_a_measure_that_jumps_about_is_said_to():
+    def power(n):  # of the exact binomial test, which passes 0.8 at 23, 26 and 28
+        return stats.binom.sf(stats.binom.isf(0.05, n, 0.5), n, 0.75)
+
+    rng, chance = np.random.default_rng(4), {n: power(n) for n in range(5, 201)}.get
+    found = [searched(for_share(0.8, 5, 200), chance, rng)[0] for _ in range(40)]
+    assert np.mean([bool(each.note) and each.lower < 25.5 < each.upper for each in found]) > 0.8
+
+
+def test_nothing_is_invented_between_whole_numbers():
+    found, _ = searched(
+        for_share(0.8, 0, 5), lambda x: special.ndtr(14 * x - 1.6), np.random.default_rng(5)
+    )
+    assert (found.lower, found.upper) == (0, 1) and "Only whole numbers" in found.note
 
 
 def two_groups(rng, size, n, effect=0.5):

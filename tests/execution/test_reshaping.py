@@ -174,6 +174,16 @@ def test_an_edit_that_adds_a_parameter_must_keep_the_others(run, tmp_path):
     assert studies.contents(tmp_path) == files
 
 
+@pytest.mark.parametrize("recompute", [(), "truth"])
+def test_another_order_of_truth_does_not_mix_parameters(run, tmp_path, recompute):
+    def study(*names):
+        return own(lambda x: [x.mean(), x.std()], truth=dict.fromkeys(names, 0))
+
+    run(study("sd", "mu"), tmp_path)
+    with pytest.raises(InputError, match="--recompute analyse"):
+        run(study("mu", "sd"), tmp_path, recompute=recompute)
+
+
 def test_shards_grow_a_store_which_meanwhile_stays_as_it_was(run, cli, tmp_path):
     store, spec = tmp_path / "s", tmp_path / "spec.toml"
     before = run(life(), store)

@@ -22,7 +22,7 @@ class Wording:
     def __init__(self, labels: Labels, about: Mapping[str, Any] | None = None) -> None:
         self.labels = typed_labels(about or {})
         self.labels |= {setting_text(key): str(text) for key, text in (labels or {}).items()}
-        self._has_intervals = about is None or bool(about["methods"])
+        self._is_of_tests = bool(about and about.get("is_of_tests"))
 
     def name(self, name: str) -> str:
         return one_line(self.labels.get(name) or symbol(name))
@@ -42,7 +42,7 @@ class Wording:
         if name == "parameter":
             return self.name(text)
         if name == "level" and isinstance(value, float):
-            return percent_text(value)
+            return percent_text(1 - value if self._is_of_tests else value)
         if isinstance(value, float) and text not in self.labels:
             return short_texts([value], digits=6)[value].replace("inf", "∞")
         return one_line(self.labels.get(text, text))
@@ -53,7 +53,9 @@ class Wording:
     def settings(self, names: Sequence[str], key: Sequence[Any]) -> str:
         texts = {name: self.value(name, value) for name, value in zip(names, key, strict=True)}
         if texts.get("level"):
-            texts["level"] += " intervals" if self._has_intervals else " confidence"
+            texts["level"] = (
+                f"tests at {texts['level']}" if self._is_of_tests else f"{texts['level']} intervals"
+            )
         return ", ".join(
             text if name in _PLAIN else f"{self.name(name)}\xa0=\xa0{text}"
             for name, text in texts.items()

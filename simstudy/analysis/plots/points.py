@@ -134,7 +134,8 @@ def points_of(
     ):
         notes.append("Open-ended intervals are left out.")
     notes = list(filter(None, notes))
-    return Points(statistic, selection, value, mcse, count, target, shown, notes, lookup.about)
+    about = lookup.about | {"is_of_tests": statistic in OF_TESTS}
+    return Points(statistic, selection, value, mcse, count, target, shown, notes, about)
 
 
 def _with_given_intervals(items: pd.DataFrame, lookup: Lookup, cell: Array) -> pd.DataFrame:

@@ -71,9 +71,13 @@ def power_curve(
     roles = {"x": x, "by": by, "row": row, "column": column}
     points = points_of(Lookup(summary_of(summary)), "power_curve", REJECTION.name, where, roles)
     drawn = draw_power_curve(points, "linear", Wording(labels, points.about), ax)
+    mark_power(drawn, power)
+    return drawn
+
+
+def mark_power(drawn: Drawn, power: float | None) -> None:
     for axes in np.ravel(np.array(drawn, object)) if power else ():
         axes.axhline(power, color=style.GREY, linewidth=0.9, linestyle=":", zorder=1.8)
-    return drawn
 
 
 def draw_power_curve(points: Points, scale: Scale, wording: Wording, target: Target) -> Drawn:

@@ -54,6 +54,9 @@ def report_html(
         errors=facts.errors(results),
         warnings=facts.warnings(lookup, results),
         short=short,
+        lacking=list(
+            dict.fromkeys(q.parameter for q in lookup.quantities if q.statistic == "missing")
+        ),
         least_estimable=least_estimable,
         estimable_plots=list(overview.of("estimable")) if short and lookup.size > 1 else [],
         figures=figures,

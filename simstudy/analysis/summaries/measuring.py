@@ -77,6 +77,9 @@ class BatchMeasures:
             self._read("se") if "se" in batch.results else None,
             self._pvalues(values),
             truths,
+            self.outcomes.is_finished[:, None]
+            if MESSAGE in batch.results or not self.outcomes.is_life_test
+            else None,
         )
 
     def rows(self) -> Iterator[Row]:

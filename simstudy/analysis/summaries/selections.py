@@ -20,6 +20,14 @@ def tidied(results: xr.Dataset) -> xr.Dataset:
     """
     if "varying" not in results.attrs:
         raise InputError("These results have lost their attrs. Copy them from the originals.")
+    for dim in ("parameter", "method", "level"):
+        is_needed = dim == "parameter" or "lower" in results
+        if (
+            is_needed
+            and dim not in results.coords
+            and (dim != "level" or np.size(results.attrs["level"]) > 1)
+        ):
+            raise InputError(f"These results no longer say their {dim}. Select without drop=True.")
     factors = [dim for dim in results["status"].dims if dim not in (*_INNER, "replication")]
     changed = {}
     for name in results.data_vars.keys() & ALL_VARIABLES.keys():
@@ -37,7 +45,11 @@ def tidied(results: xr.Dataset) -> xr.Dataset:
             {dim: results.sizes[dim] for dim in (*lacking, *truth.dims)}
         )
     # netCDF gives back a list of one text as that text, and numbers as NumPy's.
-    attrs = {"varying": [str(name) for name in np.atleast_1d(results.attrs["varying"])]}
+    attrs = {
+        "varying": [
+            str(name) for name in np.atleast_1d(results.attrs["varying"]) if name in results.coords
+        ]
+    }
     for name in results.attrs.keys() & {"seed", "resamples", "level"}:
         attrs[name] = np.asarray(results.attrs[name]).tolist()
     return results.assign(changed).assign_attrs(attrs)

@@ -14,7 +14,7 @@ from simstudy.analysis.tables.layout import Layout
 from simstudy.variables import PVALUE
 
 _MOST_SIDE_BY_SIDE = 8  # estimators; more get rows, as other settings do
-_OPTIONAL = ("asymptotic_variance", "at_bound", "wrong_sign", "no_expectation")
+_OPTIONAL = ("asymptotic_variance", "at_bound", "wrong_sign", "no_expectation", "missing")
 _OF_STANDARD_ERRORS = ("empirical_se", "model_se", "relative_se_error")
 
 _Column = dict[str, Any]  # as a layout's file has it
@@ -132,6 +132,11 @@ class _Planner:
         optional = [name for name in _OPTIONAL if name in self._measured]
         if self._is_side_by_side:
             statistics = ["mean", "median", "bias", "mse", "rmse", *_OF_STANDARD_ERRORS, *optional]
+            if (
+                "missing" not in optional
+                and self._summary.query("statistic == 'estimable'")["value"].min() < 1
+            ):
+                statistics.append("estimable")
             return self._by_estimator(caption, statistics, self._estimated, self._estimators)
         columns: list[_Column] = [{"statistic": "mean"}]
         if not set(self._estimated) <= set(self._having("bias")):

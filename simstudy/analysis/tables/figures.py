@@ -8,7 +8,7 @@ from simstudy.analysis.plots.heat_map import draw_heat_map
 from simstudy.analysis.plots.lollipop import draw_lollipop
 from simstudy.analysis.plots.measure import draw_measure
 from simstudy.analysis.plots.nested_loop import draw_nested_loop
-from simstudy.analysis.plots.power_curve import draw_power_curve
+from simstudy.analysis.plots.power_curve import draw_power_curve, mark_power
 from simstudy.analysis.summaries.lookup import Lookup
 from simstudy.analysis.tables import layout
 from simstudy.analysis.tables.table_model import FilledFigure
@@ -25,6 +25,7 @@ _DRAW = {
 
 def fill_figure(planned: layout.Figure, lookup: Lookup, labels: Labels) -> FilledFigure:
     points, figure = planned.points(lookup), Figure()
-    _DRAW[planned.plot](points, planned.scale, Wording(labels, points.about), figure)
+    drawn = _DRAW[planned.plot](points, planned.scale, Wording(labels, points.about), figure)
+    mark_power(drawn, planned.target)
     caption = with_values(planned.caption, lookup, points.cells, labels or {})
     return FilledFigure(planned.number, caption, style.png(figure))

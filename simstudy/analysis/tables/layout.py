@@ -144,6 +144,7 @@ class Figure(_Part):
     caption: str = ""
     where: dict[str, Any] = {}
     scale: Literal["linear", "log"] = "linear"
+    target: float | None = Field(default=None, gt=0, lt=1)
     x: _Texts = []
     y: _Texts = []
     loops: _Texts = []
@@ -155,6 +156,8 @@ class Figure(_Part):
     def _roles_suit_plot(self, info: ValidationInfo) -> Self:
         if (self.plot == "power_curve") == bool(self.statistic):
             raise ValueError("every plot but power_curve needs a statistic, and that takes none")
+        if self.target and self.plot != "power_curve":
+            raise ValueError("only power_curve has a target")
         _known([self.shown], info)
         for role in ("x", "y", "loops", "by"):
             if getattr(self, role) and role not in ROLES[self.plot]:

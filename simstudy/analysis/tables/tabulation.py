@@ -23,6 +23,7 @@ from simstudy.analysis.summaries.quantities import (
     HEADINGS,
     OF_CELLS,
     OF_PAIRS,
+    OF_TESTS,
     PAIRED,
     Quantity,
     asymptotic_part,
@@ -105,6 +106,10 @@ class _Filler:
         shape = self.shape
         return {name for column in shape.columns for name in column.statistic or shape.statistics}
 
+    @property
+    def _has_several_tests(self) -> bool:
+        return len({column.level for column in self.shape.columns} - {None}) > 1
+
     def _estimator_notes(self) -> list[str]:
         about = self.lookup.about
         notes = [about.get("truth_note", ""), about.get("posterior_note", "")]
@@ -147,6 +152,9 @@ class _Filler:
             name = column.parameter or column.method or "Value"
             return Text(self._name(name, hat=True) + suffix, name + suffix)
         shown, plain = self._statistic(column.statistic[0])
+        if column.statistic[0] in OF_TESTS and column.level and self._has_several_tests:
+            size = percent_text(1 - column.level)
+            shown, plain = f"{shown} at {size}", f"{plain} at {size}"
         if column.parameter:
             shown, plain = (
                 f"{shown} {self._name(column.parameter, hat=True)}",

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import string
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -13,7 +14,7 @@ import pandas as pd
 
 from simstudy.arrays import Array
 from simstudy.errors import InputError
-from simstudy.settings import show
+from simstudy.settings import counted, show
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.returned import FIELDS, UNNAMED
 from simstudy.tabular import Columns, Table, read_table
@@ -21,6 +22,9 @@ from simstudy.tabular.table import NOTHING
 from simstudy.variables import PVALUE, RESERVED
 
 _KEYS = (ESTIMATOR, "parameter", "replication")
+# With Stata's extended missing values, and the errors of a spreadsheet's formulas.
+_MISSING = NOTHING | {f".{letter}" for letter in string.ascii_lowercase}
+_MISSING |= {"None", "<NA>", "missing", "#NUM!", "#DIV/0!", "#VALUE!"}
 _log = logging.getLogger(__name__)
 
 
@@ -44,11 +48,12 @@ def read_rows(
         named["truth"] = truth
     table = _table_with(source, named, how)
     values = {
-        role: table.numbers(role, blank=np.nan, marks=NOTHING, infinite=role != "truth")
+        role: table.numbers(role, blank=np.nan, marks=_MISSING, infinite=role != "truth")
         for role in (*FIELDS, "truth")
         if role in named
     }
     _refuse_impossible(table, values)
+    _tell_of_blanks(table, values)
     scenarios: dict[str, Array] = {}
     for place, name in enumerate(by):
         taken = {*scenarios, *named.keys() & {ESTIMATOR}}
@@ -102,6 +107,21 @@ def _refuse_impossible(table: Table, values: Mapping[str, Array]) -> None:
         table.refuse(is_outside, PVALUE, "A p-value lies between 0 and 1.")
 
 
+def _tell_of_blanks(table: Table, values: Mapping[str, Array]) -> None:
+    if table.header_row is not None:  # in a file
+        rows = np.union1d([table.header_row, *table.comments], table.rows)
+        if blank := int(np.ptp(rows) + 1 - len(rows)):
+            _log.warning(
+                "%s has %s with no record. If a blank row is a replication that failed, write NA"
+                " in it, or it is not counted.",
+                table.source,
+                counted(blank, "line"),
+            )
+    for role in values.keys() & {"estimate", "truth"}:
+        if count := int(np.isnan(values[role]).sum()):
+            _log.warning("%s is missing in %s.", table.name(role), counted(count, "row"))
+
+
 def _setting_name(column: str, taken: set[str]) -> str:
     """A setting's name is also that of a folder in the store."""
     name = re.sub(r"[^\w .-]|^[.\s]|^__", "_", column.strip())[:100]
@@ -113,10 +133,13 @@ def _setting_name(column: str, taken: set[str]) -> str:
 
 
 def _levels(table: Table, role: str) -> Array:
-    numbers = table.numbers_if_any(role)
-    if numbers is None or np.isnan(numbers).any():
-        texts = table.text(role)
+    texts = table.text(role)
+    try:
+        numbers = table.numbers(role, infinite=True)
+    except InputError:
         return np.where(texts == "", "NA", texts)
+    if len(set(texts)) > len(np.unique(numbers)):  # such as scenarios 1.1 and 1.10
+        return texts
     are_whole = np.all((numbers == np.round(numbers)) & (np.abs(numbers) < 2**53))
     return numbers.astype(np.int64) if are_whole else numbers
 
@@ -150,8 +173,9 @@ def _replications(
 ) -> Array:
     """`series` tells apart the sets of rows that each have one estimate for a replication."""
     if "replication" not in keys:
-        if len(set(keys.get(ESTIMATOR, ()))) > 1:
-            _log.warning("No column gives the replication, so estimators are paired by row order.")
+        if several := [f"{role}s" for role, labels in keys.items() if len(set(labels)) > 1]:
+            paired = " and ".join(several)
+            _log.warning("No column gives the replication, so %s are paired by row order.", paired)
         return np.asarray(pd.Series(np.zeros(len(table))).groupby(series).cumcount())
     numbers = table.numbers_if_any("replication")
     is_text = numbers is None or np.isnan(numbers).any() or np.abs(numbers).max() >= 2**53

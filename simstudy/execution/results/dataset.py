@@ -139,7 +139,7 @@ def _stops(store: Store, spec: Spec, grid: Grid) -> tuple[Indices, NDArray[Any]]
         counts[quota.cells] = quota.counts
         unmet[quota.cells[~quota.is_final]] = UNDECIDED
         unmet[list(quota.unmet)] = list(quota.unmet.values())
-    return grid.spread(counts, 0), grid.spread(unmet, "")
+    return grid.spread(counts, 0), grid.spread(unmet, "").astype(str)
 
 
 def _settings(grid: Grid) -> dict[str, Any]:

@@ -40,7 +40,9 @@ def measure_for(study: ParsedStudy, statistic: object) -> Measure[Any]:
     known |= {each.name: each for each in users_measures(study.measure_functions)}
     measure = known[choice(known).parse("statistic", statistic)]
     if measure.of is Tests and PVALUE not in study.schema.variables:
-        raise InputError(f"{measure.name} needs p-values, and this study has none.")
+        raise InputError(
+            f"{measure.name} needs p-values, which only an own study's analyse can return."
+        )
     if measure.of is Intervals and not study.options.intervals:
         raise InputError(f"{measure.name} needs an interval, and this study has none.")
     return measure

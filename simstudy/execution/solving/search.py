@@ -25,8 +25,12 @@ _FLANK_ERRORS = 5.0  # a flank lies this many of its own standard errors from th
 _LEAST_GROWTH, _MOST_GROWTH = 1.15, 3.0  # of the replications, in one round
 _CAUTIOUS_GROWTH = 1.5  # while the neighbourhood is still in doubt
 _FURTHEST_PROBIT = 1.0  # beyond this from the target, a share soon reaches 0 or 1
-_MISFIT_CHANCE = 0.001
+_MISFIT_CHANCE = 0.002
+_NOTEWORTHY = 0.005  # the share of replications that a measure leaves out
+_REWEIGHTINGS = 4
 _STEPS = 2001
+
+_NO_VALUE = "The measure has no value at {:g}. Run the study there to see why."
 
 Request = dict[float, int]  # further replications, by the value of the setting
 
@@ -76,6 +80,11 @@ class Problem:
         """Half the length of an interval that is short enough, as `scaled`."""
         return self.tolerance if self.low > 0 else self.tolerance * self.span
 
+    @property
+    def finest(self) -> float:
+        """The least distance between values that is worth trying, as `scaled`."""
+        return self.reach * 1e-4
+
     def excess(self, seen: Observed) -> tuple[float, float]:
         """Over the target, with its error, on a scale on which the curve is nearly straight."""
         if self.is_share and seen.n:
@@ -97,7 +106,7 @@ class _Curve(NamedTuple):
     excess: Floats
     margin: Floats
     slope: float  # at the centre; NaN unless it is clearly positive
-    is_rough: bool
+    scatter: float  # of the measure about the curve, beyond its Monte Carlo error
     is_bent: bool  # so much that the flanks are too far apart
 
 
@@ -120,7 +129,7 @@ class Search:
             if self._side(low) or self._side(high):
                 break
         if lacking := [x for x in (low, high) if not self._has_value(x)]:
-            return Solution(note=f"The measure has no value at {lacking[0]:g}.")
+            return Solution(note=_NO_VALUE.format(lacking[0]))
         if self._side(low) == self._side(high):
             return _at_both_ends(self._side(low))
         self._direction = math.copysign(1, self._side(high) - self._side(low))
@@ -134,7 +143,7 @@ class Search:
         while True:
             start, end = problem.scaled(below), problem.scaled(above)
             middle = problem.admissible((start + end) / 2)
-            if middle in (below, above) or end - start < problem.reach / 20:
+            if middle in (below, above) or end - start < problem.finest:
                 return below, middle, above
             yield from self._up_to(self._batch, middle)
             if not (side := self._side(middle)):
@@ -151,13 +160,15 @@ class Search:
         while True:
             rise = _FLANK_ERRORS * self._spread_near(centre) / math.sqrt(_FLANK_SHARE * total)
             rise = min(rise, _FURTHEST_PROBIT / 2) if problem.is_share else rise
-            step = max(min(widest, rise / slope), problem.reach / 20)
+            step = max(min(widest, rise / slope), problem.finest)
             flanks = self._flanks(centre, step)
             each = max(round(_FLANK_SHARE * (total - done)), self._batch // 2)
-            request = dict.fromkeys(flanks, each) | {centre: max(total - done - 2 * each, each)}
+            core = self._core(centre, flanks)
+            share = max(total - done - 2 * each, each) // len(core)
+            request = dict.fromkeys(flanks, each) | dict.fromkeys(core, share)
             yield from self._add(request)
             if lacking := [x for x in request if not self._has_value(x)]:
-                return Solution(note=f"The measure has no value at {lacking[0]:g}.")
+                return Solution(note=_NO_VALUE.format(lacking[0]))
             if self._side(problem.low) == self._side(problem.high):
                 return _at_both_ends(self._direction * self._side(problem.low))
 
@@ -166,14 +177,14 @@ class Search:
             found, excess, guess = self._solution(curve, centre)
             # The answer must not rest on the shape of the fit: neither by lying far from the
             # centre, nor by the flanks lying where the curve bends.
-            is_narrowest = step == problem.reach / 20 or (
+            is_narrowest = step == problem.finest or (
                 problem.is_whole and abs(flanks[0] - centre) == 1
             )
             is_central = abs(guess - problem.scaled(centre)) <= width / 2
             if done and excess <= 1 and is_central and (is_narrowest or not curve.is_bent):
-                return found
+                return self._with_caveats(found, curve, centre)
             if self._spent >= problem.most:
-                return self._at_the_cap(found)
+                return self._at_the_cap(self._with_caveats(found, curve, centre))
 
             slope = curve.slope if curve.slope > 0 else slope / 2
             widest = width / 2 if curve.is_bent else min(2 * width, problem.span / 4)
@@ -189,6 +200,26 @@ class Search:
                     (problem.scaled(above) - problem.scaled(below)) / 2,
                 )
             centre = problem.admissible(guess)
+
+    def _core(self, centre: float, flanks: list[float]) -> list[float]:
+        """A whole number shares with its neighbours, to show whether the measure jumps about."""
+        problem = self._problem
+        around = [centre + i for i in range(-2, 3)] if problem.is_whole else [centre]
+        room = min(abs(x - centre) for x in flanks)
+        return [x for x in around if abs(x - centre) < room and problem.low <= x <= problem.high]
+
+    def _with_caveats(self, found: Solution, curve: _Curve, centre: float) -> Solution:
+        notes = [found.note]
+        if self._problem.is_whole and curve.is_bent and not math.isnan(found.solution):
+            below, above = math.floor(found.lower), math.ceil(found.upper)
+            found = found._replace(lower=below, upper=above)
+            notes.append(
+                f"Only whole numbers were tried, and the measure jumps between {below} and {above}."
+                " If the setting can be fractional, write between with decimal points."
+            )
+        if (share := 1 - self._seen[centre].n / self._seen[centre].run) > _NOTEWORTHY:
+            notes.append(f"There, {share:.0%} of the replications give no value, and are left out.")
+        return found._replace(note=" ".join(filter(None, notes)))
 
     def _flanks(self, centre: float, step: float) -> list[float]:
         """One on each side if there is room, and otherwise two on one side."""
@@ -219,26 +250,43 @@ class Search:
         def powers(places: Iterable[float]) -> Floats:
             return np.vander((np.fromiter(places, float) - middle) / width, terms, increasing=True)
 
-        design = powers(map(problem.scaled, near)) / errors[:, None]
-        inverse = np.linalg.pinv(design)
-        coefficients = inverse @ (excess / errors)
+        coefficients = np.zeros(terms)
+        at_points = powers(map(problem.scaled, near))
+        for turn in range(_REWEIGHTINGS if problem.is_share else 1):
+            if turn:
+                excess, errors = self._about_curve(near, at_points @ coefficients)
+            design = at_points / errors[:, None]
+            inverse = np.linalg.pinv(design)
+            coefficients = inverse @ (excess / errors)
         misfit, freedom = np.sum((design @ coefficients - excess / errors) ** 2), len(near) - terms
         is_rough = bool(freedom and special.chdtrc(freedom, misfit) < _MISFIT_CHANCE)
-        inverse *= math.sqrt(misfit / freedom) if is_rough else 1.0
         start = max(middle - 1.5 * width, problem.scaled(problem.low))
         places = np.linspace(start, min(middle + 1.5 * width, problem.scaled(problem.high)), _STEPS)
         margin = critical_value(problem.confidence) * np.linalg.norm(
             powers(places) @ inverse, axis=1
         )
+        scatter = 0.0
+        if is_rough:
+            scatter = math.sqrt((misfit / freedom - 1) / np.mean(errors**-2.0))
         is_clear = coefficients[1] > 2 * np.linalg.norm(inverse[1])
         slope = coefficients[1] / width if is_clear else math.nan
         bend = abs(coefficients[-1]) - 2 * np.linalg.norm(inverse[-1]) if terms == 3 else 0.0
+        bend = 0.0 if is_rough else bend
         is_bent = bend > abs(coefficients[1]) / 4 or any(map(self._is_far, flanks))
-        return _Curve(places, powers(places) @ coefficients, margin, slope, is_rough, is_bent)
+        return _Curve(places, powers(places) @ coefficients, margin, slope, scatter, is_bent)
+
+    def _about_curve(self, values: list[float], fitted: Floats) -> tuple[Floats, Floats]:
+        """A step of probit regression. Weights from the shares themselves would bias the fit."""
+        shares, counts = np.transpose([(self._seen[x].value, self._seen[x].n) for x in values])
+        origin = special.ndtri(self._problem.target)
+        probits = np.clip(origin + self._direction * fitted, -4.0, 4.0)
+        expected, density = special.ndtr(probits), np.exp(-(probits**2) / 2) / math.sqrt(math.tau)
+        excess = self._direction * (probits + (shares - expected) / density - origin)
+        return excess, np.sqrt(expected * (1 - expected) / counts) / density
 
     def _solution(self, curve: _Curve, centre: float) -> tuple[Solution, float, float]:
         """What the curve says; its interval's length over that wanted; and where to look next."""
-        problem, (places, excess, margin, slope, is_rough, _) = self._problem, curve
+        problem, (places, excess, margin, slope, scatter, _) = self._problem, curve
         ends = problem.scaled(problem.low), problem.scaled(problem.high)
         if not len(roots := _rises_through_zero(places, excess)):
             end = 0 if excess[np.abs(places - problem.scaled(centre)).argmin()] > 0 else -1
@@ -253,14 +301,20 @@ class Search:
         starts = [u for u in _rises_through_zero(places, excess + margin) if u <= root]
         stops = [u for u in _rises_through_zero(places, excess - margin) if u >= root]
         lower, upper = max(starts, default=ends[0]), min(stops, default=ends[1])
-        note = "The measure is not smooth here, so the interval was widened." if is_rough else ""
+        excess_length, note = (upper - lower) / 2 / problem.reach, ""
         if not starts or not stops:
             note = "The interval is cut off by the end of the range."
+        if scatter:  # more replications would not lessen this, so it has no part in stopping
+            more = critical_value(problem.confidence) * scatter / slope if slope > 0 else math.inf
+            lower, upper = max(lower - more, ends[0]), min(upper + more, ends[1])
+            note = (
+                "The measure is not smooth, and may meet the target several times in this interval."
+            )
         found = Solution(*map(problem.unscaled, (root, lower, upper)), note)  # type: ignore[arg-type,call-arg]
-        return found, (upper - lower) / 2 / problem.reach, root
+        return found, excess_length, root
 
     def _at_the_cap(self, found: Solution) -> Solution:
-        note = f"The tolerance was not met in {self._problem.most:,} replications."
+        note = f"The search did not settle within {self._problem.most:,} replications."
         return found._replace(note=f"{note} {found.note}".strip())
 
     def _spread_near(self, centre: float) -> float:
@@ -308,7 +362,10 @@ class Search:
 
 def _at_both_ends(side: float) -> Solution:
     word = {1: "above", 0: "close to", -1: "below"}[int(side)]
-    return Solution(note=f"The measure is {word} the target at both ends.")
+    return Solution(
+        note=f"The measure is {word} the target at both ends."
+        " If it turns between them, split the range."
+    )
 
 
 def _rises_through_zero(places: Floats, values: Floats) -> Floats:

@@ -5,6 +5,7 @@ shapes, which may grow under it. The record is written last. It counts each cell
 replications and has a checksum of just those, so a later, unfinished write cannot spoil it.
 """
 
+import functools
 import json
 import zlib
 from collections.abc import Mapping, Sequence
@@ -20,7 +21,7 @@ from simstudy.execution.store import files
 from simstudy.execution.store.chunking import ChunkShape
 from simstudy.execution.store.claims import Claim, exclusively
 from simstudy.execution.store.files import LEDGER, StoreError, sealed, unsealed
-from simstudy.study.model import Results, Schema
+from simstudy.study.model import Results, Schema, has_text
 
 COMPRESSOR = LZ4()
 
@@ -78,13 +79,16 @@ class Chunk:
     def read(self, name: str, record: Record) -> NDArray[Any]:
         """(cell, replication, ...), or (cell, 1, ...), with fill values where nothing is done."""
         variable = self.schema.variables[name]
-        values = np.empty(self.array_shape(name), variable.dtype)
+        # Text is blank from the start, and so takes no memory until something is written in it.
+        is_text = variable.fill == b""
+        values = (np.zeros if is_text else np.empty)(self.array_shape(name), variable.dtype)
         if any(record.counts) and self._fault_in_reading(name, record, values):
             files.refresh(self.store / name)  # this machine may have shown an old state
             if fault := self._fault_in_reading(name, record, values):
                 raise DamageError(self.store, self.file(name), fault)
         for row, count in zip(values, record.counts, strict=True):
-            row[count:] = variable.fill
+            if not is_text or has_text(row[count:]).any():
+                row[count:] = variable.fill
         return values
 
     def verified(self) -> tuple[Record, list[str]]:
@@ -127,8 +131,9 @@ class Chunk:
             contents = {}
             # Status goes last for readers that know nothing of the record.
             for name in sorted(arrays, key=lambda name: name == "status"):
-                record.checksums[name] = _checksum(arrays[name], record.counts)
-                contents[self.file(name)] = COMPRESSOR.encode(arrays[name])
+                contents[self.file(name)], record.checksums[name] = _encoded(
+                    arrays[name], record.counts
+                )
             contents[self._record_file] = self._sealed(record)
             claim.publish(contents, sync=contents if must_sync else ())
             return record.counts
@@ -170,6 +175,10 @@ class Chunk:
             return "missing"
         if int.from_bytes(content[:4], "little") != values.nbytes:
             return "damaged"
+        stored = content, record.checksums.get(name)
+        is_blank = values.dtype.kind == "S" and not has_text(values).any()
+        if is_blank and stored == _of_blank_text(values, record.counts):
+            return None
         try:
             COMPRESSOR.decode(content, out=values)
         except (ValueError, RuntimeError):
@@ -187,6 +196,8 @@ class Chunk:
         for name, values in results.items():
             if name not in self.schema.variables:
                 continue  # the store is from a release that did not have it
+            if values.dtype.kind == "S" and not has_text(values).any():
+                continue  # it is blank there already
             if self.schema.variables[name].per_replication:
                 arrays[name][cell, done:stop] = values[done - start :]
             elif done == 0:
@@ -216,6 +227,28 @@ class Chunk:
         if claim.is_first_to_create(self._record_file, self._sealed(blank)):
             return blank
         return files.when_visible(self.store / self._record_file, self._stored_record)
+
+
+def _encoded(values: NDArray[Any], counts: list[int]) -> tuple[bytes, int]:
+    """The content of its file, and its checksum."""
+    if values.dtype.kind == "S" and not has_text(values).any():
+        return _of_blank_text(values, counts)
+    return COMPRESSOR.encode(values), _checksum(values, counts)
+
+
+def _of_blank_text(values: NDArray[Any], counts: list[int]) -> tuple[bytes, int]:
+    """Most chunks of messages are blank, and these would take longer than a cheap replication."""
+    return _compressed_zeros(values.nbytes), _checksum_of_zeros(sum(counts) * values.itemsize)
+
+
+@functools.lru_cache(maxsize=8)
+def _compressed_zeros(size: int) -> bytes:
+    return bytes(COMPRESSOR.encode(bytes(size)))
+
+
+@functools.lru_cache(maxsize=64)
+def _checksum_of_zeros(size: int) -> int:
+    return zlib.crc32(bytes(size))
 
 
 def _checksum(values: NDArray[Any], counts: list[int]) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.execution.store import Store
-from simstudy.study.model import decoded
+from simstudy.study.model import decoded, has_text
 
 Indices = NDArray[np.int64]
 
@@ -29,7 +29,10 @@ def by_replication(
             if not (used := left > 0).any():
                 break
             chunk = store.chunk(group, block)
-            part = decoded(chunk.read(name, chunk.record())[_both(within[used], along)])
+            whole = chunk.read(name, chunk.record())
+            if whole.dtype.kind == "S" and not has_text(whole).any():
+                continue  # blank, as `values` are
+            part = decoded(whole[_both(within[used], along)])
             if left[used].min() <= along.max():
                 part[along >= left[used, None]] = fill
             values[_both(rows[used], columns)] = part

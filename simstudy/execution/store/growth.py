@@ -64,7 +64,7 @@ def grown(stored: Manifest, wanted: Manifest, path: Path, computes: bool = True)
             + "\n  ".join(differences)
             + "\nWrite to another store, or match this one. It grows only if the spec keeps all of"
             " its cells, intervals, levels and estimands. If you have corrected an estimator, name"
-            " it with recompute (--recompute NAME)."
+            " it with recompute (--recompute NAME); the name truth replaces the true values."
         )
     if differences := _schema_differences(stored.schema, wanted.schema):
         raise InputError(

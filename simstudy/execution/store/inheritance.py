@@ -172,7 +172,7 @@ class Heir:
     def _contradiction(self, cell: Cell, function: str, name: str) -> ContradictionError:
         place = f" at {show_cell(cell)}" if cell else ""
         return ContradictionError(
-            f"{function} was edited, and no longer gives the values that the store"
+            f"After the edit, {function} no longer gives the values that the store"
             f" {self._inheritance.former.path} has{place}. The store is unchanged. To replace"
             f' them, add recompute="{name}" (--recompute {name}).'
         )

@@ -6,6 +6,7 @@ A successor is filled beside the store, which stays as it is until that is compl
 import dataclasses
 import hashlib
 import json
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,7 @@ from simstudy.variables import MESSAGE, OF_USERS_CODE, OWN, label_at_level
 _TRUTH, _ANALYSE = "truth", "analyse"
 # A cell that lacks these has nothing to put in them, or gets them with its intervals.
 _BLANK_UNLESS_NEW = {MESSAGE, *OF_USERS_CODE, "lower", "upper"}
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,13 @@ class Reshaping:
 
     def begin(self) -> Store:
         former, path = self.inheritance.former, self.successor.path
-        store = Store.if_any(path) or Store.create(path, self.successor.manifest)
+        if store := Store.if_any(path):
+            _log.warning(
+                "This goes on with a rebuilding that an earlier run began. If a library or a file"
+                " has changed since, delete %s and start again.",
+                path.parent,
+            )
+        store = store or Store.create(path, self.successor.manifest)
         for processor in processors_of(former.path):
             note_processor(path, store.manifest.identity, processor)
         return store
@@ -77,7 +85,11 @@ def plan_reshaping(path: StorePath, study: Study, recompute: Sequence[str]) -> R
         return None
     if not _keeps_results(stored, wanted, may_rename=bool(names)):
         if names:
-            raise InputError(f"To recompute, the spec must keep all the results of {former.path}.")
+            lost = ", ".join(sorted(_lost_variables(stored, wanted)))
+            raise InputError(
+                f"The spec no longer gives the {lost} that {former.path} has. Write to another"
+                " store."
+            )
         return None
 
     # An edit that brings new results is taken on trust, and checked as the results come.
@@ -102,6 +114,9 @@ def plan_reshaping(path: StorePath, study: Study, recompute: Sequence[str]) -> R
         set(wanted.schema.axes["parameter"]) - set(stored.schema.axes["parameter"])
     )
     needs_levels = "level" in changes and (has_new_names or "lower" in wanted.schema.variables)
+    checked = {key.partition(".")[2] or None for key in allowed if key.startswith(_ANALYSE)}
+    if _is_truth_reordered(stored, wanted, is_truth_changed):
+        checked |= set(wanted.grid.values(ESTIMATOR))
     old_methods = stored.spec.options.intervals
     inheritance = Inheritance(
         former,
@@ -109,9 +124,7 @@ def plan_reshaping(path: StorePath, study: Study, recompute: Sequence[str]) -> R
             n if n in wanted.grid.values(ESTIMATOR, wanted.defaults.get(ESTIMATOR)) else None
             for n in names - {_TRUTH}
         ),
-        edited=frozenset(
-            key.partition(".")[2] or None for key in allowed if key.startswith(_ANALYSE)
-        ),
+        edited=frozenset(checked),
         is_truth_edited=is_truth_changed and _TRUTH not in names,
         # The names in truth decide which estimates are kept.
         needs_everything=needs_levels
@@ -129,7 +142,8 @@ def holds_more(stored: Manifest, wanted: Manifest) -> bool:
     last = wanted.history[-1]
     entry = last | {"spec": last["spec"] | _additions(wanted, stored)}
     widened = dataclasses.replace(wanted, history=[entry])
-    return _keeps_results(wanted, stored) and not contradictions(stored, widened)
+    has_all = set(wanted.schema.labels_in_use("parameter")) <= set(stored.schema.axes["parameter"])
+    return has_all and not _lost_variables(wanted, stored) and not contradictions(stored, widened)
 
 
 def _checked_names(recompute: Sequence[str], study: Study) -> set[str]:
@@ -183,6 +197,16 @@ def _is_corrected(key: str, names: set[str]) -> bool:
     return any(key in (f"analyse.{name}", f"estimators.{name}.function") for name in names)
 
 
+def _is_truth_reordered(stored: Manifest, wanted: Manifest, is_truth_changed: bool) -> bool:
+    """Its order gives names to estimates that come without any."""
+    old, new = (each.spec_dict.get(_TRUTH) for each in (stored, wanted))
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        if not is_truth_changed:
+            return False
+        old, new = (each.schema.axes["parameter"] for each in (stored, wanted))
+    return [name for name in old if name in new] != [name for name in new if name in old]
+
+
 def _has_new_labels(stored: Manifest, wanted: Manifest) -> bool:
     """Another order of the same parameters counts too, since it fixes an axis."""
     old, new = stored.schema.axes, wanted.schema.axes
@@ -205,5 +229,8 @@ def _keeps_results(stored: Manifest, wanted: Manifest, *, may_rename: bool = Fal
         name in labels or label_at_level(name, level) in labels
         for name in stored.schema.labels_in_use("parameter")
     )
-    lost = stored.schema.variables.keys() - wanted.schema.variables.keys() - LATER_VARIABLES
-    return (keeps_parameters or may_rename) and not lost
+    return (keeps_parameters or may_rename) and not _lost_variables(stored, wanted)
+
+
+def _lost_variables(stored: Manifest, wanted: Manifest) -> set[str]:
+    return stored.schema.variables.keys() - wanted.schema.variables.keys() - LATER_VARIABLES

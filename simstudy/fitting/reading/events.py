@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from simstudy.arrays import Array
 from simstudy.errors import InputError
@@ -69,7 +68,7 @@ class Events(NamedTuple):
 
 def events_in(table: Table, code: str | None) -> Events:
     """`code` is the user's for a failure, if one was given."""
-    codes, cells = pd.factorize(table.text("event"))
+    codes, cells = table.coded("event")
     words, notes = [_word(cell) for cell in cells], []
     if code is not None:
         failing = _by_code(table, list(cells), words, code)
@@ -82,7 +81,9 @@ def events_in(table: Table, code: str | None) -> Events:
         for value, what in ((True, "failed"), (False, "censored"))
         if (failing == value).any()
     )
-    is_left, is_interval = (np.isin(words, list(each))[codes] for each in (_LEFT, _INTERVAL))
+    is_left, is_interval = (
+        np.array([word in each for word in words])[codes] for each in (_LEFT, _INTERVAL)
+    )
     return Events(failing[codes], is_left, is_interval, meaning, tuple(notes))
 
 

@@ -1,6 +1,9 @@
 """What the likelihood, the generator and the estimands need from a model. It is all formulas."""
 
+import contextlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +16,18 @@ from simstudy.lifetest.distributions.base import Family, Values
 from simstudy.lifetest.effects.effect import Step, StressEffect
 from simstudy.lifetest.scaling import Scaling, Stress
 from simstudy.lifetest.schedule import Steps, StressSteps
+
+_is_on_numpy = ContextVar("is_on_numpy", default=False)
+
+
+@contextlib.contextmanager
+def on_numpy() -> Iterator[None]:
+    """Meanwhile no model is compiled. A little work is done sooner that way."""
+    token = _is_on_numpy.set(True)
+    try:
+        yield
+    finally:
+        _is_on_numpy.reset(token)
 
 
 class Part(Protocol):
@@ -146,7 +161,7 @@ class LifeModel(ABC):
     @property
     def compiled(self) -> bool:
         """If not, the same kernels run on NumPy."""
-        return not self.is_numerical
+        return not (self.is_numerical or _is_on_numpy.get())
 
     @property
     def nonnegative_indices(self) -> list[int]:
