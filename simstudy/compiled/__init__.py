@@ -7,7 +7,7 @@ number becomes a vector whose `WIDTH` lanes belong to different samples.
 
 from simstudy.compiled.bridge import Static, formula, over_rows
 from simstudy.compiled.jet import Flags, Jet, Real
-from simstudy.compiled.kernels import call, entry, kernel, kernel_method
+from simstudy.compiled.kernels import call, entry, is_on_numpy, kernel, kernel_method, on_numpy
 from simstudy.compiled.vector import WIDTH
 
 __all__ = [
@@ -19,7 +19,9 @@ __all__ = [
     "call",
     "entry",
     "formula",
+    "is_on_numpy",
     "kernel",
     "kernel_method",
+    "on_numpy",
     "over_rows",
 ]

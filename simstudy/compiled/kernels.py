@@ -1,7 +1,9 @@
 """Decorators for the loops around formulas."""
 
+import contextlib
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextvars import ContextVar
 from types import FunctionType
 from typing import Any, cast
 
@@ -18,6 +20,21 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {**_OPTIONS, "forceinline": True, "pipeline_class": ForInlining}
 _method_names: set[str] = set()
 _entry_points: dict[Hashable, Any] = {}
+_is_on_numpy = ContextVar("is_on_numpy", default=False)
+
+
+@contextlib.contextmanager
+def on_numpy() -> Iterator[None]:
+    """Meanwhile no model is compiled. A little work is done sooner that way."""
+    token = _is_on_numpy.set(True)
+    try:
+        yield
+    finally:
+        _is_on_numpy.reset(token)
+
+
+def is_on_numpy() -> bool:
+    return _is_on_numpy.get()
 
 
 def entry(function: Decorated) -> Decorated:

@@ -63,7 +63,8 @@ def analyse(observed: ObservedTest, request: Request, reading: Reading) -> Fit:
         inference.fitted(test, samples, seeds, lambda _: estimators.table_of(observed)),
         known_fits=ranking.fits,
     )
-    with effort.quickest(observed, test.model, inference.cost_in_fits(len(observed.data.time))):
+    cost = inference.cost_in_fits(len(observed.data.time))
+    with effort.quickest(observed, test.model, cost, ranking.fits):
         results = inference.results(fitted)
         estimators.check_estimate(chosen, test, results)
         estimate, se = results["estimate"][0], results["se"][0]

@@ -63,9 +63,7 @@ def rank(
     rows, found, unbounded, unfinished = [], [], [], []
     for each in candidates:
         test = observed.test(each, with_plan=False)
-        effort.count_fit(test.model)
-        with effort.quickest(observed, test.model):
-            found.append(fits := test.fit(samples, 1))
+        found.append(fits := effort.maximum_likelihood(observed, test, samples))
         rows.append((str(each), len(test.model.parameters), fits.loglik[0]))
         if fits.status[0] == Status.NOT_CONVERGED:
             unfinished.append(str(each))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.arrays import Array
-from simstudy.compiled import WIDTH, call, entry
+from simstudy.compiled import WIDTH, call, entry, is_on_numpy
 from simstudy.compiled.lanes import from_lanes, to_lanes
 from simstudy.lifetest.observations import (
     FAILURE,
@@ -159,7 +159,8 @@ class Samples(NamedTuple):
 
     def without_units(self, sample: Array, row: Array) -> "Samples":
         """For each pair, that sample less one of the units in that row."""
-        return self._copied(sample, row, WIDTH if self.width == WIDTH else len(sample))
+        is_in_blocks = self.width == WIDTH and not is_on_numpy()
+        return self._copied(sample, row, WIDTH if is_in_blocks else len(sample))
 
     def with_width(self, size: int, width: int) -> "Samples":
         if width == self.width:

@@ -98,7 +98,8 @@ def _empty_tally(model: LifeModel) -> Tally:
 
 
 def _no_failures(stresses: int) -> Failures:
-    return Failures(0.0, (0.0,) * stresses, (math.inf,) * stresses, (-math.inf,) * stresses)
+    none = np.float64(0.0)  # unlike Python's zero, this can be divided by
+    return Failures(none, (0.0,) * stresses, (math.inf,) * stresses, (-math.inf,) * stresses)
 
 
 @formula

@@ -1,33 +1,18 @@
 """What the likelihood, the generator and the estimands need from a model. It is all formulas."""
 
-import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextvars import ContextVar
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from simstudy.arrays import Array
-from simstudy.compiled import WIDTH, Real
+from simstudy.compiled import WIDTH, Real, is_on_numpy
 from simstudy.inference.parameters import Parameter
 from simstudy.inference.solvers.objective import Region
 from simstudy.lifetest.distributions.base import Family, Values
 from simstudy.lifetest.effects.effect import Step, StressEffect
 from simstudy.lifetest.scaling import Scaling, Stress
 from simstudy.lifetest.schedule import Steps, StressSteps
-
-_is_on_numpy = ContextVar("is_on_numpy", default=False)
-
-
-@contextlib.contextmanager
-def on_numpy() -> Iterator[None]:
-    """Meanwhile no model is compiled. A little work is done sooner that way."""
-    token = _is_on_numpy.set(True)
-    try:
-        yield
-    finally:
-        _is_on_numpy.reset(token)
 
 
 class Part(Protocol):
@@ -161,7 +146,7 @@ class LifeModel(ABC):
     @property
     def compiled(self) -> bool:
         """If not, the same kernels run on NumPy."""
-        return not (self.is_numerical or _is_on_numpy.get())
+        return not (self.is_numerical or is_on_numpy())
 
     @property
     def nonnegative_indices(self) -> list[int]:

@@ -1,0 +1,36 @@
+"""A small fit waits for no compiler, and gives what the compiled code would."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from small_tests import CONSTANT, STEPPED, STEPS
+
+import simstudy
+from simstudy.fitting import effort
+
+
+@pytest.mark.parametrize("tables", [(CONSTANT,), (STEPPED, STEPS)], ids=["constant", "steps"])
+def test_numpy_and_compiled_code_agree(tables, monkeypatch):
+    options = {"distribution": "weibull", "use_stress": 0.5, "resamples": 200}
+    on_numpy = simstudy.fit(*tables, **options)
+    monkeypatch.setattr(effort, "_MOST_ON_NUMPY", 0)
+    compiled = simstudy.fit(*tables, **options)
+    assert {"profile", "bca"} <= set(compiled.intervals.loc["beta"].index)
+    np.testing.assert_allclose(on_numpy.estimate, compiled.estimate, rtol=1e-9)
+    np.testing.assert_allclose(on_numpy.se, compiled.se, rtol=1e-6)
+    np.testing.assert_allclose(on_numpy.intervals, compiled.intervals, rtol=1e-4)
+
+
+def test_a_small_fit_with_every_interval_compiles_nothing(tmp_path):
+    CONSTANT.to_csv(tmp_path / "data.csv", index=False)
+    program = (
+        "import simstudy; from simstudy.compiled import kernels;"
+        "print(simstudy.fit('data.csv', use_stress=40)); print(len(kernels._entry_points))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert "bca" in done.stdout
+    assert done.stdout.splitlines()[-1] == "0"
