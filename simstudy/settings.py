@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, get_args, get_origin
 
@@ -23,6 +23,7 @@ class Setting:
     affects_data: bool = True  # if not, cells that differ only in it see the same samples
     # For a setting with several spellings of one value: the one from which streams are hashed.
     in_stream: Callable[[Any], Any] | None = None
+    meaning: str = field(default="", kw_only=True)  # for the manual, and a starter spec's comments
 
     def parse(self, key: str, value: Any, *, hint: str = "") -> Any:
         """The value in its one canonical form."""
@@ -72,13 +73,13 @@ def missing(name: str, setting: Setting) -> InputError:
 
 
 def number(*, infinite: bool = False, **limits: float) -> Any:
-    field = pydantic.Field(strict=True, allow_inf_nan=infinite, **limits)  # type: ignore[call-overload]
-    return Annotated[float, field, pydantic.AfterValidator(_without_negative_zero)]
+    within = pydantic.Field(strict=True, allow_inf_nan=infinite, **limits)  # type: ignore[call-overload]
+    return Annotated[float, within, pydantic.AfterValidator(_without_negative_zero)]
 
 
 def whole(least: int, most: int) -> Any:
-    field = pydantic.Field(strict=True, ge=least, le=most)
-    return Annotated[int, field, pydantic.BeforeValidator(_as_integer)]
+    within = pydantic.Field(strict=True, ge=least, le=most)
+    return Annotated[int, within, pydantic.BeforeValidator(_as_integer)]
 
 
 def several(
@@ -102,7 +103,11 @@ def table_of(kind: Any, *, most: int) -> Any:
 
 
 def choice(
-    names: Iterable[str], *, default: str | None = None, affects_data: bool = True
+    names: Iterable[str],
+    *,
+    default: str | None = None,
+    affects_data: bool = True,
+    meaning: str = "",
 ) -> Setting:
     """One of the names, whatever its case, spaces, hyphens and underscores."""
     by_spelling = {spelling(name): name for name in names}
@@ -113,9 +118,8 @@ def choice(
         return by_spelling[spelling(text)]
 
     expected = "one of " + ", ".join(map(show, by_spelling.values()))
-    return Setting(
-        Annotated[str, pydantic.AfterValidator(canonical)], expected, default, affects_data
-    )
+    kind = Annotated[str, pydantic.AfterValidator(canonical)]
+    return Setting(kind, expected, default, affects_data, meaning=meaning)
 
 
 def unknown_key(key: str, known: Iterable[str], place: str) -> InputError:

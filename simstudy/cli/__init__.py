@@ -19,11 +19,13 @@ from simstudy.cli import (
     reproducing,
     running,
     solving,
+    starting,
 )
 from simstudy.errors import IncompleteError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
+    starting.new,
     running.run,
     reproducing.reproduce,
     reading.status,

@@ -90,8 +90,10 @@ class DistributionSetting(Setting):
     families: Families = field(default_factory=Families)
 
     @classmethod
-    def of(cls, families: Families, *, affects_data: bool = True) -> Self:
-        return cls(str, families.expected, affects_data=affects_data, families=families)
+    def of(cls, families: Families, *, meaning: str, affects_data: bool = True) -> Self:
+        return cls(
+            str, families.expected, affects_data=affects_data, families=families, meaning=meaning
+        )
 
     def parse(self, key: str, value: Any, *, hint: str = "") -> str:
         return self.families.parse(key, value, hint)

@@ -16,10 +16,10 @@ def list_of(kind: object, most: int = MOST_STEPS) -> Any:
     return several(kind, least=1, most=most)
 
 
-def count_from(least: int) -> Setting:
+def count_from(least: int, *, meaning: str) -> Setting:
     """The setting for a number of units."""
     expected = f"a whole number from {least} to the limit of {MOST_UNITS:,}"
-    return Setting(whole(least, MOST_UNITS), expected)
+    return Setting(whole(least, MOST_UNITS), expected, meaning=meaning)
 
 
 def _increase(values: tuple[float, ...]) -> bool:

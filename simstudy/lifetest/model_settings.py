@@ -61,20 +61,38 @@ def _in_one_order(names: object) -> object:
     return tuple(sorted(set(given))) if all(isinstance(each, str) for each in given) else names
 
 
-def _names(*, affects_data: bool) -> Setting:
+def _names(*, affects_data: bool, meaning: str) -> Setting:
     kind = Annotated[tuple[str, ...], pydantic.BeforeValidator(_in_one_order)]
-    return Setting(kind, "a list of the names of parameters", (), affects_data)
+    return Setting(kind, "a list of the names of parameters", (), affects_data, meaning=meaning)
 
 
-_SHARED, _KNOWN = _names(affects_data=True), _names(affects_data=False)
+_SHARED = _names(
+    affects_data=True, meaning="The parameters that the causes, or the two samples, have in common."
+)
+_KNOWN = _names(
+    affects_data=False, meaning="The parameters that the fit holds at their true values."
+)
 
 
 def settings_for(families: Families) -> dict[str, Setting]:
     return {
-        "distribution": DistributionSetting.of(families),
-        "distribution2": DistributionSetting.of(families),
-        "fit_distribution": DistributionSetting.of(families, affects_data=False),
-        "causes": _CausesSetting(_CAUSES.kind, _CAUSES.expected, families=families),
+        "distribution": DistributionSetting.of(
+            families, meaning="The lifetime distribution from which samples are drawn."
+        ),
+        "distribution2": DistributionSetting.of(
+            families, meaning="The second sample's distribution, if it differs from the first's."
+        ),
+        "fit_distribution": DistributionSetting.of(
+            families,
+            affects_data=False,
+            meaning="The distribution that is fitted, if it is not the true one.",
+        ),
+        "causes": _CausesSetting(
+            _CAUSES.kind,
+            _CAUSES.expected,
+            families=families,
+            meaning="Independent causes of failure, which compete for each unit.",
+        ),
         "shared": _SHARED,
         "known": _KNOWN,
     }

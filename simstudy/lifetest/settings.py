@@ -55,8 +55,15 @@ def _settings_for(parameters: Iterable[Parameter]) -> dict[str, Setting]:
 # Those that say how the test is run, and how stress enters it.
 OF_DESIGN = designs.SETTINGS | stresses.SETTINGS | censoring.SETTINGS
 _OF_FIT = {
-    "solver": choice(SOLVERS, default="newton", affects_data=False),
-    "estimator": choice(ESTIMATORS, default="mle", affects_data=False),
+    "solver": choice(
+        SOLVERS,
+        default="newton",
+        affects_data=False,
+        meaning="How the maximum of the likelihood is found.",
+    ),
+    "estimator": choice(
+        ESTIMATORS, default="mle", affects_data=False, meaning="How the parameters are estimated."
+    ),
     **{name: setting for each in ESTIMATORS.values() for name, setting in each.settings.items()},
 }
 PARAMETERS = _settings_for(_built_in_parameters())

@@ -43,18 +43,31 @@ LEVEL = Setting(
     number() | table_of(number(), most=MOST_STRESSES),
     "a finite number, or a table with one for each of several stresses",
     affects_data=False,
+    meaning="The stress in normal use, at which the estimands hold.",
 )
 SETTINGS = {
     "relationship": Setting(
         _RELATIONSHIP.kind | table_of(_RELATIONSHIP.kind, most=MOST_STRESSES),
         f"{_RELATIONSHIP.expected}, or a table of those for up to {MOST_STRESSES} named stresses",
         default="linear",
+        meaning="How a stress is turned into x, in which log life is linear.",
     ),
     "use_stress": LEVEL,
-    "unit": choice(UNITS, default="celsius"),
-    "acceleration": choice(ACCELERATIONS, default="time"),
+    "unit": choice(
+        UNITS,
+        default="celsius",
+        meaning="The unit of temperatures, under the Arrhenius relationship.",
+    ),
+    "acceleration": choice(
+        ACCELERATIONS,
+        default="time",
+        meaning="Whether stress speeds up time or multiplies the hazard.",
+    ),
     "stress_on": Setting(
-        Annotated[str, pydantic.Strict()], "the name of one of the distribution's parameters", ""
+        Annotated[str, pydantic.Strict()],
+        "the name of one of the distribution's parameters",
+        "",
+        meaning="A parameter that stress multiplies by exp(beta x), in place of acting on time.",
     ),
 }
 

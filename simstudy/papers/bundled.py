@@ -13,11 +13,11 @@ from simstudy.textfiles import read_toml
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the folder inside the package; a checkout has it alongside.
-_FOLDER = next(p for p in (_PACKAGE / "experiments", _PACKAGE.parent / "experiments") if p.is_dir())
+FOLDER = next(p for p in (_PACKAGE / "experiments", _PACKAGE.parent / "experiments") if p.is_dir())
 
 
 def _folders() -> dict[str, Path]:
-    return {spec.parent.name: spec.parent for spec in sorted(_FOLDER.glob("*/spec.toml"))}
+    return {spec.parent.name: spec.parent for spec in sorted(FOLDER.glob("*/spec.toml"))}
 
 
 def folder_of(name: str) -> Path:

@@ -46,23 +46,39 @@ _Code = Callable[..., object] | str  # a function, or its name as "module:object
 
 _LEVEL = number(gt=0, lt=1)
 TOP_LEVEL = {
-    "model": choice(get_args(ModelName)),
-    "seed": Setting(whole(0, 2**128), "a whole number, 0 or more"),
+    "model": choice(get_args(ModelName), meaning="The kind of test."),
+    "seed": Setting(
+        whole(0, 2**128), "a whole number, 0 or more", meaning="The seed of every random stream."
+    ),
     "replications": Setting(
         whole(1, _MOST_REPLICATIONS),
         f"a whole number from 1 to the limit of {_MOST_REPLICATIONS:,}",
+        meaning="How many samples are drawn and analysed in each cell.",
     ),
     "resamples": Setting(
-        whole(2, _MOST_RESAMPLES), f"a whole number from 2 to the limit of {_MOST_RESAMPLES:,}"
+        whole(2, _MOST_RESAMPLES),
+        f"a whole number from 2 to the limit of {_MOST_RESAMPLES:,}",
+        meaning="The size of each sample's bootstrap, if an interval or an estimator needs one.",
     ),
-    "title": Setting(Annotated[str, pydantic.Field(strict=True, min_length=1)], "text"),
-    "timeout": Setting(number(gt=0), "a number of seconds, above 0"),
+    "title": Setting(
+        Annotated[str, pydantic.Field(strict=True, min_length=1)],
+        "text",
+        meaning="The heading of the tables and the report.",
+    ),
+    "timeout": Setting(
+        number(gt=0),
+        "a number of seconds, above 0",
+        meaning="The seconds after which a replication of your own code has failed.",
+    ),
     "vectorised": Setting(
-        whole(2, _LARGEST_BLOCK), f"true, or a block's size from 2 to {_LARGEST_BLOCK:,}"
+        whole(2, _LARGEST_BLOCK),
+        f"true, or a block's size from 2 to {_LARGEST_BLOCK:,}",
+        meaning="Whether your functions handle a block of replications at once.",
     ),
     "level": Setting(
         _LEVEL | several(_LEVEL, least=1, most=20, such_that=lambda v: len(set(v)) == len(v)),
         "above 0 and below 1, such as 0.95, or a list of different ones",
+        meaning="The confidence level of the intervals.",
     ),
 }
 _KEYS = [

@@ -23,9 +23,24 @@ from simstudy.study.grid import Cell
 
 _TIME, _LATEST = number(ge=0), number(ge=0, infinite=True)
 _OWN = {
-    "min_time": Setting(_TIME | list_of(_TIME), "a finite time, 0 or more", default=0.0),
-    "min_failures": Setting(UNITS | list_of(UNITS), "a whole number of failures", default=0),
-    "withdraw_until": Setting(_LATEST | list_of(_LATEST), "a time, 0 or more", default=math.inf),
+    "min_time": Setting(
+        _TIME | list_of(_TIME),
+        "a finite time, 0 or more",
+        default=0.0,
+        meaning="The test runs until this time, even if it has had m failures.",
+    ),
+    "min_failures": Setting(
+        UNITS | list_of(UNITS),
+        "a whole number of failures",
+        default=0,
+        meaning="The test waits for this many failures, even past tau.",
+    ),
+    "withdraw_until": Setting(
+        _LATEST | list_of(_LATEST),
+        "a time, 0 or more",
+        default=math.inf,
+        meaning="Failures after this time withdraw no unit.",
+    ),
 }
 _SETTINGS = {**TypeII.settings, "tau": TypeI.settings["tau"], **_OWN}
 

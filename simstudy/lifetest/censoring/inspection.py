@@ -19,9 +19,16 @@ from simstudy.study.grid import Cell
 _SETTINGS = {
     **{name: TypeI.settings[name] for name in ("pi", "withdrawals", "rounding", "tau")},
     "inspection_times": Setting(
-        TIMES | list_of(TIMES), "a list of increasing times above 0, or one such for each group"
+        TIMES | list_of(TIMES),
+        "a list of increasing times above 0, or one such for each group",
+        meaning="The times at which failures are counted. The last ends the test.",
     ),
-    "one_shot": Setting(Annotated[bool, pydantic.Strict()], "true or false", default=False),
+    "one_shot": Setting(
+        Annotated[bool, pydantic.Strict()],
+        "true or false",
+        default=False,
+        meaning="Whether each unit is examined only once.",
+    ),
 }
 
 

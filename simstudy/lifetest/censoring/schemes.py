@@ -68,4 +68,5 @@ SCHEME = Setting(
     ' list or as text of numbers such as "5, 0*14"',
     default="last",
     in_stream=spelt_out,
+    meaning="How many survivors are withdrawn at each failure.",
 )

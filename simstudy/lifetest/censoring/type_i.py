@@ -25,17 +25,27 @@ _SETTINGS = {
         _SHARE | _SHARES | list_of(_SHARES),
         "a proportion from 0 to below 1, such as 0.1 for 10%, or one for each withdrawal",
         default=0.0,
+        meaning="The share of the survivors that is withdrawn at each withdrawal time.",
     ),
     "withdrawals": Setting(
         UNITS | list_of(UNITS) | list_of(list_of(UNITS)),
         "a whole number of units, or one for each withdrawal",
         default=0,
+        meaning="The number of units that are withdrawn at each withdrawal time.",
     ),
     "withdrawal_times": Setting(
-        TIMES | list_of(TIMES), "a list of increasing times above 0, or one such for each stress"
+        TIMES | list_of(TIMES),
+        "a list of increasing times above 0, or one such for each stress",
+        meaning="When units are withdrawn. By default, at each change of stress.",
     ),
-    "rounding": choice(ROUNDING, default="round"),
-    "tau": Setting(_END | list_of(_END), "a time above 0, or inf for no end"),
+    "rounding": choice(
+        ROUNDING, default="round", meaning="How a share of the survivors is made a whole number."
+    ),
+    "tau": Setting(
+        _END | list_of(_END),
+        "a time above 0, or inf for no end",
+        meaning="The time at which the test ends.",
+    ),
 }
 
 

@@ -17,11 +17,18 @@ _SETTINGS = {
     "m": Setting(
         _FAILURES | list_of(_FAILURES),
         "a whole number of failures, 1 or more, or one for each stress",
+        meaning="The number of failures to wait for, in each group.",
     ),
-    "m1": count_from(1),
-    "m2": count_from(1),
+    "m1": count_from(
+        1, meaning="The failures to wait for in the first of two groups, in place of m."
+    ),
+    "m2": count_from(1, meaning="The failures to wait for in the second group."),
     "scheme": SCHEME,
-    "removal_probability": Setting(_CHANCE | list_of(_CHANCE), "a probability from 0 to 1"),
+    "removal_probability": Setting(
+        _CHANCE | list_of(_CHANCE),
+        "a probability from 0 to 1",
+        meaning="Under the binomial scheme, the chance that a spare unit leaves at a failure.",
+    ),
 }
 
 

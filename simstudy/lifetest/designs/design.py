@@ -27,10 +27,14 @@ from simstudy.settings import Setting, number, show
 from simstudy.study.grid import Cell
 
 SETTINGS = {
-    "n": count_from(2),
-    "n1": count_from(1),
-    "n2": count_from(1),
-    "allocation": Setting(list_of(number(gt=0)), "a list of shares above 0, one for each stress"),
+    "n": count_from(2, meaning="The number of units on test, in all groups together."),
+    "n1": count_from(1, meaning="The size of the first of two groups, in place of n."),
+    "n2": count_from(1, meaning="The size of the second group."),
+    "allocation": Setting(
+        list_of(number(gt=0)),
+        "a list of shares above 0, one for each stress",
+        meaning="Each group's share of the units. By default they are equal.",
+    ),
 }
 
 

@@ -18,19 +18,37 @@ def _differ(values: tuple[float, ...]) -> bool:
 
 _LEVELS = several(number(), least=2, most=MOST_STEPS, such_that=_differ)
 SETTINGS = {
-    "k": Setting(whole(2, MOST_STEPS), f"a whole number from 2 to the limit of {MOST_STEPS:,}"),
+    "k": Setting(
+        whole(2, MOST_STEPS),
+        f"a whole number from 2 to the limit of {MOST_STEPS:,}",
+        meaning="The number of stresses.",
+    ),
     "stress_range": Setting(
         several(number(), least=2, most=2, such_that=_differ),
         "a list of two different numbers, the first and last stress",
+        meaning="The first and the last of k equally spaced stresses.",
     ),
     "stresses": Setting(
         _LEVELS | table_of(_LEVELS, most=MOST_STRESSES),
         f"a list of 2 to {MOST_STEPS:,} numbers that are not all the same, or a table with such a"
         " list for each of several stresses",
+        meaning="The stress of each step or group.",
     ),
-    "rates": Setting(list_of(number(gt=0)), "a list of rates above 0, one for each group"),
-    "change_times": Setting(TIMES, "a list of increasing times above 0"),
-    "change_failures": Setting(FAILURE_NUMBERS, "a list of increasing whole numbers, from 1 up"),
+    "rates": Setting(
+        list_of(number(gt=0)),
+        "a list of rates above 0, one for each group",
+        meaning="How fast each group's stress rises from 0.",
+    ),
+    "change_times": Setting(
+        TIMES,
+        "a list of increasing times above 0",
+        meaning="The times at which stress changes. By default the steps are equal.",
+    ),
+    "change_failures": Setting(
+        FAILURE_NUMBERS,
+        "a list of increasing whole numbers, from 1 up",
+        meaning="The failures at which stress changes, in place of set times.",
+    ),
 }
 # How many more stresses there are than entries in each of these lists.
 _STRESSES_BEYOND = {"change_times": 1, "change_failures": 1, "allocation": 0, "stresses": 0}

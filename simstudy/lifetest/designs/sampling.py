@@ -8,9 +8,23 @@ from simstudy.settings import Setting, number, read_setting, show, whole
 from simstudy.study.grid import Cell
 
 SETTINGS = {
-    "first_failure_of": Setting(whole(1, MOST_UNITS), "a whole number of units, 1 or more", 1),
-    "entry_times": Setting(list_of(number(ge=0)), "a list of ages, 0 or more", default=(0.0,)),
-    "entry_shares": Setting(list_of(number(gt=0)), "a list of shares above 0, one for each entry"),
+    "first_failure_of": Setting(
+        whole(1, MOST_UNITS),
+        "a whole number of units, 1 or more",
+        1,
+        meaning="The units in a set, of which only the first failure is seen.",
+    ),
+    "entry_times": Setting(
+        list_of(number(ge=0)),
+        "a list of ages, 0 or more",
+        default=(0.0,),
+        meaning="The age at which each cohort comes under observation.",
+    ),
+    "entry_shares": Setting(
+        list_of(number(gt=0)),
+        "a list of shares above 0, one for each entry",
+        meaning="Each cohort's share of the units. By default they are equal.",
+    ),
 }
 
 
