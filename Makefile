@@ -7,7 +7,7 @@ READY := $(VENV)/.ready
 RIVALS ?= .venv/rivals
 
 .PHONY: install reproduce test test-core test-cluster test-slow test-generic audit examples lint \
-	benchmark benchmark-all
+	docs settings benchmark benchmark-all
 
 install: $(READY)
 
@@ -50,6 +50,15 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Every warning is an error, a broken link among them. The site opens at build/site/index.html.
+docs: $(VENV)/.docs-ready
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --fresh-env --conf-dir docs/tools \
+		--doctree-dir build/doctrees . build/site
+
+settings: $(READY)
+	$(BIN)/python docs/tools/settings_page.py
+
 benchmark: $(READY) $(RIVALS)/.ready
 	$(RIVALS)/bin/python benchmarks/peers.py
 	$(RIVALS)/bin/python benchmarks/posterior.py
@@ -61,6 +70,10 @@ benchmark-all: benchmark
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+$(VENV)/.docs-ready: $(READY)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[docs]"
 	touch $@
 
 $(RIVALS)/.ready: pyproject.toml constraints.txt

@@ -1,4 +1,4 @@
-"""Condense the summary of `simstudy reproduce intervals` into the tables of docs/intervals.md."""
+"""Condense the summary of `simstudy reproduce intervals` for docs/how-to/intervals.md."""
 
 import sys
 

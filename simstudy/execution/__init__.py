@@ -1,1 +1,1 @@
-"""Run studies on Dask and keep their results in Zarr. docs/store.md describes the format."""
+"""Run studies on Dask and keep their results in Zarr. docs/reference/store.md has the format."""

@@ -64,7 +64,7 @@ def analyse(observed: ObservedTest, request: Request, reading: Reading) -> Fit:
         known_fits=ranking.fits,
     )
     cost = inference.cost_in_fits(len(observed.data.time))
-    with effort.quickest(observed, test.model, cost, ranking.fits):
+    with effort.quickest(observed, test, cost, ranking.fits):
         results = inference.results(fitted)
         estimators.check_estimate(chosen, test, results)
         estimate, se = results["estimate"][0], results["se"][0]
@@ -136,7 +136,7 @@ def _without_failures(
     if request.one_sided == "upper":
         raise InputError(f"None of the {units} units failed, so life has no upper bound.")
     test = observed.test(distribution)
-    with effort.quickest(observed, test.model), np.errstate(all="ignore"):
+    with effort.quickest(observed, test), np.errstate(all="ignore"):
         linked = pivots.without_failures(test.likelihoods(observed.samples(), 1), request.level)[0]
         ends = [np.sort(link.invert(each)) for link, each in zip(test.links, linked, strict=True)]
     exact = bounds.Bounds([(name, "exact") for name in test.names], *np.transpose(ends))

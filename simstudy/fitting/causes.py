@@ -36,6 +36,7 @@ def _loglik(curves: Curves, cause: int, parameters: list[float]) -> float:
     if curves.observed.data.since is not None:
         return np.nan
     alone = curves.observed.of_cause(cause)
-    likelihoods = alone.test(curves.distribution).likelihoods(alone.samples(), 1)
-    with effort.quickest(alone, likelihoods.model):
+    test = alone.test(curves.distribution)
+    likelihoods = test.likelihoods(alone.samples(), 1)
+    with effort.quickest(alone, test):
         return float(likelihoods.at(np.zeros(1, int), np.array(parameters)[None, :, None])[0, 0])

@@ -121,7 +121,7 @@ class _Terms:
         if self.method == "profile":
             inference = Inference([self.method], [self.level], 0, MaximumLikelihood())
             fitted = inference.fitted(test, observed.samples(), np.zeros((1, 3), np.uint64))
-            with effort.quickest(observed, test.model, inference.cost_in_fits(0)):
+            with effort.quickest(observed, test, inference.cost_in_fits(0)):
                 results = inference.results(fitted)
             ends = np.transpose(bounds.Bounds.of(results, test.names, [self.method])[1:])
         else:

@@ -14,6 +14,7 @@ from simstudy.fitting.observed_test import ObservedTest
 from simstudy.inference.fits import Fits
 from simstudy.lifetest.distributions.base import LogLocationScale
 from simstudy.lifetest.distributions.exponential import Exponential
+from simstudy.lifetest.global_search import peaks
 from simstudy.lifetest.life_test import LifeTest
 from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.samples import Samples
@@ -21,28 +22,28 @@ from simstudy.lifetest.samples import Samples
 # Rows x fits. NumPy takes a few seconds over this many, and compiling takes 10 to 60.
 _MOST_ON_NUMPY = 1_000_000
 _COLD_START = 5  # a fit from the data costs as much as this many from a nearby estimate
-_GLOBAL_SEARCH = 100  # likewise, if each fit needs one
+_GLOBAL_SEARCH = 100  # and the global search as much as this many from the data
+_WITHOUT_REFITS = 2  # the `cost_in_fits` of an estimate with Wald intervals
 # Whoever fits this many data sets is running a loop, in which compiled code repays the wait.
 _DATA_SETS_BEFORE_COMPILING = 25
-_QUICK_TO_FIT = (Exponential, LogLocationScale)  # a few Newton steps nearly always suffice
 
 _fitted_on_numpy: dict[LifeModel, dict[Hashable, Fits]] = defaultdict(dict)
 
 
 def quickest(
-    observed: ObservedTest, model: LifeModel, fits: int = 0, mle: Fits | None = None
+    observed: ObservedTest, test: LifeTest, fits: int = 0, mle: Fits | None = None
 ) -> AbstractContextManager[None]:
     """The context in which to make that many fits, or to evaluate the likelihood about as often."""
-    if mle is not None and not mle.is_regular.all():
-        fits *= _GLOBAL_SEARCH
-    return on_numpy() if _is_small(observed, model, fits) else contextlib.nullcontext()
+    if fits > _WITHOUT_REFITS and not _has_quick_refits(test, mle):
+        return contextlib.nullcontext()
+    return on_numpy() if _is_small(observed, test.model, fits) else contextlib.nullcontext()
 
 
 def maximum_likelihood(observed: ObservedTest, test: LifeTest, samples: Samples) -> Fits:
     """The two ways differ in their last bits, so data that were fitted on NumPy keep that fit."""
     if not _is_small(observed, test.model, 0):
         return test.fit(samples, 1)
-    earlier, key = _fitted_on_numpy[test.model], _identity(observed)
+    earlier, key = _fitted_on_numpy[test.model], _contents(samples)
     if key not in earlier and len(earlier) < _DATA_SETS_BEFORE_COMPILING:
         with on_numpy():
             earlier[key] = test.fit(samples, 1)
@@ -51,18 +52,23 @@ def maximum_likelihood(observed: ObservedTest, test: LifeTest, samples: Samples)
 
 def _is_small(observed: ObservedTest, model: LifeModel, fits: int) -> bool:
     work = len(observed.data.time) * (_COLD_START + fits)
-    is_quick = all(isinstance(part.distribution, _QUICK_TO_FIT) for part in model.parts)
-    if model.causes > 1 or not is_quick:
-        work *= _GLOBAL_SEARCH
-    return work <= _MOST_ON_NUMPY
+    return work * (1 if _is_usual(model) else _GLOBAL_SEARCH) <= _MOST_ON_NUMPY
 
 
-def _identity(observed: ObservedTest) -> Hashable:
-    """All that the likelihood depends on, apart from the model."""
+def _is_usual(model: LifeModel) -> bool:
+    """Whether a few Newton steps nearly always find its maximum."""
+    usual = Exponential | LogLocationScale
+    return model.causes == 1 and all(isinstance(part.distribution, usual) for part in model.parts)
 
-    def contents(part: object) -> Hashable:
-        if isinstance(part, np.ndarray):
-            return part.shape, hashlib.sha256(part.tobytes()).digest()
-        return tuple(map(contents, part)) if isinstance(part, tuple) else repr(part)
 
-    return contents(observed.timelines)
+def _has_quick_refits(test: LifeTest, mle: Fits | None) -> bool:
+    """If not, intervals need the global search. On NumPy that takes seconds, however few rows."""
+    if mle is not None and not mle.is_regular.all():
+        return False
+    return _is_usual(test.model) and peaks.is_concave(test.model, test.schedule.steps)
+
+
+def _contents(part: object) -> Hashable:
+    if isinstance(part, np.ndarray):
+        return part.shape, hashlib.sha256(part.tobytes()).digest()
+    return tuple(map(_contents, part)) if isinstance(part, tuple) else repr(part)

@@ -1,4 +1,4 @@
-"""The bundled papers. Each is a folder of data in experiments/, as docs/papers.md describes."""
+"""The bundled papers. Each is a folder of data in experiments/; see docs/explanation/papers.md."""
 
 from simstudy.papers.bundled import comparison_for, find_comparison, folder_of, layout_for
 

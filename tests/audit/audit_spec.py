@@ -1,4 +1,4 @@
-"""What a spec's settings mean, as docs/life-tests.md states it.
+"""What a spec's settings mean, as docs/reference/life-tests.md states it.
 
 A new model, relationship or estimand function joins the audit with an entry in a table here.
 """

@@ -1,19 +1,31 @@
-"""The examples of a Markdown page, as one Python script. Output that it shows must match."""
+"""The examples of a Markdown page, as one Python script. Output that it shows must match.
+
+In that output, `...` stands for any text.
+"""
 
 import re
 import shutil
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 _SOURCE_FILE = re.compile(r"# (simstudy/[\w/]+\.py)\n")
 _PREAMBLE = """
-import subprocess, tomllib
+import contextlib, doctest, io, subprocess, tomllib
 from pathlib import Path
 
+def compare_output(what, shown, printed):
+    options = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    is_same = doctest.OutputChecker().check_output(shown, printed, options)
+    assert is_same or not shown, f"{what} printed:\\n{printed}"
+
 def run_command(command, shown):
-    printed = subprocess.check_output(command, shell=True, text=True)
-    assert not shown or printed.strip() == shown.strip(), f"{command} printed:\\n{printed}"
+    compare_output(command, shown, subprocess.check_output(command, shell=True, text=True))
+
+def run_python(code, shown):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(code, globals())
+    compare_output(code, shown, printed.getvalue())
 """
 
 
@@ -22,12 +34,15 @@ def blocks_of(page):
 
 
 def script_of(page):
-    parts = []
-    for language, text in blocks_of(page):
+    parts, blocks = [], blocks_of(page)
+    for i, (language, text) in enumerate(blocks):
         if _SOURCE_FILE.match(text):
             continue
         if named := re.match(r"# ([\w-]+\.\w+)\n", text):
             parts.append(f"Path({named[1]!r}).write_text({text!r})")
+        elif language == "text":
+            assert blocks[i - 1][0] == "python", f"{page.name} shows output that is not checked"
+            parts[-1] = f"run_python({parts[-1]!r}, {text!r})"
         elif language == "python":
             parts.append(text)
         elif language == "toml":

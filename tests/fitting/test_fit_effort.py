@@ -5,15 +5,17 @@ import sys
 
 import numpy as np
 import pytest
-from small_tests import CONSTANT, STEPPED, STEPS
+from small_tests import CONSTANT, STEPPED, STEPS, quick
 
 import simstudy
 from simstudy.fitting import effort
 
 
-@pytest.mark.parametrize("tables", [(CONSTANT,), (STEPPED, STEPS)], ids=["constant", "steps"])
-def test_numpy_and_compiled_code_agree(tables, monkeypatch):
-    options = {"distribution": "weibull", "use_stress": 0.5, "resamples": 200}
+@pytest.mark.parametrize(
+    ("tables", "distribution"), [((CONSTANT,), "weibull"), ((STEPPED, STEPS), "exponential")]
+)
+def test_numpy_and_compiled_code_agree(tables, distribution, monkeypatch):
+    options = {"distribution": distribution, "use_stress": 0.5, "resamples": 200}
     on_numpy = simstudy.fit(*tables, **options)
     monkeypatch.setattr(effort, "_MOST_ON_NUMPY", 0)
     compiled = simstudy.fit(*tables, **options)
@@ -34,3 +36,18 @@ def test_a_small_fit_with_every_interval_compiles_nothing(tmp_path):
     )
     assert "bca" in done.stdout
     assert done.stdout.splitlines()[-1] == "0"
+
+
+def test_a_remembered_fit_is_not_given_for_other_data_or_stresses():
+    changes = [
+        (CONSTANT, {}),
+        (CONSTANT, {"relationship": "power"}),
+        (CONSTANT, {"known": {"sigma": 0.5}}),
+        (CONSTANT, {"known": {"sigma": 0.6}}),
+        (CONSTANT.assign(count=CONSTANT["count"] + 1), {}),
+        (CONSTANT.assign(stress=2 * CONSTANT["stress"]), {}),
+        (CONSTANT.assign(entry=100), {}),
+        (CONSTANT, {"estimator": "mps"}),
+    ]
+    slopes = [quick(data, **options).estimate["beta"] for data, options in changes]
+    assert len(set(slopes)) == len(changes)

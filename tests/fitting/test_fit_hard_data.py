@@ -1,11 +1,14 @@
 """Data at the edge of what can be fitted: `fit` answers, or says why not, and hides nothing."""
 
+import collections
+
 import numpy as np
 import pytest
 from scipy import stats
 from small_tests import CONSTANT, STEPS, quick
 
 import simstudy
+from simstudy.fitting import effort
 from simstudy.lifetest.distributions.weibull import Weibull
 from simstudy.lifetest.life_test import LifeTest
 from simstudy.variables import Status
@@ -85,6 +88,7 @@ def test_a_failed_search_is_not_called_a_missing_maximum(monkeypatch, caplog):
         return fits
 
     monkeypatch.setattr(LifeTest, "fit", failing)
+    monkeypatch.setattr(effort, "_fitted_on_numpy", collections.defaultdict(dict))
     fitted = quick({"time": TIGHT}, distribution=["weibull", "exponential"])
     assert fitted.notes[0].startswith("weibull did not converge, so it is not ranked")
     assert fitted.notes[0] in caplog.text

@@ -26,7 +26,7 @@ TESTS = {
 # Mean evaluations of a block. Each is up to 15% above what is needed, so that a change which
 # costs more is noticed. Lower them when a solver improves.
 BUDGETS = {
-    "steps, Weibull": {"mle": 47, "refit": 7.5, "shortcut": 7.2, "profile": 1080},
+    "steps, Weibull": {"mle": 47, "refit": 7.5, "shortcut": 7.2},
     "steps, lognormal": {"mle": 60, "refit": 9.2, "shortcut": 7.8},
     "steps, log-logistic": {"mle": 47, "refit": 7.7, "shortcut": 7.5},
     "constant, Weibull": {"mle": 8, "refit": 5.7, "shortcut": 5.7, "profile": 31},

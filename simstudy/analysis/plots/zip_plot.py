@@ -38,7 +38,7 @@ def zip_plot(
     """Plot every interval of a cell, stacked so that those which miss the true value are on top.
 
     They are ranked by the estimate's error over the interval's reach on that side. For a Wald
-    interval this is the order of |z|, and for any other it needs no standard error.
+    interval this is the order of ``abs(z)``, and for any other it needs no standard error.
 
     Parameters
     ----------

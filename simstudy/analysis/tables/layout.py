@@ -177,7 +177,7 @@ class Figure(_Part):
 
 
 class Layout(_Part):
-    """A set of numbered tables and figures. docs/tables.md describes the TOML form."""
+    """A set of numbered tables and figures. docs/how-to/layouts.md describes the TOML form."""
 
     title: str = "Simulation results"
     decimals: _Decimals | None = None

@@ -19,7 +19,7 @@ _LEAST_MEMORY = 100e6
 
 @dataclass(frozen=True)
 class ClusterFile:
-    """The keys are described in docs/clusters.md."""
+    """The keys are described in docs/how-to/clusters.md."""
 
     kind: str
     walltime: int  # seconds

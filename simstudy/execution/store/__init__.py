@@ -1,4 +1,4 @@
-"""A store on disk: its files, their integrity, and its growth. docs/store.md gives the format."""
+"""A store on disk: its files, integrity and growth. docs/reference/store.md has the format."""
 
 from simstudy.execution.store.opening import Store, StorePath
 

@@ -33,9 +33,10 @@ class MinimumDistance(Estimator):
         return super().interval(name) if name in self.intervals else None
 
     def refitted(self, fitted: FittedSamples) -> FittedSamples:
+        experiment = fitted.experiment.minimising(self.distance)
+        # Any fits that are known already are the MLE's.
         return fitted.shared(
-            self.distance,
-            lambda: replace(fitted, experiment=fitted.experiment.minimising(self.distance)),
+            self.distance, lambda: replace(fitted, experiment=experiment, known_fits=None)
         )
 
     def estimate(self, fitted: FittedSamples) -> Estimation:

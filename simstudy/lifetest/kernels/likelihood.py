@@ -1,4 +1,4 @@
-"""The log-likelihood of a life test: Jayathilaka & Han (3.2), whom docs/papers.md cites in full.
+"""The log-likelihood of a life test: Jayathilaka & Han (3.2) in docs/explanation/papers.md.
 
     l = sum over failures of log f(t)  +  sum over censored units of log S(t)
         + sum over units found failed of log(S(u) - S(t))  -  sum over late entries of log S(entry)

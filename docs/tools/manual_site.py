@@ -1,0 +1,52 @@
+"""A Sphinx extension for what plain Markdown lacks: a sidebar, and typeset mathematics."""
+
+import re
+from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.util import logging
+
+_log = logging.getLogger(__name__)
+_REDIRECT = '<!doctype html><meta http-equiv="refresh" content="0; url=docs/index.html">'
+
+
+def add_sidebar(app, name, source):
+    """Each section of the index becomes a part of the sidebar, with the pages that it lists."""
+    if name == app.config.root_doc:
+        for heading, text in re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", source[0], re.M):
+            pages = re.findall(r"^\| \[.*?\]\((.*?)\)", text, re.M)
+            source[0] += _toctree(pages, f":caption: {heading}")
+    elif name == "docs/reference/api":
+        source[0] += _toctree(["docstrings"])
+    elif not name.startswith("docs/"):
+        source[0] = "---\norphan: true\n---\n" + source[0]
+
+
+def _toctree(pages, *options):
+    return "\n".join(["", "```{toctree}", ":hidden:", *options, "", *pages, "```", ""])
+
+
+def as_mathml(display):
+    """Browsers typeset MathML themselves, so the site needs no script and no network for it."""
+
+    def visit(translator, node):
+        markup = convert(node.astext(), display=display)
+        if unknown := re.search(r"\\[A-Za-z]+", markup):
+            _log.warning("%s cannot be typeset", unknown[0], location=node)
+        translator.body.append(markup)
+        raise nodes.SkipNode
+
+    return visit, None
+
+
+def add_front_door(app, error):
+    if error is None:
+        Path(app.outdir, "index.html").write_text(_REDIRECT)
+
+
+def setup(app):
+    app.connect("source-read", add_sidebar)
+    app.connect("build-finished", add_front_door)
+    app.add_html_math_renderer("mathml", as_mathml("inline"), as_mathml("block"))
+    return {"parallel_read_safe": True}
