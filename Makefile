@@ -60,12 +60,15 @@ settings: $(READY)
 	$(BIN)/python docs/tools/settings_page.py
 
 benchmark: $(READY) $(RIVALS)/.ready
-	$(RIVALS)/bin/python benchmarks/peers.py
-	$(RIVALS)/bin/python benchmarks/posterior.py
-	set -e; for each in instructions resample distributions floor startup; do $(BIN)/python benchmarks/$$each.py; done
+	$(BIN)/python benchmarks/instructions.py
+	$(RIVALS)/bin/python benchmarks/targets.py
 
 benchmark-all: benchmark
-	set -e; for each in profile_bounds fit precision solve studies sweep many_workers; do $(BIN)/python benchmarks/$$each.py; done
+	$(RIVALS)/bin/python benchmarks/peers.py
+	$(RIVALS)/bin/python benchmarks/posterior.py
+	set -e; for each in floor distributions startup profile_bounds fit precision solve studies many_workers; \
+		do $(BIN)/python benchmarks/$$each.py; done
+	$(BIN)/python benchmarks/sweep.py --tenfold
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

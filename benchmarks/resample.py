@@ -9,7 +9,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from harness import MAIN_SPEC, command, yardstick
+from harness import MAIN_SPEC, against_target, command, yardstick
 
 import simstudy
 
@@ -34,6 +34,10 @@ def main():
     print(f"simstudy:  {ours * 1e6:.2f} microseconds per resample")
     theirs = statistics.median(timings)
     print(f"yardstick: {theirs * 1e6:.2f} microseconds, {theirs / ours:.1f} times as long")
+    has_avx512 = "avx512f" in Path("/proc/cpuinfo").read_text()
+    against_target(
+        "The yardstick's resample over ours", theirs / ours, least=13 if has_avx512 else 9
+    )
 
 
 if __name__ == "__main__":

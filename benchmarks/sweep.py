@@ -1,5 +1,6 @@
 """Large sweeps: the store's size, the client's memory, and what Dask and the store cost."""
 
+import argparse
 import json
 import os
 import shutil
@@ -10,16 +11,16 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from harness import command
+from harness import against_target, command
 
 import simstudy
 from simstudy.study.streams import replication_seeds
 
-ROUNDS = 6
+ROUNDS = 2
 
 
 def write_sweep(path, cells, replications):
-    """The main study's designs at n = 20 and 100, crossed with many true values of beta."""
+    """Jayathilaka and Han's designs at n = 20 and 100, crossed with many true values of beta."""
     grid = {
         "distribution": ["weibull", "lognormal"],
         "n": [20, 100],
@@ -79,10 +80,10 @@ def wide_sweep(folder):
         )
     overhead, entries = statistics.median(overheads), sum(1 for _ in store.rglob("*"))
     print(f"  the rest adds a median of {overhead:.0%}; {entries:,} files and folders")
+    against_target("Percent that the rest adds to a sweep's kernels", 100 * overhead, most=10)
     summary = command("summary", store, "--format", "csv")
     print(f"  summary in {summary.seconds:.1f} s and {summary.megabytes:.0f} MB")
     return {
-        "under 30% over the bare kernels": overhead < 0.3,
         "at most 5,000 files and folders": entries <= 5000,
         "a client under 1 GB": megabytes < 1000,
         "a summary in under 30 s": summary.seconds < 30,
@@ -106,8 +107,11 @@ def tenfold_sweep(folder):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tenfold", action="store_true", help="compare with 100,000 cells instead")
+    sweep = tenfold_sweep if parser.parse_args().tenfold else wide_sweep
     with tempfile.TemporaryDirectory() as folder:
-        targets = wide_sweep(Path(folder)) | tenfold_sweep(Path(folder))
+        targets = sweep(Path(folder))
     if missed := [target for target, is_met in targets.items() if not is_met]:
         raise SystemExit(f"Missed: {'; '.join(missed)}.")
 

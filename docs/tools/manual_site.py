@@ -31,13 +31,24 @@ def as_mathml(display):
     """Browsers typeset MathML themselves, so the site needs no script and no network for it."""
 
     def visit(translator, node):
-        markup = convert(node.astext(), display=display)
+        markup = _spaced(convert(node.astext(), display=display))
         if unknown := re.search(r"\\[A-Za-z]+", markup):
             _log.warning("%s cannot be typeset", unknown[0], location=node)
         translator.body.append(markup)
         raise nodes.SkipNode
 
     return visit, None
+
+
+def _spaced(markup):
+    """Space functions' names and signs as TeX would, which the converter leaves to the browser."""
+    thin, name = '<mspace width="0.17em" />', "<mi>(?:log|exp)</mi>"
+    markup = re.sub(rf"({name})(?=<mi|<ms|<mrow><mover|<mover)", rf"\1{thin}", markup)
+    markup = re.sub(rf"(&#x00029;</mo>|</mi>)({name})", rf"\1{thin}\2", markup)
+    markup = re.sub(r"<mo>(max|min|[A-Za-z]{5,})</mo>", r"<mi>\1</mi>", markup)
+    opening = r"(?:&#x00028;|&#x0007B;|&#x0003D;)</mo>"
+    markup = re.sub(rf"({opening})<mo>(&#x02212;|&#x000B1;)", r'\1<mo form="prefix">\2', markup)
+    return markup.replace("<mi>&#x0007E;</mi>", "<mo>&#x0223C;</mo>")
 
 
 def add_front_door(app, error):

@@ -37,6 +37,8 @@ def settings_table(settings):
         values = setting.expected[0].upper() + setting.expected[1:]
         if isinstance(setting, DistributionSetting):
             values = "A [built-in distribution](#true-parameters), or one of your own"
+        elif name == "estimator":
+            values += ", or a name under `[estimators]`"
         default = "" if setting.default in (None, "", ()) else f"`{show(setting.default)}`"
         rows.append([f"`{name}`", setting.meaning, values.replace("*", r"\*"), default])
     return table(["Setting", "Meaning", "Values", "Default"], rows)
@@ -67,7 +69,8 @@ def sections():
     yield (
         "True parameters",
         "Each parameter is a setting, which gives its true value. A test with stress also has\n"
-        "[a slope or a factor](life-tests.md#plans), which is usually called `beta`.",
+        "[a slope or a factor](life-tests.md#plans). That is `beta`, except that it is `P`\n"
+        "under `inverse-power`, and `rho` in a partial test whose stress acts on the hazard.",
         table(
             ["`distribution`", "Its parameters"],
             ([f"`{name}`", names(family_of(name).names)] for name in [*DISTRIBUTIONS, *CATALOGUE]),

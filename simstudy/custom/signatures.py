@@ -64,6 +64,12 @@ def settings_of(
         expected = "one of " + ", ".join(map(show, analyses))
         kind = Literal[tuple(analyses)]  # type: ignore[valid-type]
         settings[ESTIMATOR] = Setting(kind, expected, None, generate.takes(ESTIMATOR))
+    if not generate.defaults and (unknown := [name for name in written if name not in settings]):
+        raise InputError(
+            f"Unknown key {show(unknown[0])}: no function takes it. The first argument of generate"
+            f" is a random generator, and each setting is a further one, as in"
+            f" generate(rng, {unknown[0]})."
+        )
     return settings
 
 

@@ -128,7 +128,8 @@ class _Trier:
             is_all = len(never) == len(self._failures) and len(reasons) == 1
             if is_certain and (is_all or all(each.is_mistake for each in attempts)):
                 raise InputError(
-                    f"{finding}\nMend that. If it is meant to fail nearly always, return nan then."
+                    f"{finding}\nMend that. If such failures are expected, catch the error and"
+                    " return nan."
                 )
             _log.warning("%s", finding)
 

@@ -158,7 +158,10 @@ def complete(
     fill = functools.partial(_fill, study, launcher, shard, progress, shared, remote)
     if (reshaping := plan_reshaping(path, study, recompute)) is None:
         return _if_it_has_more(study, path) or fill(path, None)
-    _log.info("The store's arrays are rebuilt. It stays as it is until that is complete.")
+    _log.info(
+        "This study has new kinds of result, so the store is written anew. The old results"
+        " stay safe meanwhile."
+    )
     try:
         successor = fill(reshaping.begin().path, reshaping.inheritance)
     except ContradictionError:

@@ -5,7 +5,7 @@ A jackknife would be cheaper, but it is inconsistent for quantiles, which users 
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,22 @@ from simstudy.measures import MEASURES
 from simstudy.measures.inputs import Estimates, Intervals
 from simstudy.measures.measure import AsTarget, Measure
 from simstudy.measures.monte_carlo import Flags, Floats, Measured, mean
+from simstudy.measures.stopping_errors import widened_for_skewness, with_added_trials
 from simstudy.users_code import located
+
+_Evaluation = Callable[[Any], Floats]
 
 USERS_TARGET = AsTarget(relative_to="value")
 _RESAMPLES = 400  # so the error is itself known to about 4%
 _ARGUMENTS = ("estimate", "se", "pvalue", "lower", "upper", "truth")
+# A first argument may have any name, and gets the estimates. These would mean something else.
+_LOOKALIKES = {
+    **dict.fromkeys(["p", "pval", "pvals", "pvalues", "pvalue"], "pvalue"),
+    **dict.fromkeys(["se", "ses", "stderr", "stderror", "standarderror", "standarderrors"], "se"),
+    **dict.fromkeys(["lower", "lo", "low", "lcl", "lowerbound", "cilower"], "lower"),
+    **dict.fromkeys(["upper", "hi", "high", "ucl", "upperbound", "ciupper"], "upper"),
+    **dict.fromkeys(["truth", "true", "truevalue"], "truth"),
+}
 
 
 def users_measures(functions: object) -> list[Measure[Any]]:
@@ -50,7 +61,7 @@ class _UsersFunction:
             compute=self._compute,
             applies=self._applies,
             target=USERS_TARGET,
-            cautious=lambda _, found: found._replace(mcse=found.mcse * (1 + _RESAMPLES**-0.5)),
+            cautious=self._cautious,
             is_diagnostic=True,
         )
 
@@ -64,6 +75,7 @@ class _UsersFunction:
         for place, each in enumerate(parameters):
             is_positional = place == 0 and each.kind < each.KEYWORD_ONLY
             if is_positional:
+                self._refuse_lookalike(each.name)
                 first = each.name if each.name in _ARGUMENTS else "estimate"
             elif each.name in _ARGUMENTS and each.kind != each.POSITIONAL_ONLY:
                 named.append(each.name)
@@ -78,6 +90,14 @@ class _UsersFunction:
         if not {first, *named} - {None, "truth"}:
             raise InputError(f"measures.{self._name} must take the estimates as an argument.")
         return first, named
+
+    def _refuse_lookalike(self, argument: str) -> None:
+        meant = _LOOKALIKES.get(argument.replace("_", "").lower(), argument)
+        if meant != argument:
+            raise InputError(
+                f"measures.{self._name} would get the estimates as {argument}. Call that argument"
+                f" {meant} if that is what it needs, or else estimate."
+            )
 
     def _arrays(self, inputs: Estimates | Intervals) -> dict[str, Floats]:
         """Those that it asks for, all of one shape."""
@@ -94,23 +114,41 @@ class _UsersFunction:
     def _applies(self, inputs: Estimates | Intervals) -> Flags:
         return np.asarray(_are_complete(self._arrays(inputs)).any(axis=-1))
 
-    def _compute(self, inputs: Estimates | Intervals) -> Measured:
+    def _samples(self, inputs: Estimates | Intervals) -> Iterator[tuple[Any, int, _Evaluation]]:
+        """For each cell and parameter: its place, its count, and the function of some rows."""
         arrays = self._arrays(inputs)
         is_used = _are_complete(arrays)
-        value, mcse = np.full((2, *is_used.shape[:-1]), np.nan)
         for place in map(tuple, np.argwhere(is_used.any(axis=-1)).tolist()):
             sample = {name: array[place][is_used[place]] for name, array in arrays.items()}
-            value[place], mcse[place] = self._of_sample(sample, int(is_used[place].sum()))
-        return Measured(value, mcse, is_used.sum(axis=-1))
+            constant = {}
+            if "truth" in sample and (sample["truth"] == sample["truth"][0]).all():
+                constant["truth"] = float(sample.pop("truth")[0])
+            yield place, int(is_used[place].sum()), functools.partial(self._at, sample, constant)
 
-    def _of_sample(self, sample: dict[str, Floats], n: int) -> tuple[float, float]:
-        constant = {}
-        if "truth" in sample and (sample["truth"] == sample["truth"][0]).all():
-            constant["truth"] = float(sample.pop("truth")[0])
+    def _at(self, sample: dict[str, Floats], constant: dict[str, float], rows: Any) -> Floats:
+        return self._call({name: values[rows] for name, values in sample.items()} | constant)
 
-        def at(rows: Any) -> Floats:
-            return self._call({name: values[rows] for name, values in sample.items()} | constant)
+    def _compute(self, inputs: Estimates | Intervals) -> Measured:
+        counts = _are_complete(self._arrays(inputs)).sum(axis=-1)
+        value, mcse = np.full((2, *counts.shape), np.nan)
+        for place, n, at in self._samples(inputs):
+            value[place], mcse[place] = self._of_sample(at, n)
+        return Measured(value, mcse, counts)
 
+    def _cautious(self, inputs: Estimates | Intervals, found: Measured) -> Measured:
+        """A mean of terms is treated as the built-in means and shares are."""
+        mcse = np.array(found.mcse * (1 + _RESAMPLES**-0.5))
+        for place, n, at in self._samples(inputs):
+            terms = at(np.arange(n))
+            if terms.shape != (n,) or np.isnan(terms).any():
+                continue
+            if np.isin(terms, (0, 1)).all():
+                mcse[place] = with_added_trials(mean(terms)).mcse
+            else:
+                mcse[place] = widened_for_skewness(mean(terms), terms).mcse
+        return found._replace(mcse=mcse)
+
+    def _of_sample(self, at: _Evaluation, n: int) -> tuple[float, float]:
         whole = at(np.arange(n))
         if whole.shape == (n,):
             if np.isnan(whole).any():

@@ -201,3 +201,17 @@ def test_the_default_tables_hold_covariance_matrices_and_diagnostics(tmp_path):
     shares = [float(row["Share at bound"]) for row in csv_rows(tmp_path / "table-01.csv")]
     assert shares == pytest.approx(results.at_bound.values[0].mean(axis=0))
     assert csv_rows(tmp_path / "table-04.csv")[0]["Share of negative lifetimes"] == "0.2500"
+
+
+def test_a_table_in_another_document_takes_its_next_number_and_can_be_cited(tmp_path):
+    write_default(paper_results(), tmp_path)
+    assert "Continued." in (tmp_path / "table-02.tex").read_text()
+    (tmp_path / "tables.tex").write_text(
+        r"""\documentclass{article}\usepackage[a4paper,margin=2cm]{geometry}
+        \usepackage{booktabs,graphicx}\begin{document}
+        \input{table-02}\clearpage
+        \begin{table}\caption{Mine}\label{mine}\end{table}\end{document}"""
+    )
+    compiled_pages(tmp_path)
+    numbers = re.findall(r"newlabel\{(.*?)\}\{\{(\d+)", (tmp_path / "tables.aux").read_text())
+    assert numbers == [("table-02", "1"), ("mine", "2")]

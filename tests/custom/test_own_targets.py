@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import special, stats
 
 import simstudy
-from simstudy import InputError, Study
+from simstudy import InputError, Study, analysis
 
 
 def z_test(x):
@@ -96,3 +96,65 @@ def test_a_pvalue_alone(run, analyse, truth, parameter):
 def test_a_target_that_cannot_be_met_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         study(**changes)
+
+
+@pytest.mark.parametrize(
+    "miss",
+    [lambda upper, truth: upper < truth, lambda upper, truth: np.mean(upper < truth)],
+    ids=["terms", "one number"],
+)
+def test_a_rare_event_of_ones_own_does_not_stop_before_it_is_seen(run, miss):
+    measures, chance = {"miss": miss}, special.ndtr(-3.3)
+    results = run(
+        study(
+            analyse=lambda x: (x[:, 0], x[:, 0] - 3.3, x[:, 0] + 3.3),
+            grid={"mu": [0, 1, 2]},
+            measures=measures,
+            precision={"miss": 0.0005},
+        )
+    )
+    rows = simstudy.summarize(results, measures=measures).query("statistic == 'miss'")
+    assert (rows["count"] > 1000).all() and (rows["mcse"] > 0).all()
+    assert (abs(rows["value"] - chance) < 4 * rows["mcse"]).all()
+
+
+@pytest.mark.parametrize(
+    ("measure", "meant"),
+    [(lambda p: p < 0.01, "pvalue"), (lambda std_err: std_err, "se"), (lambda lo: lo, "lower")],
+)
+def test_an_argument_that_would_be_taken_for_the_estimates_is_refused(measure, meant):
+    with pytest.raises(InputError, match=f"Call that argument {meant}"):
+        study(measures={"mine": measure})
+
+
+def test_a_measure_with_no_value_is_named(run, log):
+    results = run(study(analyse=lambda x: x[:, 0], replications=100))
+    simstudy.summarize(results, measures={"small": lambda pvalue: pvalue < 0.01})
+    assert "The measure small has no value" in log.text
+
+
+def test_settings_gathered_in_one_argument_get_advice():
+    with pytest.raises(InputError, match=r"generate\(rng, n\)"):
+        Study(generate=lambda condition: 0, analyse=np.mean, grid={"n": [2]})
+
+
+def test_columns_are_told_apart_and_an_empty_one_is_named(run, tmp_path, log):
+    (tmp_path / "layout.toml").write_text(
+        """
+        title = "Two tests"
+        tables = [{ number = 1, shape = "main" }]
+        [shapes.main]
+        rows = ["mu"]
+        parameters = ["theta"]
+        columns = [
+          { statistic = "bias", where = { estimator = "all" } },
+          { statistic = "bias", where = { estimator = "half" } },
+          { statistic = "mean", show = "mcse", where = { estimator = "all" } },
+          { statistic = "true_value", show = "mcse", where = { estimator = "all" } },
+        ]
+        """
+    )
+    summary = simstudy.summarize(run(study(replications=100)))
+    analysis.write_tables(summary, analysis.read_layout(tmp_path / "layout.toml"), tmp_path)
+    assert "Bias (all),Bias (half),Mean MCSE," in (tmp_path / "table-01.csv").read_text()
+    assert log.text.count("has no number in the column") == 1

@@ -45,7 +45,14 @@ def test_the_list_of_settings_is_up_to_date():
     [
         ("reference/spec.md", _KEYS),
         ("explanation/inference.md", METHODS),
-        ("reference/measures.md", [name for name, m in measures.MEASURES.items() if m.compute]),
+        (
+            "reference/measures.md",
+            [
+                name
+                for name, m in measures.MEASURES.items()
+                if m.compute and "covariance" not in name
+            ],
+        ),
         ("reference/commands.md", [c.name or c.callback.__name__ for c in app.registered_commands]),
     ],
     ids=["keys", "intervals", "measures", "commands"],

@@ -163,7 +163,10 @@ def _known(statistic: str, lookup: Lookup) -> str:
     statistic = spelled_as(str(statistic), names)
     if statistic not in names:
         choices = get_close_matches(statistic, names, 1) or ["bias, rmse, coverage or width"]
-        raise InputError(f"{statistic!r} is not a statistic to plot. Try {choices[0]}.")
+        raise InputError(
+            f"{statistic!r} is not a statistic to plot. Try {choices[0]}. A measure of your"
+            " own must first be given to summarize, as measures=."
+        )
     return statistic
 
 

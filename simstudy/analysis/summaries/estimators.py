@@ -23,8 +23,9 @@ _FINDINGS = {
         " less accurate, and are included."
     ),
     of_posteriors.SHARE_WITHOUT_EXPECTATION.name: (
-        "A posterior expectation of {names} is infinite, or beyond the approximation, in up to"
-        " {count} of a cell. The means leave those out. Bounds on the prior can make it finite."
+        "Under {estimators}, the posterior expectation that the loss needs for {names} is infinite,"
+        " or could not be computed, in up to {count} of a cell. The means leave those out. Bounds"
+        " on the prior can make it finite."
     ),
 }
 
@@ -67,5 +68,6 @@ def posterior_note(summary: pd.DataFrame) -> str:
         counts = np.rint(rows["value"] * rows["count"].astype(float))
         names = ", ".join(dict.fromkeys(rows["parameter"]))
         count = counted(int(counts.max() if names else counts.sum()), "replication")
-        sentences.append(sentence.format(count=count, names=names))
+        estimators = ", ".join(dict.fromkeys(rows.get(ESTIMATOR, ["this estimator"])))
+        sentences.append(sentence.format(count=count, names=names, estimators=estimators))
     return one_line(" ".join(sentences))

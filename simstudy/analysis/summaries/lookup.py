@@ -92,6 +92,10 @@ class Lookup:
         matches = sorted((self._having(name, wanted) for name, wanted in where.items()), key=len)
         return sorted(set.intersection(*matches)) if matches else list(range(self.size))
 
+    def summary_of(self, cells: list[int]) -> pd.DataFrame:
+        rows = self._rows[cells].ravel()
+        return self.summary.iloc[np.sort(rows[rows >= 0])]
+
     def values(self, cell: int, names: Iterable[str]) -> tuple[Any, ...]:
         return tuple(self.settings[name][cell] for name in names)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -10,8 +10,9 @@ import pandas as pd
 from simstudy.analysis.formats import csv_frame, one_line, terminal_table
 from simstudy.analysis.notation import number_text, percent_text, settings_text
 from simstudy.analysis.summaries.lookup import Lookup
-from simstudy.analysis.summaries.quantities import ESTIMABLE, OF_TESTS, Quantity
+from simstudy.analysis.summaries.quantities import ESTIMABLE, OF_TESTS, PAIRED, Quantity
 from simstudy.measures.measure import Entry
+from simstudy.measures.of_differences import RELATIVE_PRECISION
 from simstudy.variables import IMPORTED, OWN, PVALUE
 
 _MOST_IN_TITLE = 5
@@ -52,15 +53,20 @@ def target_text(lookup: Lookup) -> str:
     return f"{lookup.about['precision']}{short}"
 
 
-def reference_text(lookup: Lookup) -> str:
-    """What the differences are from; empty if the summary has none."""
+def reference_text(lookup: Lookup, statistics: Collection[str] = PAIRED) -> str:
+    """What those comparisons are with; empty if the summary has none."""
     if "reference" not in lookup.about:
         return ""
-    reference = lookup.about["reference"]
-    return (
-        f"A difference is an estimator's measure less that of {reference}, on the same samples."
-        f" Relative precision is the variance of {reference} over the estimator's, less 1."
-    )
+    reference, sentences = lookup.about["reference"], []
+    if any(name in PAIRED and name != RELATIVE_PRECISION.name for name in statistics):
+        sentences.append(
+            f"A difference is an estimator's measure less that of {reference}, on the same samples."
+        )
+    if RELATIVE_PRECISION.name in statistics:
+        sentences.append(
+            f"Relative precision is the variance of {reference} over the estimator's, less 1."
+        )
+    return " ".join(sentences)
 
 
 def title_of(about: Mapping[str, Any]) -> str:

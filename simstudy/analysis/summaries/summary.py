@@ -1,5 +1,6 @@
 """Reduce a results Dataset to a tidy frame of performance measures."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -27,6 +28,8 @@ from simstudy.errors import InputError
 from simstudy.measures.monte_carlo import NO_COUNT, Flags, Measured
 from simstudy.measures.of_users import users_measures
 from simstudy.variables import ABSENT, EFFECTIVE_DRAWS, PENDING, SUMMARY_COLUMNS, UNDECIDED, UNMET
+
+_log = logging.getLogger(__name__)
 
 
 def summarize(
@@ -136,6 +139,8 @@ def summarize(
     count = pd.arrays.IntegerArray(whole["n"], whole["n"] == NO_COUNT)
     numbers = {"value": whole["value"], "mcse": whole["mcse"], "count": count}
     summary = pd.DataFrame(labels | numbers, copy=False)
+    for name in set(about.get("measures", ())) - set(summary["statistic"].unique()):
+        _log.warning("The measure %s has no value: no replication has all that it takes.", name)
     summary.attrs = about | {"finished": finished, "planned": finished + pending}
     cells = _cell_texts(results, about["varying"], list(outliers))
     summary.attrs |= outlier_attrs(zip(cells, outliers.values(), strict=True))

@@ -18,22 +18,34 @@ _PREAMBLE = r"""\documentclass{article}
 
 
 def latex_document(title: str, tables: list[FilledTable]) -> str:
-    pages = "\\clearpage\n".join(page for table in tables for page in _floats(table))
+    pages = "\\clearpage\n".join(
+        page for table in tables for page in _floats(table, keeps_number=True)
+    )
     return f"{_PREAMBLE}\\section*{{{latex_text(title)}}}\n{pages}\\end{{document}}\n"
 
 
 def latex_table(table: FilledTable) -> str:
-    """The table for \\input: one float for each page that it needs."""
-    return "% Needs \\usepackage{booktabs,graphicx}.\n" + "\\clearpage\n".join(_floats(table))
+    """The table for \\input: one float for each page. It takes its number from the document."""
+    pages = "\\clearpage\n".join(_floats(table, keeps_number=False))
+    return "% Needs \\usepackage{booktabs,graphicx}.\n" + pages
 
 
-def _floats(table: FilledTable) -> Iterator[str]:
+def _caption(table: FilledTable, page: int, keeps_number: bool) -> Iterator[str]:
+    if keeps_number:
+        yield rf"\renewcommand{{\thetable}}{{{table.number}}}"
+    elif page:
+        yield r"\addtocounter{table}{-1}"
+    yield rf"\caption{{{'Continued.' if page else latex_text(table.caption)}}}"
+    if not keeps_number and not page:
+        yield rf"\label{{table-{table.number:02d}}}"
+
+
+def _floats(table: FilledTable, *, keeps_number: bool) -> Iterator[str]:
     alignment = "".join("r" if heading.numeric else "l" for heading in table.headings)
     for page, blocks in enumerate(_pages(table)):
         lines = [
             r"\begin{table}[!ht]",
-            rf"\renewcommand{{\thetable}}{{{table.number}}}",
-            rf"\caption{{{'Continued.' if page else latex_text(table.caption)}}}",
+            *_caption(table, page, keeps_number),
             r"\medskip\centering\small",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{alignment}}}",

@@ -41,7 +41,10 @@ def _known(names: list[str], info: ValidationInfo) -> list[str]:
     for name in names:
         if name not in known and not names_a_pair(name):
             choices = get_close_matches(name, known, 1) or [*known, "or cov_A_B"]
-            raise ValueError(f"{name!r} is not a statistic; try {', '.join(choices)}")
+            raise ValueError(
+                f"{name!r} is not a statistic; try {', '.join(choices)}. A measure of your own"
+                " must be given again here, with --measure or measures="
+            )
     return names
 
 

@@ -1,6 +1,7 @@
 """Fill one of a layout's tables with a summary's numbers."""
 
 import dataclasses
+import logging
 import math
 import re
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ from simstudy.analysis.notation import (
     symbol,
     typed_labels,
 )
+from simstudy.analysis.summaries.estimators import posterior_note
 from simstudy.analysis.summaries.lookup import Lookup
 from simstudy.analysis.summaries.outliers import outlier_sentence
 from simstudy.analysis.summaries.output import reference_text, replications_text
@@ -24,7 +26,6 @@ from simstudy.analysis.summaries.quantities import (
     OF_CELLS,
     OF_PAIRS,
     OF_TESTS,
-    PAIRED,
     Quantity,
     asymptotic_part,
     is_moment,
@@ -33,6 +34,8 @@ from simstudy.analysis.summaries.quantities import (
 from simstudy.analysis.tables.layout import Column, Layout, Row, Table
 from simstudy.analysis.tables.table_model import FilledTable, Heading, Text
 from simstudy.measures.of_tests import REJECTION
+
+_log = logging.getLogger(__name__)
 
 
 def with_values(text: str, lookup: Lookup, cells: list[int], labels: Mapping[str, str]) -> str:
@@ -79,7 +82,7 @@ class _Filler:
         keys = _nested(list(dict.fromkeys(lookup.values(cell, names) for cell in cells)))
         caption = shape.caption if self.table.caption is None else self.table.caption
         notes = [with_values(shape.note, lookup, cells, self.layout.labels)] if shape.note else []
-        notes += self._estimator_notes() + self._outlier_notes(cells)
+        notes += self._estimator_notes(cells) + self._outlier_notes(cells)
         if "corrections" in lookup.about:
             notes.append(
                 "An earlier simstudy computed these results, and corrections since then may change"
@@ -99,7 +102,11 @@ class _Filler:
             ],
             settings=len(names) + 1 if shape.parameters and shape.statistics else len(names),
         )
-        return _without_empty_parts(filled) if shape.skip_empty else filled
+        if shape.skip_empty:
+            return _without_empty_parts(filled)
+        if lookup.about["finished"] == lookup.about["planned"]:
+            _warn_of_empty_columns(filled)
+        return filled
 
     @property
     def _statistics(self) -> set[str]:
@@ -110,11 +117,11 @@ class _Filler:
     def _has_several_tests(self) -> bool:
         return len({column.level for column in self.shape.columns} - {None}) > 1
 
-    def _estimator_notes(self) -> list[str]:
-        about = self.lookup.about
-        notes = [about.get("truth_note", ""), about.get("posterior_note", "")]
-        if not self._statistics.isdisjoint(PAIRED):
-            notes.insert(0, reference_text(self.lookup))
+    def _estimator_notes(self, cells: list[int]) -> list[str]:
+        lookup = self.lookup
+        notes = [reference_text(lookup, self._statistics), lookup.about.get("truth_note", "")]
+        if "posterior_note" in lookup.about:
+            notes.append(posterior_note(lookup.summary_of(cells)))
         return list(filter(None, notes))
 
     def _outlier_notes(self, cells: list[int]) -> list[str]:
@@ -134,13 +141,36 @@ class _Filler:
             labels.append(Text("Statistic", "statistic"))
         headings = [Heading((), label, numeric=False) for label in labels]
         for column in shape.columns:
-            label = self._column_label(column)
+            label = self._distinct_label(column)
             if len(column.statistic) > 1:
                 name = Text(label.shown, f"{label.plain} of")
                 headings.append(Heading(tuple(column.group), name, numeric=False))
                 label = Text("", label.plain)
             headings.append(Heading(tuple(column.group), label, numeric=True))
         return headings
+
+    def _distinct_label(self, column: Column) -> Text:
+        """Columns that would have one heading are told apart by what they select."""
+        label = self._column_label(column)
+        if column.label is not None:
+            return label
+        twins = [
+            other
+            for other in self.shape.columns
+            if other.group == column.group and self._column_label(other) == label
+        ]
+        words = [
+            self.layout.labels.get(text, text)
+            for name, values in column.where.items()
+            if any(other.where.get(name) != values for other in twins)
+            for text in map(setting_text, values)
+        ]
+        if column.method and any(other.method != column.method for other in twins):
+            words.append(self.layout.labels.get(column.method, column.method))
+        if column.level and any(other.level != column.level for other in twins):
+            words.append(percent_text(column.level))
+        suffix = f" ({', '.join(words)})" if words else ""
+        return Text(label.shown + suffix, label.plain + suffix)
 
     def _column_label(self, column: Column) -> Text:
         if column.label is not None:
@@ -224,6 +254,18 @@ class _Filler:
 
     def _name(self, name: str, *, hat: bool = False) -> str:
         return self.labels.get(name) or symbol(name, hat=hat)
+
+
+def _warn_of_empty_columns(table: FilledTable) -> None:
+    rows = [row for block in table.blocks for row in block]
+    for i, heading in enumerate(table.headings):
+        if heading.numeric and not any(row[i].plain for row in rows):
+            name = " ".join([*heading.groups, heading.label.plain])
+            _log.warning(
+                'Table %d has no number in the column "%s". Do its cells have that measure?',
+                table.number,
+                name,
+            )
 
 
 def _without_empty_parts(table: FilledTable) -> FilledTable:

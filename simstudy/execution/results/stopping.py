@@ -132,6 +132,8 @@ def _name(measure: Measure[Any], axes: Axes, level: int, method: int, parameter:
 
 def _errors(measure: Measure[Any], cell: CellResults, found: Attained) -> Floats:
     """Estimates that are all alike, as of a rare event, do not show how much they can vary."""
+    if measure.name not in MEASURES:
+        return np.where(found.mcse > 0, found.mcse, np.nan)
     if measure.of is not Estimates or measure.is_paired:
         return found.mcse
     values = cell.replications_last("estimate")

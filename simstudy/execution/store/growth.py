@@ -136,8 +136,10 @@ def refuse_parted_pairs(manifest: Manifest, wanted: Manifest, path: Path) -> Non
         groups = manifest.positions(grid) // manifest.chunk.cells
         if (groups != groups[reference_cells(grid)]).any():
             raise InputError(
-                "A target on a comparison of estimators needs them to be stored side by side, and"
-                f" in {path} they are not. Write to another store."
+                "Under a target on a comparison, the estimators of one sample stop together, so"
+                f" they must be saved in the same files. In {path} that cannot be done for all of"
+                " them, as happens when one is added later. Write to another store, or remove that"
+                " target."
             )
 
 
