@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from simstudy.cli.options import FORMAT, TextOrJson
+from simstudy.cli.options import FORMAT, TextOrJson, for_each_stress, named_values, number_in
 from simstudy.errors import InputError
 
 
@@ -128,16 +128,16 @@ def fit(
         data,
         steps,
         distribution=_listed(distribution),
-        relationship=_by_column("--relationship", relationship, str),
+        relationship=for_each_stress("--relationship", relationship, str),
         known={
-            name: _number("--known", value)
-            for name, value in _pairs("--known", known, "beta=0.7").items()
+            name: number_in("--known", value)
+            for name, value in named_values("--known", known, "beta=0.7").items()
         },
         shared=_listed(shared) or (),
         acceleration=acceleration,
         estimator=_estimator(estimator),
-        use_stress=_by_column(
-            "--use-stress", use_stress, lambda text: _number("--use-stress", text)
+        use_stress=for_each_stress(
+            "--use-stress", use_stress, lambda text: number_in("--use-stress", text)
         ),
         unit=unit,
         quantiles=_numbers("--quantiles", quantiles),
@@ -168,38 +168,10 @@ def fit(
             raise InputError(f"Cannot write {plot}: {error.strerror}.") from None
 
 
-def _pairs(option: str, given: list[str] | None, example: str) -> dict[str, str]:
-    pairs = {}
-    for text in given or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if not name or not value or name in pairs:
-            raise InputError(
-                f"{option} {text}: give each name once, with its value, as in {example}."
-            )
-        pairs[name] = value
-    return pairs
-
-
-def _by_column(option: str, given: list[str] | None, read: Callable[[str], object]) -> object:
-    """One value, or one for each of several stresses."""
-    if not given:
-        return None
-    if not any("=" in text for text in given):
-        return read(given[-1])
-    return {name: read(value) for name, value in _pairs(option, given, "COLUMN=VALUE").items()}
-
-
-def _number(option: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{option} {text}: write a number, with a decimal point.") from None
-
-
 def _settings(given: list[str] | None) -> dict[str, object] | None:
     """Each value is written as in a spec, though text needs no quotes."""
     settings = {}
-    for name, text in _pairs("--censoring", given, "m=10").items():
+    for name, text in named_values("--censoring", given, "m=10").items():
         try:
             settings[name] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:

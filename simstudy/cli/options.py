@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -55,3 +56,33 @@ def measure_functions(given: list[str] | None) -> dict[str, Any]:
         raise InputError(f"--measure {malformed[0]}: write it as NAME=MODULE:OBJECT.")
     parsed = parse_measures({name.strip(): reference.strip() for name, _, reference in pairs})
     return {name: each.target for name, each in parsed.items()}
+
+
+def named_values(option: str, given: list[str] | None, example: str) -> dict[str, str]:
+    pairs = {}
+    for text in given or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name or not value or name in pairs:
+            raise InputError(
+                f"{option} {text}: give each name once, with its value, as in {example}."
+            )
+        pairs[name] = value
+    return pairs
+
+
+def for_each_stress(option: str, given: list[str] | None, read: Callable[[str], object]) -> object:
+    """One value, or one for each of several stresses."""
+    if not given:
+        return None
+    if not any("=" in text for text in given):
+        return read(given[-1])
+    return {
+        name: read(value) for name, value in named_values(option, given, "COLUMN=VALUE").items()
+    }
+
+
+def number_in(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} {text}: write a number, with a decimal point.") from None

@@ -1,12 +1,13 @@
 """The command that plans a test."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from simstudy.cli.options import FORMAT, TextOrJson
+from simstudy.cli.options import FORMAT, TextOrJson, for_each_stress, number_in
 from simstudy.errors import InputError
 
 
@@ -24,7 +25,12 @@ def plan(
         ),
     ] = None,
     use_stress: Annotated[
-        float | None, Option(help="The stress in use; by default the spec's.", metavar="X")
+        list[str] | None,
+        Option(
+            help="The stress in use; by default the spec's. For several stresses, repeat it"
+            " as NAME=X.",
+            metavar="X",
+        ),
     ] = None,
     probability: Annotated[
         float | None, Option(help="Which quantile; by default the spec's, or 0.1.", metavar="P")
@@ -76,7 +82,7 @@ def plan(
         spec,
         criterion=criterion,
         vary=[] if names == ["none"] else names or None,
-        use_stress=use_stress,
+        use_stress=for_each_stress("--use-stress", use_stress, partial(number_in, "--use-stress")),
         probability=probability,
         min_stress=min_stress,
         max_tau=max_tau,

@@ -41,6 +41,7 @@ class _Observed(NamedTuple):
     failed: Array
     units: Array
     since: Array | None
+    readouts: Array  # if the data list them
 
     @property
     def censoring_times(self) -> Array:
@@ -116,7 +117,8 @@ def _why_no_plan(data: Observations) -> str | None:
         return "units entered at scattered ages, which follow no plan"
     if data.since is not None and np.isnan(data.since[data.failed]).any():
         return "some failures were timed and others found at inspections, which follows no plan"
-    if data.since is not None and len(np.unique(data.time)) * data.profiles.groups > MOST_STEPS:
+    times = np.concatenate([data.time, *data.readouts])
+    if data.since is not None and len(np.unique(times)) * data.profiles.groups > MOST_STEPS:
         return f"a plan holds at most {MOST_STEPS:,} inspections"
     return None
 
@@ -159,6 +161,7 @@ def _cohorts(data: Observations, *, by_time: bool) -> list[_Observed]:
                     part.failed,
                     part.units,
                     part.since,
+                    data.readouts[group] if data.readouts else np.empty(0),
                 )
             )
     return found
@@ -177,7 +180,7 @@ def _description(kind: str, seen: list[_Observed], groups: tuple[Group, ...]) ->
 
 def _inspection_times(seen: _Observed) -> Array:
     assert seen.since is not None
-    times = np.union1d(seen.time, seen.since[seen.failed])
+    times = np.unique(np.r_[seen.time, seen.since[seen.failed], seen.readouts])
     return np.asarray(times[times > seen.entry])
 
 

@@ -21,6 +21,8 @@ class Observations(NamedTuple):
     entry: Array | None = None  # the age at which the units came under observation
     cause: Array | None = None  # its place among the `causes`; 0 for censored units
     causes: tuple[str, ...] = ()
+    # For each profile, the times of all its readouts. One that found nothing has no row above.
+    readouts: tuple[Array, ...] = ()
 
     @property
     def group(self) -> Array:
@@ -68,4 +70,6 @@ class Observations(NamedTuple):
         labels = [old.labels[i] for i in groups] if old.labels else []
         group = np.searchsorted(groups, old.group[kept])
         new = StressProfiles(group, old.level[kept], old.end[kept], labels, old.are_ramps)
-        return self._replace(profiles=new, step=(np.cumsum(kept) - 1)[self.step])
+        readouts = tuple(self.readouts[i] for i in groups) if self.readouts else ()
+        step = (np.cumsum(kept) - 1)[self.step]
+        return self._replace(profiles=new, step=step, readouts=readouts)

@@ -197,7 +197,7 @@ def optimal_plan(solution: Solution) -> OptimalPlan:
         cell=solution.draft.label,
         quantile=quantile,
         efficiency=solution.efficiency,
-        at_bound=solution.optimum.limits_reached,
+        at_bound=(*solution.optimum.limits_reached, *solution.sacrifices),
         own=solution.own,
         _solution=solution,
     )

@@ -1,5 +1,6 @@
 """The optimum for one cell, with all that is needed to draw it and to simulate it."""
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,9 @@ from simstudy.planning.sample_size import smallest
 from simstudy.planning.specs import Draft
 from simstudy.settings import show_cell
 from simstudy.study.spec import Study
+
+_log = logging.getLogger(__name__)
+_FAR_WORSE = 30  # times a standard error, which needs some thousand times the units to make good
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,18 @@ class Solution:
         if self.problem.goal.compromise:
             kind = kind.replace(" plan", " compromise plan")
         return f"{kind} for {show_cell(self.draft.label)}" if self.draft.label else kind
+
+    @property
+    def sacrifices(self) -> tuple[str, ...]:
+        """A quantile can be known well where the parameters cannot be told apart."""
+        if self.own is None:
+            return ()
+        lost = [
+            name
+            for name in self.problem.model.names
+            if self.best.se[name] > _FAR_WORSE * self.own.se[name]
+        ]
+        return tuple(f"it leaves {name} almost undetermined" for name in lost)
 
     def study(self, changes: dict[str, Any]) -> Study:
         problem, design = self.problem, self.optimum.design
@@ -64,4 +80,12 @@ def solve(draft: Draft, goal: Goal) -> Solution:
         return Solution(draft, problem, optimum, best, own=None, efficiency=None)
     own = given.resized(best.n)
     efficiency = math.exp(problem.loss(own) - loss)
-    return Solution(draft, problem, optimum, best, assess(problem, own), efficiency)
+    solution = Solution(draft, problem, optimum, best, assess(problem, own), efficiency)
+    if solution.sacrifices:
+        _log.warning(
+            "Beware of the %s: %s. A real test may then give no estimate, whatever estimable says."
+            " Confirm it by simulation, or use the criterion D.",
+            solution.title,
+            ", and ".join(solution.sacrifices),
+        )
+    return solution

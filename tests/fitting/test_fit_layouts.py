@@ -269,3 +269,18 @@ def test_a_step_test_may_end_within_its_first_step():
     same(quick(FOUR, steps, known={"beta": -1}), quick(FOUR))
     with pytest.raises(InputError, match="Every failure came at one stress"):
         quick(FOUR, steps)
+
+
+@pytest.mark.parametrize("layout", ["readouts", "cumulative"])
+def test_a_readout_that_found_no_failure_is_still_in_the_plan(layout):
+    times = [100, 200, 300, 400, 500]
+    columns = {
+        "readouts": {"Qty": [20, 20, 20, 20, 12], "Failed": [0, 0, 0, 8, 7]},
+        "cumulative": {"Qty": [20] * 5, "Failed": [0, 0, 0, 8, 15]},
+    }
+    table = pd.DataFrame({"Hours": times} | columns[layout])
+    options = {"layout": layout, "intervals": ["wald-expected", "percentile"], "resamples": 200}
+    inferred = quick(table, **options)
+    told = quick(table, **options, censoring={"inspection_times": times})
+    assert list(inferred.to_study().fixed["inspection_times"]) == times
+    np.testing.assert_allclose(inferred.intervals, told.intervals)

@@ -143,3 +143,26 @@ def test_planning_neither_starts_dask_nor_needs_a_kernel(spec, tmp_path, monkeyp
     done = subprocess.run([sys.executable, "-c", code, spec()], capture_output=True, text=True)
     assert done.stdout == "False\n"
     assert not [path for path in cache.rglob("*") if path.is_file()]
+
+
+def test_a_plan_that_cannot_tell_two_slopes_apart_comes_with_a_warning(cli, tmp_path, uncompiled):
+    """Its last two steps fall between the same two inspections."""
+    (tmp_path / "spec.toml").write_text(
+        """
+        [fixed]
+        distribution = "weibull"
+        alpha = -0.8388
+        beta_temp = 0.55686
+        beta_voltage = -2.225
+        sigma = 0.4748
+        relationship = { temp = "arrhenius", voltage = "power" }
+        stresses = { temp = [105, 105, 145], voltage = [35, 50, 35] }
+        n = 60
+        inspection_times = [168, 336, 500, 750, 1000, 1250, 1500]
+        change_times = [500, 1000]
+        """
+    )
+    use = ["--use-stress", "temp=55", "--use-stress", "voltage=25"]
+    done = cli("plan", tmp_path / "spec.toml", "--criterion", "quantile", *use)
+    assert "leaves beta_voltage almost undetermined" in done.stdout
+    assert "may then give no estimate" in done.stderr

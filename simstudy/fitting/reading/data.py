@@ -106,6 +106,7 @@ def read_observations(
         lives.entry,
         lives.cause,
         lives.causes,
+        _readout_times(profiles, group, time) if layout in ("readouts", "cumulative") else (),
     ).merged(~empty)
 
     columns, remarks = (
@@ -126,6 +127,11 @@ def read_observations(
     return Reading(
         observations, has_stress, unit, columns, lives.meaning, list(filter(None, remarks)), notes
     )
+
+
+def _readout_times(profiles: StressProfiles, group: Array, time: Array) -> tuple[Array, ...]:
+    step, time = steps_at(profiles, group, time)
+    return tuple(time[(group == each) & (step >= 0)] for each in range(profiles.groups))
 
 
 def _assign_roles(table: Table, options: ReadingOptions, *, has_steps: bool) -> None:

@@ -66,7 +66,8 @@ def claim(table: Table, options: ReadingOptions) -> bool:
         if (place := roles.find(table, key, roles.free_places(table, options))) is None:
             raise InputError(
                 f"{table.where_header}: relationship names the column {quoted(key)}, but the header"
-                f" has {', '.join(map(quoted, table.header[:20]))}."
+                f" has {', '.join(map(quoted, table.header[:20]))}. Use one of those"
+                " names; its unit in brackets may be left out."
             )
         table.places[role_of(key)] = place
     if "" in options.relationships and "stress" not in table:
