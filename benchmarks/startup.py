@@ -36,7 +36,7 @@ def main():
     figures = [
         ("simstudy --help", statistics.median(command("--help").seconds for _ in range(9)), 0.5),
         ("a small study, compiled", small, 4),
-        ("compiling the main study", first - second, 45),
+        ("compiling for a paper", first - second, 45),
     ]
     for label, seconds, limit in figures:
         print(f"{label:26}{seconds:6.2f} s (limit {limit})")

@@ -1,4 +1,4 @@
-"""Whole studies, once compiled: the main one on one and two workers, and Ahmad & Fawzy."""
+"""A whole study, once compiled: Jayathilaka and Han's on one worker and on two."""
 
 import statistics
 import tempfile
@@ -6,23 +6,21 @@ from pathlib import Path
 
 from harness import MAIN_SPEC, command
 
-ROUNDS = 5
+ROUNDS, REPLICATIONS = 3, 300
 LEAST_SPEED_UP = 1.8
 
 
 def speed_up(folder):
     """A machine's speed drifts, so the runs are paired, and the pairs alternate in order."""
     command("run", MAIN_SPEC, "--out", folder / "compile", "--replications", 1)
-    ratios = []
+    run, ratios = ("run", MAIN_SPEC, "--replications", REPLICATIONS), []
     for turn in range(ROUNDS):
         usages = {
-            count: command(
-                "run", MAIN_SPEC, "--out", folder / f"{turn}-{count}", "--workers", count
-            )
+            count: command(*run, "--out", folder / f"{turn}-{count}", "--workers", count)
             for count in ((2, 1) if turn % 2 else (1, 2))
         }
         for count in (1, 2):
-            show(f"main, --workers {count}", usages[count])
+            show(f"--workers {count}", usages[count])
         ratios.append(usages[1].seconds / usages[2].seconds)
     median, each = statistics.median(ratios), ", ".join(f"{ratio:.2f}" for ratio in ratios)
     print(f"two workers are {median:.2f} times as fast as one, the median of {each}")
@@ -41,9 +39,6 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         ratio = speed_up(folder)
-        paper = "reproduce", "ahmad-fawzy", "--out"
-        command(*paper, folder / "paper", "--replications", 1)
-        show("ahmad-fawzy", command(*paper, folder / "full", "--workers", 2))
     if ratio < LEAST_SPEED_UP:
         raise SystemExit(f"Two workers must be {LEAST_SPEED_UP} times as fast as one.")
 
