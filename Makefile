@@ -66,9 +66,9 @@ benchmark: $(READY) $(RIVALS)/.ready
 benchmark-all: benchmark
 	$(RIVALS)/bin/python benchmarks/peers.py
 	$(RIVALS)/bin/python benchmarks/posterior.py
-	set -e; for each in floor distributions startup profile_bounds fit precision solve studies many_workers; \
-		do $(BIN)/python benchmarks/$$each.py; done
 	$(BIN)/python benchmarks/sweep.py --tenfold
+	status=0; for each in floor distributions startup profile_bounds fit precision solve studies many_workers; \
+		do $(BIN)/python benchmarks/$$each.py || status=1; done; exit $$status
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -1,4 +1,4 @@
-"""How far the resampling kernel is from this processor's arithmetic limit, in the main study.
+"""How far the resampling kernel is from this processor's arithmetic limit.
 
 The floor is evaluations x observations x operations, at the measured rate of fused multiply-adds.
 It charges nothing for idle lanes, random bits, comparisons, memory or solving for a step.

@@ -1,8 +1,8 @@
 """Fits per second for simstudy and its rivals, on one core and on the same samples.
 
-The samples come from the Weibull cells of Jayathilaka and Han, and from constant-stress tests with the
-same stresses, length and units. Only the fit is timed, in processor seconds: drawing the samples,
-laying them out and compiling are not. Exits with 1 if a rival finds a higher likelihood.
+The samples come from the Weibull cells of Jayathilaka and Han, and from constant-stress tests with
+the same stresses, length and units. Only the fit is timed, in processor seconds: drawing the
+samples, laying them out and compiling are not. Exits with 1 if a rival finds a higher likelihood.
 """
 
 import argparse

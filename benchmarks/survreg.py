@@ -4,6 +4,7 @@ Both fit the same data sets one at a time, on one core, from a data frame in mem
 Debian's package r-cran-survival.
 """
 
+import logging
 import shutil
 import statistics
 import subprocess
@@ -27,12 +28,14 @@ def draw(rng):
 
 
 def with_simstudy(sets):
-    began, slopes = time.perf_counter(), []
+    seconds, slopes = [], []
     for data in sets:
+        began = time.perf_counter()
         fit = simstudy.fit(data, distribution="weibull", intervals="wald")
         assert len(fit.intervals) == 3
         slopes.append(fit.estimate["beta"])
-    return (time.perf_counter() - began) / len(sets), slopes
+        seconds.append(time.perf_counter() - began)
+    return seconds, slopes
 
 
 def with_survreg(sets):
@@ -48,6 +51,7 @@ def main():
     if not shutil.which("Rscript"):
         raise SystemExit("This needs R and its package survival: apt-get install r-cran-survival")
     keep_to_one_core()
+    logging.disable()  # by chance, a few data sets get a warning
     rng = np.random.default_rng(1)
     with_simstudy([draw(rng)])  # for its imports
     on_numpy, _ = with_simstudy([draw(rng) for _ in range(20)])
@@ -57,9 +61,10 @@ def main():
         sets = [draw(rng) for _ in range(SETS)]
         (ours, our_slopes), (theirs, their_slopes) = with_simstudy(sets), with_survreg(sets)
         np.testing.assert_allclose(our_slopes, their_slopes, atol=1e-5)
-        rounds.append((ours, theirs, ours / theirs))
-    ours, theirs, ratio = map(statistics.median, zip(*rounds, strict=True))
-    print(f"simstudy.fit {ours * 1e3:.1f} ms, or {on_numpy * 1e3:.1f} ms for the first fits")
+        rounds.append((np.mean(ours), np.median(ours), theirs, np.mean(ours) / theirs))
+    ours, typical, theirs, ratio = map(statistics.median, zip(*rounds, strict=True))
+    print(f"simstudy.fit {ours * 1e3:.1f} ms on average, and {typical * 1e3:.1f} ms in the median")
+    print(f"  on NumPy   {np.mean(on_numpy) * 1e3:.1f} ms")
     print(f"survreg      {theirs * 1e3:.1f} ms")
     against_target("One fit over survreg's", ratio, most=1)
 

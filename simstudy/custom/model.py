@@ -213,7 +213,11 @@ class OwnModel:
         )
 
     def _results(self, found: Collection, options: Options) -> Results:
-        results = {"status": found.status, MESSAGE: found.messages(), WARNINGS: found.warnings()}
+        results: Results = {
+            "status": found.status,
+            MESSAGE: found.messages(),
+            WARNINGS: found.warnings(),
+        }
         for name in ("estimate", "se", PVALUE):
             results[name], varies = levels.at_any_level(found[name])
             if self.trial.repeats and varies.any():

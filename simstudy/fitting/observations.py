@@ -67,9 +67,9 @@ class Observations(NamedTuple):
         if len(groups) == old.groups:
             return self
         kept = np.isin(old.group, groups)
-        labels = [old.labels[i] for i in groups] if old.labels else []
+        labels = [old.labels[i] for i in groups.tolist()] if old.labels else []
         group = np.searchsorted(groups, old.group[kept])
         new = StressProfiles(group, old.level[kept], old.end[kept], labels, old.are_ramps)
-        readouts = tuple(self.readouts[i] for i in groups) if self.readouts else ()
+        readouts = tuple(self.readouts[i] for i in groups.tolist()) if self.readouts else ()
         step = (np.cumsum(kept) - 1)[self.step]
         return self._replace(profiles=new, step=step, readouts=readouts)

@@ -3,7 +3,6 @@
 They are for log-location-scale lives at constant stresses (Meeker and Escobar 1998, 11.5 and 19.2).
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 from simstudy.arrays import Array
 from simstudy.fitting.curves import Curves
 from simstudy.fitting.intervals import MOST_ROWS_REFITTED
+from simstudy.fitting.maximising import careful_maximum, quick_maximum
 from simstudy.fitting.observations import Observations
 from simstudy.fitting.observed_test import ObservedTest
 from simstudy.lifetest.distributions import DISTRIBUTIONS
@@ -20,6 +20,7 @@ from simstudy.lifetest.distributions.exponential import Exponential
 from simstudy.lifetest.models.simple import SimpleModel
 
 _MOST_GROUPS = 20
+_MOST_ROWS_AT_MANY_POINTS = 1000
 _FEWEST_FOR_A_SHAPE = 3  # failures
 
 
@@ -84,15 +85,17 @@ def limited_failure_population(observed: ObservedTest) -> Mixture:
         [np.ones(len(data.time)), *((x - x.mean()) / (x.std() or 1) for x in stresses)]
     )
 
-    def loglik(point: Array, share: float = 1.0) -> float:
-        return _log_likelihood(weibull, data, design @ point[1:], np.exp(point[0]), share)
+    def loglik(points: Array, share: Array | None = None) -> Array:
+        sigma, location = np.exp(points[..., :1]), points[..., 1:] @ design.T
+        return _log_likelihood(weibull, data, location, sigma, share)
 
+    maximum = quick_maximum if len(data.time) <= _MOST_ROWS_AT_MANY_POINTS else careful_maximum
     slopes = np.zeros(len(stresses))
-    _, ordinary = _maximum(loglik, np.r_[0.0, _rough_location(data), slopes])
+    _, ordinary = maximum(loglik, np.r_[0.0, _rough_location(data), slopes])
     typical = np.average(np.log(data.time[data.failed]), weights=data.units[data.failed])
     failing = min(data.units[data.failed].sum() / data.units.sum(), 0.9)
-    best, highest = _maximum(
-        lambda point: loglik(point[1:], expit(point[0])),
+    best, highest = maximum(
+        lambda points: loglik(points[..., 1:], expit(points[..., :1])),
         np.r_[logit(failing), 0.0, typical, slopes],
     )
     # A share of 1 is at the edge of its range, which halves the p-value.
@@ -103,15 +106,13 @@ def limited_failure_population(observed: ObservedTest) -> Mixture:
 def _with_own_scales(family: Family, groups: list[Observations], has_sigma: bool) -> float:
     """The highest log-likelihood with one sigma for all the groups; an exponential's is 1."""
 
-    def loglik(point: Array) -> float:
+    def loglik(point: Array) -> Array:
         common = np.exp(point[-1]) if has_sigma else 1.0
-        return sum(
-            _log_likelihood(family, each, location, common)
-            for each, location in zip(groups, point, strict=False)
-        )
+        pairs = zip(groups, point, strict=False)
+        return np.asarray(sum(_log_likelihood(family, *pair, common) for pair in pairs))
 
     start = [_rough_location(each) for each in groups]
-    return _maximum(loglik, np.array([*start, 0.0] if has_sigma else start))[1]
+    return careful_maximum(loglik, np.array([*start, 0.0] if has_sigma else start))[1]
 
 
 def _rough_location(data: Observations) -> float:
@@ -121,16 +122,23 @@ def _rough_location(data: Observations) -> float:
 
 @np.errstate(all="ignore")
 def _log_likelihood(
-    family: Family, data: Observations, location: Array | float, sigma: float, share: float = 1.0
-) -> float:
+    family: Family,
+    data: Observations,
+    location: Array | float,
+    sigma: Array | float,
+    share: Array | None = None,
+) -> Array:
+    """The parameters may have a row for each of several points."""
     parameters = family.to_working((location, sigma), 0.0)
 
     def log_survival(time: Array) -> Array:
         own = np.where(time > 0, family.log_survival(parameters, Age(time, np.log(time))), 0.0)
-        return np.asarray(own if share == 1 else np.log1p(share * np.expm1(own)))
+        return np.asarray(own if share is None else np.log1p(share * np.expm1(own)))
 
     terms = log_survival(data.time)
-    failing = np.log(share) + family.log_density(parameters, Age(data.time, np.log(data.time)))
+    failing = family.log_density(parameters, Age(data.time, np.log(data.time)))
+    if share is not None:
+        failing = failing + np.log(share)
     if data.since is not None:
         before = log_survival(data.since)
         failing = np.where(
@@ -139,17 +147,4 @@ def _log_likelihood(
     terms = np.where(data.failed, failing, terms)
     if data.entry is not None:
         terms -= log_survival(data.entry)
-    return float(data.units @ terms)
-
-
-@np.errstate(all="ignore")
-def _maximum(loglik: Callable[[Array], float], start: Array) -> tuple[Array, float]:
-    from scipy.optimize import minimize
-
-    def loss(point: Array) -> float:
-        return float(np.nan_to_num(-loglik(point), nan=1e100, posinf=1e100))
-
-    # Powell's method needs no slope, so it gets safely near the peak.
-    near = minimize(loss, start, method="Powell").x
-    found = minimize(loss, near, method="BFGS", jac="3-point", options={"gtol": 1e-8})
-    return found.x, -float(found.fun)
+    return np.asarray(terms @ data.units)

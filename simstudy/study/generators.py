@@ -35,7 +35,7 @@ class Generators:
     def fresh(self, row: int) -> Generator:
         if self._states is None:
             return Generator(PCG64(self.sequence(row)))
-        return Generator(PCG64(_Hashed(self, row, self._states[row])))  # type: ignore[arg-type]
+        return Generator(PCG64(_Hashed(self, row, self._states[row])))
 
     def sequence(self, row: int) -> SeedSequence:
         return SeedSequence(self.seeds[row].tolist(), spawn_key=self.spawn_key)
