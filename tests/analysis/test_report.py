@@ -119,7 +119,7 @@ def test_an_experiment_may_have_figures_and_no_printed_values(cli, tmp_path, mon
         'model = "step-stress"\ngrid = { n = [30, 60] }\n[fixed]\ndistribution = "weibull"\n'
         "k = 2\ntau = 9\nstress_range = [0, 1]\nalpha = 2\nbeta = -1\nsigma = 1"
     )
-    monkeypatch.setattr(papers.bundled, "_FOLDER", folder.parent)
+    monkeypatch.setattr(papers.bundled, "FOLDER", folder.parent)
     out, again = tmp_path / "out", tmp_path / "again"
     run = cli("reproduce", "widths", "--out", out, "--replications", 5, "--workers", 1)
     assert run.returncode == 0
@@ -161,7 +161,7 @@ def test_experiments_with_the_same_cells_are_told_apart_by_their_intervals(tmp_p
         (folder := tmp_path / name).mkdir()
         (folder / "spec.toml").write_text(f'model = "normal"\nintervals = {methods}')
         (folder / "tables.toml").write_text(f'title = "{name}"{LAYOUT}plot = "nested_loop"')
-    monkeypatch.setattr(papers.bundled, "_FOLDER", tmp_path)
+    monkeypatch.setattr(papers.bundled, "FOLDER", tmp_path)
     for name, methods in asked.items():
         summary = simstudy.summarize(make_results({"n": [5]}, methods=methods))
         assert papers.layout_for(summary).title == name
