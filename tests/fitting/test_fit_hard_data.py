@@ -4,7 +4,7 @@ import collections
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from small_tests import CONSTANT, STEPS, quick
 
 import simstudy
@@ -126,3 +126,19 @@ def test_a_narrow_interval_is_printed_with_the_digits_that_show_it():
     fitted = quick({"time": [100, 100.001, 100.002, 100.004]}, intervals="wald")
     lower, upper = fitted.intervals.loc["B50", "wald"]
     assert f"{lower:.7g} to {upper:.7g}" in repr(fitted)
+
+
+@pytest.mark.parametrize("entry", [20, 100, 200])
+def test_rounding_error_after_a_late_entry_is_not_taken_for_a_higher_peak(entry):
+    """Far along sigma, log S(t) and log S(entry) are huge, and their difference has no digits."""
+    time, failed, count, stress = CONSTANT.to_numpy().T
+
+    def minus_loglik(point):
+        scale = np.exp(point[0] + point[1] * (stress - 75) / 30)
+        law = stats.weibull_min(np.exp(-point[2]), scale=scale)
+        return -count @ (np.where(failed, law.logpdf(time), law.logsf(time)) - law.logsf(entry))
+
+    best = optimize.minimize(minus_loglik, [7.0, 0.0, 0.0])
+    fitted = quick(CONSTANT.assign(entry=entry))
+    assert fitted.loglik == pytest.approx(-best.fun, abs=1e-8)
+    assert fitted.estimate["sigma"] == pytest.approx(np.exp(best.x[2]), rel=1e-4)

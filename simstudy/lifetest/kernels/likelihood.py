@@ -9,12 +9,13 @@ which are numbers that carry their derivatives, so the sum has the exact score a
 block is as many samples as are computed side by side.
 """
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
 from simstudy.arrays import Array
 from simstudy.compiled import Jet, Real, formula, kernel, kernel_method, over_rows
-from simstudy.compiled.jet import as_jet, zero_in
+from simstudy.compiled.jet import as_jet, value_of, zero_in
 from simstudy.compiled.maths import add_counted, where
 from simstudy.inference.solvers.objective import Point, Region, clip
 from simstudy.lifetest.distributions.base import Values
@@ -27,6 +28,8 @@ from simstudy.lifetest.observations import ObservationKind, SinceInspection
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.scaling import Scaling
 from simstudy.lifetest.schedule import BlockSteps
+
+_MOST_HAZARD_AT_ENTRY = 1e8  # cumulative; a unit's term then keeps eight decimals
 
 
 class _Sum(NamedTuple):
@@ -75,7 +78,8 @@ class _Terms(NamedTuple):
             total = over_rows(*rows, total, partial(add_row, kind))
         if samples.steps.entries is not None:
             entering = self._units_entering_after(i)
-            total = total - where(entering > 0.0, step.log_survival(duration) * entering, 0.0)
+            at_entry = _if_it_can_cancel(step.log_survival(duration))
+            total = total - where(entering > 0.0, at_entry * entering, 0.0)
         if since is not None and inspections:
             inspected = _afresh(since, step.log_survival(duration))
             since = where(inspections.is_last[i] > 0.0, inspected, since)
@@ -89,6 +93,11 @@ class _Terms(NamedTuple):
         _, end = samples.rows_of(block, entries.last_step[i], len(samples.kinds) - 1)
         units = over_rows(first, end, 0.0, lambda n, row: add_counted(n, samples.units[row], 1.0))
         return where(entries.is_last_unseen[i] > 0.0, units, 0.0)
+
+
+def _if_it_can_cancel(log_survival: Real) -> Real:
+    """NaN if it is so large that taking it away again would leave only rounding error."""
+    return log_survival + where(value_of(log_survival) > -_MOST_HAZARD_AT_ENTRY, 0.0, math.nan)
 
 
 def _until_end_of(
