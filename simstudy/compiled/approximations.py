@@ -92,8 +92,13 @@ def expm1(x: Real) -> Real:
 
 
 def log(x: Real) -> Real:
+    return _limit_log(x, log_of_ordinary(x))
+
+
+def log_of_ordinary(x: Real) -> Real:
+    """For x that is known to be positive, finite and not denormal."""
     exponent, mantissa = _split_float(x)
-    return _limit_log(x, _log_from_parts(exponent, mantissa - 1.0))
+    return _log_from_parts(exponent, mantissa - 1.0)
 
 
 def log1p(x: Real) -> Real:
@@ -117,18 +122,28 @@ def ndtri_exp(log_p: Real) -> Real:
     """The standard normal quantile at probability exp(log_p)."""
     complement = -expm1(log_p)
     offset = 0.5 - complement
-    log_tail = (offset < 0.0).select(log_p, log(complement))
-    depth = sqrt(-log_tail)
-    central, near = abs(offset) <= 0.425, depth <= 5.0
-    places = (0.180625 - offset * offset, depth - 1.6, depth - 5.0)
-    numerator, denominator = (
-        central.select(middle, near.select(close, far))
-        for middle, close, far in (
-            [polynomial(ratio[side], x) for ratio, x in zip(_NORMAL_QUANTILE, places, strict=True)]
-            for side in (0, 1)
+    is_low = offset < 0.0
+    central, near, far = _NORMAL_QUANTILE
+
+    def in_tails() -> tuple[Real, Real]:
+        (log_tail,) = (~is_low).select_lazily(lambda: (log(complement),), (log_p,))
+        depth = sqrt(-log_tail)
+        numerator, denominator = (~(depth <= 5.0)).select_lazily(
+            lambda: _ratio(far, depth - 5.0), _ratio(near, depth - 1.6)
         )
+        return is_low.select(-1.0, 1.0) * numerator, denominator
+
+    # The failures in a row of lanes have similar ranks, so most rows need no tail at all.
+    numerator, denominator = _ratio(central, 0.180625 - offset * offset)
+    numerator, denominator = (~(abs(offset) <= 0.425)).select_lazily(
+        in_tails, (offset * numerator, denominator)
     )
-    return central.select(offset, (offset < 0.0).select(-1.0, 1.0)) * numerator / denominator
+    return numerator / denominator
+
+
+def _ratio(coefficients: Sequence[Sequence[float]], x: Real) -> tuple[Real, Real]:
+    numerator, denominator = coefficients
+    return polynomial(numerator, x), polynomial(denominator, x)
 
 
 def _split_exp(x: Real) -> tuple[Real, Real, Real]:

@@ -7,6 +7,7 @@ it depends on, and built under a lock so that one process compiles while the oth
 
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -48,7 +49,8 @@ class DiskCache(caching.NullCache):  # type: ignore[misc]
             with _locked(path):
                 if (result := _read(path, context)) is None:
                     _announce_compiling()
-                    result = self._dispatcher._compiler.compile(signature, None)
+                    with _without_collecting_garbage():
+                        result = self._dispatcher._compiler.compile(signature, None)
                     _write(path, result)
         return result
 
@@ -71,6 +73,18 @@ def cache_folder() -> Path | None:
 @functools.cache
 def _announce_compiling() -> None:
     _log.info("Compiling the kernels, which can take a minute. Later runs load them from disk.")
+
+
+@contextlib.contextmanager
+def _without_collecting_garbage() -> Iterator[None]:
+    """Compiling makes millions of objects, which Python would search again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _identity(function: Any, signature: Any) -> list[str]:

@@ -24,9 +24,9 @@ _is_on_numpy = ContextVar("is_on_numpy", default=False)
 
 
 @contextlib.contextmanager
-def on_numpy() -> Iterator[None]:
-    """Meanwhile no model is compiled. A little work is done sooner that way."""
-    token = _is_on_numpy.set(True)
+def on_numpy(is_wanted: bool = True) -> Iterator[None]:
+    """Meanwhile no model is compiled, so a little work is done sooner. False makes an exception."""
+    token = _is_on_numpy.set(is_wanted)
     try:
         yield
     finally:

@@ -190,7 +190,9 @@ def item_at(place: Real, items: Sequence[Real]) -> Real:
 def _evaluate(name: str, x: Real) -> Real:
     value = value_of(x)
     if isinstance(value, Vector):
-        return getattr(approximations, name)(value)
+        result = getattr(approximations, name)(value)
+        result.origin = None  # its arithmetic relies on rounding, and must not be rearranged
+        return result
     if hasattr(np, name):
         return getattr(np, name)(value)
     from scipy import special

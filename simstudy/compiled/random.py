@@ -2,7 +2,11 @@
 
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from simstudy.compiled import approximations
 from simstudy.compiled.jet import Real
+from simstudy.compiled.vector import Vector
 
 Words: TypeAlias = Any  # unsigned 64-bit integers, as an array or as compiled lanes
 
@@ -27,6 +31,13 @@ def next_bits(generator: Generator) -> tuple[Generator, Words]:
     a, b, c, counter = generator
     bits = a + b + counter
     return Generator(b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits, counter + 1), bits
+
+
+def next_exponential(generator: Generator) -> tuple[Generator, Real]:
+    """A standard exponential, by inversion."""
+    generator, uniform = next_uniform(generator)
+    log = approximations.log_of_ordinary if isinstance(uniform, Vector) else np.log
+    return generator, -log(uniform)
 
 
 def next_uniform(generator: Generator) -> tuple[Generator, Real]:

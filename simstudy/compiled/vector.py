@@ -4,7 +4,8 @@ No fast-math flag is set: NaN and infinity behave as usual, and a lane's bits de
 but that lane's inputs.
 """
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 from llvmlite import ir
@@ -31,8 +32,8 @@ class Lanes:
         if isinstance(operand, Vector):
             convert = builder.fptrunc if cls is Float32 else builder.fpext
             return cls(builder, convert(operand.value, cls.llvm_type))
-        constant = float(operand) if issubclass(cls, Vector) else int(operand)
-        return cls(builder, ir.Constant(cls.llvm_type, [constant] * WIDTH))
+        number = float(operand) if issubclass(cls, Vector) else int(operand)
+        return cls(builder, _constant(cls, number, repr(number)))
 
     @classmethod
     def broadcast(cls, builder: Any, scalar: Any) -> Self:
@@ -48,6 +49,12 @@ class Lanes:
         kind = kind_of(left, right)
         operands = (kind.of(self.builder, side).value for side in (left, right))
         return kind(self.builder, getattr(self.builder, instruction)(*operands))
+
+
+@functools.lru_cache(maxsize=4096)
+def _constant(kind: type[Lanes], number: float, _: str) -> Any:
+    """Making these took a sixth of the time of compiling. The text tells -0.0 from 0.0."""
+    return ir.Constant(kind.llvm_type, [number] * WIDTH)
 
 
 def kind_of(*operands: Any) -> type[Lanes]:
@@ -89,6 +96,18 @@ class Mask(Lanes):
         sides = (kind.of(self.builder, side).value for side in (chosen, other))
         return kind(self.builder, self.builder.select(self.value, *sides))
 
+    def select_lazily(
+        self, chosen: Callable[[], Sequence[Lanes]], others: Sequence[Lanes]
+    ) -> list[Lanes]:
+        """`select` for several numbers, which computes the chosen ones only if a lane needs them."""
+        builder = self.builder
+        slots = [cgutils.alloca_once_value(builder, other.value) for other in others]
+        with builder.if_then(self.any().value):
+            for slot, own, other in zip(slots, chosen(), others, strict=True):
+                builder.store(self.select(own, other).value, slot)
+        pairs = zip(others, slots, strict=True)
+        return [type(other)(builder, builder.load(slot)) for other, slot in pairs]
+
     def any(self) -> "Scalar":
         packed = self.builder.bitcast(self.value, ir.IntType(WIDTH))
         return Scalar(self.builder, self.builder.icmp_unsigned("!=", packed, packed.type(0)))
@@ -122,6 +141,7 @@ class Vector(Lanes):
     bits_kind: ClassVar[type[Bits]] = Bits
     precision: ClassVar[str] = "float64"
     factors: tuple[Any, Any] | None = None
+    origin: tuple[str, Any, Any] | None = None  # "+" or "*", and the two operands
 
     __truediv__ = _operator("fdiv")
     __rtruediv__ = _operator("fdiv", reflected=True)
@@ -132,12 +152,17 @@ class Vector(Lanes):
         if not isinstance(other, Vector | int | float):
             return NotImplemented
         product = self._binary("fmul", self, other)
-        product.factors = (self, other)
+        product.factors, product.origin = (self, other), ("*", self, other)
         return product
 
     def __add__(self, other: Any) -> Any:
         if not isinstance(other, Vector | int | float):
             return NotImplemented
+        total = self._plus(other)
+        total.origin = ("+", self, other)
+        return total
+
+    def _plus(self, other: Any) -> Any:
         # Fusing here, not in the optimiser, makes every copy of an unrolled loop round alike.
         for product, addend in ((other, self), (self, other)):
             if isinstance(product, Vector) and product.factors:
@@ -146,8 +171,11 @@ class Vector(Lanes):
 
     def __neg__(self) -> Any:
         if self.factors:
-            return -self.factors[0] * self.factors[1]
-        return type(self)(self.builder, self.builder.fneg(self.value))
+            negated = -self.factors[0] * self.factors[1]
+        else:
+            negated = type(self)(self.builder, self.builder.fneg(self.value))
+        negated.origin = ("*", self, -1.0)
+        return negated
 
     def __sub__(self, other: Any) -> Any:
         return self + -other

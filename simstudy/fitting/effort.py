@@ -14,7 +14,6 @@ from simstudy.fitting.observed_test import ObservedTest
 from simstudy.inference.fits import Fits
 from simstudy.lifetest.distributions.base import LogLocationScale
 from simstudy.lifetest.distributions.exponential import Exponential
-from simstudy.lifetest.global_search import peaks
 from simstudy.lifetest.life_test import LifeTest
 from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.samples import Samples
@@ -62,10 +61,8 @@ def _is_usual(model: LifeModel) -> bool:
 
 
 def _has_quick_refits(test: LifeTest, mle: Fits | None) -> bool:
-    """If not, intervals need the global search. On NumPy that takes seconds, however few rows."""
-    if mle is not None and not mle.is_regular.all():
-        return False
-    return _is_usual(test.model) and peaks.is_concave(test.model, test.schedule.steps)
+    """If not, many resamples need the global search, which is slow on NumPy."""
+    return _is_usual(test.model) and (mle is None or bool(mle.is_regular.all()))
 
 
 def _contents(part: object) -> Hashable:

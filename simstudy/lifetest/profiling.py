@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from simstudy.arrays import Array, batches
+from simstudy.compiled import on_numpy
 from simstudy.lifetest.distributions.base import LogLocationScale
 from simstudy.lifetest.estimands import Estimand, ParameterValue
 from simstudy.lifetest.global_search import fits as global_fits
@@ -36,7 +37,9 @@ def bounds(
         found, is_trusted = ends.value, _can_be_trusted(ends, model, estimands, samples, estimate)
     wanted = np.where(is_trusted, np.nan, cutoffs)
     for rows in _rows_with_any(wanted):
-        searched = global_fits.bounds(model, estimands, samples, rows, wanted[rows])
+        # This takes thousands of evaluations, so it repays compiling even for one small sample.
+        with on_numpy(False):
+            searched = global_fits.bounds(model, estimands, samples, rows, wanted[rows])
         found[rows] = np.where(is_trusted[rows, :, None], found[rows], searched)
     return found
 

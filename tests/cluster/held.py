@@ -2,8 +2,8 @@
 
 import shutil
 import socket
-import threading
 import time
+import traceback
 from pathlib import Path
 
 SIZES = list(range(5, 29))
@@ -14,7 +14,7 @@ def generate(rng, n, folder):
     host = socket.gethostname()
     if host == "head" or host.startswith("node"):
         time.sleep(0.1)  # so that each cell is a task of its own
-    if host.startswith("node") and threading.current_thread() is not threading.main_thread():
+    if host.startswith("node") and not is_in_trial():
         tally = Path(folder, f"tally-{host}")
         with tally.open("a") as file:
             file.write(".")
@@ -22,6 +22,11 @@ def generate(rng, n, folder):
             Path(folder, f"held-{host}").touch()
             time.sleep(0.1)
     return rng.normal(size=n)
+
+
+def is_in_trial():
+    """A run first tries a few replications, and it saves none of them."""
+    return any(Path(frame.filename).name == "trial.py" for frame in traceback.extract_stack())
 
 
 def analyse(data):

@@ -10,6 +10,7 @@ block is as many samples as are computed side by side.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from simstudy.arrays import Array
 from simstudy.compiled import Jet, Real, formula, kernel, kernel_method, over_rows
 from simstudy.compiled.jet import as_jet, value_of, zero_in
 from simstudy.compiled.maths import add_counted, where
+from simstudy.compiled.sums import factored_sum
+from simstudy.compiled.vector import Float32, Scalar
 from simstudy.inference.solvers.objective import Point, Region, clip
 from simstudy.lifetest.distributions.base import Values
 from simstudy.lifetest.effects.effect import ObservedStep
@@ -24,7 +27,7 @@ from simstudy.lifetest.estimands import Estimand
 from simstudy.lifetest.history import Ageing, walk
 from simstudy.lifetest.models.joined_steps import CompetingCauses
 from simstudy.lifetest.models.model import Life, LifeModel
-from simstudy.lifetest.observations import ObservationKind, SinceInspection
+from simstudy.lifetest.observations import Failure, ObservationKind, SinceInspection
 from simstudy.lifetest.samples import Samples
 from simstudy.lifetest.scaling import Scaling
 from simstudy.lifetest.schedule import BlockSteps
@@ -68,14 +71,13 @@ class _Terms(NamedTuple):
         if inspections is not None and inspections.is_watched is not None:
             is_watched = inspections.is_watched[i]
 
-        def add_row(kind: ObservationKind, total: Jet, index: int) -> Jet:
+        def units_and_term(kind: ObservationKind, index: Any) -> tuple[Real, Real]:
             row = samples.row(index, since, is_first_step=is_first)
-            term = kind.log_term(step, row._replace(is_watched=is_watched))
-            return as_jet(add_counted(total, samples.units[index], term))
+            return samples.units[index], kind.log_term(step, row._replace(is_watched=is_watched))
 
         for k, kind in enumerate(samples.kinds):
             rows = samples.rows_of(self.steps.block, i, k)
-            total = over_rows(*rows, total, partial(add_row, kind))
+            total = _sum_of_rows(rows, total, partial(units_and_term, kind), kind)
         if samples.steps.entries is not None:
             entering = self._units_entering_after(i)
             at_entry = _if_it_can_cancel(step.log_survival(duration))
@@ -93,6 +95,20 @@ class _Terms(NamedTuple):
         _, end = samples.rows_of(block, entries.last_step[i], len(samples.kinds) - 1)
         units = over_rows(first, end, 0.0, lambda n, row: add_counted(n, samples.units[row], 1.0))
         return where(entries.is_last_unseen[i] > 0.0, units, 0.0)
+
+
+def _sum_of_rows(
+    rows: tuple[Any, Any],
+    total: Jet,
+    units_and_term: Callable[[Any], tuple[Real, Real]],
+    kind: ObservationKind,
+) -> Jet:
+    # Only the shortcut asks for single precision, or for no Hessian. Censored rows are too few
+    # to repay the factoring.
+    is_shortcut = isinstance(total.value, Float32) or total.order == 1
+    if is_shortcut and isinstance(kind, Failure) and isinstance(rows[0], Scalar):
+        return factored_sum(rows[0], rows[1], total, units_and_term)
+    return over_rows(*rows, total, lambda sum, i: as_jet(add_counted(sum, *units_and_term(i))))
 
 
 def _if_it_can_cancel(log_survival: Real) -> Real:

@@ -19,7 +19,7 @@ from simstudy.arrays import Array
 from simstudy.compiled import Flags, Real, formula, kernel
 from simstudy.compiled.loops import repeat_while, zero_like
 from simstudy.compiled.maths import any_lane, log, log1p, maximum, minimum, rint, where
-from simstudy.compiled.random import Generator, next_uniform
+from simstudy.compiled.random import Generator, next_exponential, next_uniform
 from simstudy.lifetest.effects.effect import Step
 from simstudy.lifetest.limits import MOST_UNITS
 from simstudy.lifetest.samples import aligned_tables
@@ -111,8 +111,8 @@ def _begin(test: Test, step: Step[Any], schedule: Schedule, i: int) -> tuple[Tes
 
 @formula
 def _draw(test: Test, final_hazard: Real, schedule: Schedule, i: int) -> Test:
-    generator, uniform = next_uniform(test.generator)
-    hazard = test.hazard - log(uniform) / _in_units(test.at_risk, schedule, i)
+    generator, exponential = next_exponential(test.generator)
+    hazard = test.hazard + exponential / _in_units(test.at_risk, schedule, i)
     has_failed = hazard < final_hazard
     at_risk = where(has_failed, test.at_risk - 1.0, test.at_risk)
     drawn = test._replace(
