@@ -100,7 +100,8 @@ def fit(
         list[str] | None, _option("NAME", "Leave out this column.", panel=_FILES)
     ] = None,
     layout: Annotated[
-        str | None, _option("L", "units, readouts, cumulative, one-shot or wide.", panel=_FILES)
+        str | None,
+        _option("L", "units, readouts, cumulative, new-failures, one-shot or wide.", panel=_FILES),
     ] = None,
     date_order: Annotated[
         str | None, _option("O", "Of day, month and year: dmy, mdy or ymd.", panel=_FILES)

@@ -86,6 +86,10 @@ def exp(x: Real) -> Real:
     return power * ((1.0 + r) + r * r * series)
 
 
+def nearest_power_of_two(log_x: Real) -> Real:
+    return _split_exp(log_x)[0]
+
+
 def expm1(x: Real) -> Real:
     power, r, series = _split_exp(x)
     return (power < math.inf).select((power - 1.0) + power * (r + r * r * series), power + r)
@@ -155,7 +159,8 @@ def _split_exp(x: Real) -> tuple[Real, Real, Real]:
     x = (x > high).select(high, x)
     shifted = x * (1 / math.log(2)) + form.rounder
     k = shifted - form.rounder
-    r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
+    # In singles, one product errs by less than x itself does.
+    r = x - k * math.log(2) if x.precision == "float32" else (x - k * _LOG2_HIGH) - k * _LOG2_LOW
     taylor = tuple(1 / math.factorial(i) for i in range(2, 16))
     series = polynomial(_economised(taylor, -0.347, 0.347, form.exp_terms), r)
     return ((shifted.bits() << form.fraction_bits) + form.one).view(float), r, series

@@ -20,6 +20,11 @@ def exp(x: Real) -> Real:
     return x.chain(value, value, value) if isinstance(x, Jet) else value
 
 
+def rough_exp(x: Real) -> Real:
+    """Within a factor of 1.5, and with no derivatives."""
+    return approximations.nearest_power_of_two(x) if isinstance(x, Vector) else np.exp(x)
+
+
 def expm1(x: Real) -> Real:
     value = _evaluate("expm1", x)
     if not isinstance(x, Jet):

@@ -33,7 +33,7 @@ class Lanes:
             convert = builder.fptrunc if cls is Float32 else builder.fpext
             return cls(builder, convert(operand.value, cls.llvm_type))
         number = float(operand) if issubclass(cls, Vector) else int(operand)
-        return cls(builder, _constant(cls, number, repr(number)))
+        return cls(builder, _constant(cls.llvm_type, number, repr(number)))
 
     @classmethod
     def broadcast(cls, builder: Any, scalar: Any) -> Self:
@@ -52,9 +52,9 @@ class Lanes:
 
 
 @functools.lru_cache(maxsize=4096)
-def _constant(kind: type[Lanes], number: float, _: str) -> Any:
+def _constant(llvm_type: Any, number: float, _: str) -> Any:
     """Making these took a sixth of the time of compiling. The text tells -0.0 from 0.0."""
-    return ir.Constant(kind.llvm_type, [number] * WIDTH)
+    return ir.Constant(llvm_type, [number] * WIDTH)
 
 
 def kind_of(*operands: Any) -> type[Lanes]:
@@ -99,7 +99,7 @@ class Mask(Lanes):
     def select_lazily(
         self, chosen: Callable[[], Sequence[Lanes]], others: Sequence[Lanes]
     ) -> list[Lanes]:
-        """`select` for several numbers, which computes the chosen ones only if a lane needs them."""
+        """`select` for several numbers. The chosen ones are computed only if a lane needs them."""
         builder = self.builder
         slots = [cgutils.alloca_once_value(builder, other.value) for other in others]
         with builder.if_then(self.any().value):

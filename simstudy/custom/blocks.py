@@ -63,6 +63,6 @@ def _as_array(value: Any, size: int) -> NDArray[np.float64]:
     if array.ndim > 2 or (array.ndim and len(array) != size):
         raise IllShapedError(
             f"an array has the shape {array.shape}, and its first axis should run over the"
-            " replications of the block"
+            f" {size:,} replications of this block, as that of data.mean(axis=1) does"
         )
     return np.asarray(np.ma.filled(array.astype(float), np.nan))

@@ -11,10 +11,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.custom import levels
+from simstudy.custom import levels, mismatches
 from simstudy.custom.blocks import one_of_block
 from simstudy.custom.procedure import Procedure, Replicator, names_in
-from simstudy.custom.signatures import captured_settings, settings_of
+from simstudy.custom.signatures import captured_settings, clashing_defaults, settings_of
 from simstudy.custom.trial import Trial, try_out
 from simstudy.errors import InputError
 from simstudy.isolation.watch import GENERATING, watched
@@ -96,11 +96,16 @@ class OwnModel:
         procedure, grid = copied((self.procedure, grid))
         _refuse_missing_settings(procedure, grid)
         true = dict.fromkeys(name for cell in grid for name in names_in(procedure.truth(cell)))
-        for warning in captured_settings(procedure.generator, procedure.analyses, grid.settings):
+        for warning in (
+            *captured_settings(procedure.generator, procedure.analyses, grid.settings),
+            *clashing_defaults(procedure.generator, procedure.truth_calls, grid.settings),
+        ):
             _log.warning("%s", warning)
         with told_if_slow(_TRYING):
             trial = try_out((procedure, grid, self.settings), options.levels, self.timeout)
-        _refuse_mismatches(procedure, trial, list(true), options)
+        mismatches.refuse(procedure, trial, list(true), options)
+        for warning in mismatches.doubts(trial, list(true), procedure.truth(grid[0])):
+            _log.warning("%s", warning)
         self._tell_of_process(trial)
         fields = set[str]().union(*trial.fields.values())
         if PVALUE in fields and PVALUE in _taken_names(grid):
@@ -138,6 +143,9 @@ class OwnModel:
         having = [name for name, fields in self.trial.fields.items() if _NEEDS[method] in fields]
         estimator = cell.get(ESTIMATOR)
         return estimator in having or not having or estimator not in self.trial.fields
+
+    def may_estimate(self, estimator: str | None) -> bool:
+        return estimator in self.trial.fields
 
     def cost(self, cell: Cell, options: Options) -> float:
         least = _LEAST_COST_IN_BLOCK if self.procedure.vectorised else _LEAST_COST
@@ -180,24 +188,28 @@ class OwnModel:
         deadline, last_error = time.monotonic() + _LONGEST_CALL, None
         size, by_level, wanted = self.block, self.trial.by_level, options.levels
         found = Collection(len(seeds), len(wanted), self.parameters, "analyse")
+
+        def rows_of(i: int) -> int | slice:
+            return i if size == 1 else slice(i * size, (i + 1) * size)
+
+        def record_any(i: int) -> None:
+            for k, each in enumerate(replicator.run(i, wanted, watch)):
+                labelled = levels.relabelled(each, by_level, wanted[k]) if by_level else each
+                found.add(rows_of(i), k, labelled)
+
         with watched() as watch:
+            record = (not by_level and replicator.plain_recorder(found, watch)) or record_any
             for i, key in enumerate(seeds[::size, 0].tolist()):
-                rows = i if size == 1 else slice(i * size, (i + 1) * size)
                 try:
-                    returns = watch.run(key, size, replicator.run, i, wanted, watch)
-                    for k, each in enumerate(returns):
-                        labelled = (
-                            levels.relabelled(each, by_level, wanted[k]) if by_level else each
-                        )
-                        found.add(rows, k, labelled)
+                    watch.begin(key, size).run(record, i)
                 except FAILURES as error:
                     if watch.stage == GENERATING:
-                        found.fail(rows, error, Outcome.GENERATE_FAILED, "generate")
+                        found.fail(rows_of(i), error, Outcome.GENERATE_FAILED, "generate")
                     else:
-                        found.fail(rows, error, Outcome.ANALYSE_FAILED)
+                        found.fail(rows_of(i), error, Outcome.ANALYSE_FAILED)
                     last_error = error
                 if watch.caught:
-                    found.warn(rows, watch.take_warnings())
+                    found.warn(rows_of(i), watch.take_warnings())
                 if time.monotonic() > deadline:
                     break
         found.screen()
@@ -288,20 +300,3 @@ def _refuse_missing_settings(procedure: Procedure, grid: Grid) -> None:
                 raise InputError(
                     f"{name} is missing, and {call.key} needs it. Add it under [grid] or [fixed]."
                 )
-
-
-def _refuse_mismatches(
-    procedure: Procedure, trial: Trial, true: list[str], options: Options
-) -> None:
-    if true and trial.parameters and trial.parameters.keys().isdisjoint(true):
-        raise InputError(
-            f"analyse estimates {', '.join(trial.parameters)}, but truth gives {', '.join(true)}."
-            " Use the same names in both."
-        )
-    for estimator, fields in trial.fields.items():
-        call = procedure.analysis({ESTIMATOR: estimator})
-        if "lower" in fields and len(options.levels) > 1 and "level" not in call.supplied:
-            raise InputError(
-                f"{call.key} returns bounds, and there are several levels."
-                " Give it an argument named level, or keep one level."
-            )

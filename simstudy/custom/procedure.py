@@ -1,7 +1,7 @@
 """The user's functions together: true values, data and estimates of one replication."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,19 @@ from simstudy.errors import InputError
 from simstudy.isolation.watch import ANALYSING, GENERATING, Watch
 from simstudy.settings import show
 from simstudy.study.calls import FAILURES, Call
+from simstudy.study.collecting import Collection
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.generators import Generators
 from simstudy.study.grid import Cell
 from simstudy.study.objects import UserObject
-from simstudy.study.returned import Returned, as_number, by_parameter, is_sequence, read_returned
+from simstudy.study.returned import (
+    UNNAMED,
+    Returned,
+    as_number,
+    by_parameter,
+    is_sequence,
+    read_returned,
+)
 from simstudy.users_code import located
 
 # By parameter; or one value for whatever is estimated, which is NaN if there is none.
@@ -87,7 +95,13 @@ class Replicator:
         self._names, self._size = names_in(procedure.truth(cell)), size
 
     def data(self, row: int) -> Any:
-        return self._generate(self._for_data.fresh(row))
+        self._last_rng = self._for_data.fresh(row)
+        return self._generate(self._last_rng)
+
+    def has_ignored_its_streams(self, row: int) -> bool:
+        """Whether that row, which was the last to be run, drew nothing from them."""
+        unused = self._for_data.fresh(row).bit_generator.state
+        return self._for_analysis is None and self._last_rng.bit_generator.state == unused
 
     def run(self, row: int, levels: Sequence[float], watch: Watch) -> list[Returned]:
         """What the analysis returns at each level; or just once, if it takes no level."""
@@ -107,6 +121,28 @@ class Replicator:
             if not self._takes_level:
                 break
         return by_level
+
+    def plain_recorder(self, found: Collection, watch: Watch) -> Callable[[int], None] | None:
+        """`run` and `found.add` in one, if the analysis takes only its data and its settings.
+
+        A cheap replication takes only a few microseconds, so each call that is spared shows.
+        """
+        if self._size or self._takes_level or self._for_analysis:
+            return None
+        fresh, generate, analyse = self._for_data.fresh, self._generate, self._analyse
+        names, enter = self._names, watch.enter
+        column = found.column_for(names[0] if names else UNNAMED) if len(names) <= 1 else None
+
+        def record(row: int) -> None:
+            data = generate(fresh(row))
+            enter(ANALYSING)
+            returned = analyse(data)
+            if column and isinstance(returned, float):
+                column[0][row], column[1][row] = returned, True
+            else:
+                found.add(row, 0, read_returned(returned, names))
+
+        return record
 
 
 def names_in(truth: Truth) -> list[str]:

@@ -95,6 +95,23 @@ def captured_settings(
                 )
 
 
+def clashing_defaults(
+    generate: Call, truths: Iterable[Call], given: Sequence[str]
+) -> Iterator[str]:
+    """A warning for each setting that has one value in the data and another in the true values."""
+    for call in truths:
+        for name, own in call.defaults.items():
+            other = generate.defaults.get(name, REQUIRED)
+            if name in given or not (_is_plain(plain(own)) and _is_plain(plain(other))):
+                continue
+            if plain(own) != plain(other):
+                yield (
+                    f"{name} is {show(other)} by default in generate, but {show(own)} in"
+                    f" {call.key}. Each keeps its own, so the true values may not be those of the"
+                    f" data. Give {name} under [fixed], or remove the second default."
+                )
+
+
 def _module_of(function: Any) -> str:
     while isinstance(function, functools.partial):
         function = function.func

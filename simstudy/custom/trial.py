@@ -49,6 +49,7 @@ class Trial:
     by_level: set[str] = field(default_factory=set)  # parameters whose estimates depend on it
     seconds: float = 0.0  # of the slowest replication
     repeats: bool = True
+    ignores_rng: bool = False  # so that every replication gives the same result
     needs_this_process: bool = False  # since a new one gives other results
 
 
@@ -59,6 +60,7 @@ class _Attempt(NamedTuple):
     reason: str = ""
     may_work_elsewhere: bool = False
     is_mistake: bool = False  # of a kind that does not depend on the data
+    ignores_rng: bool = False
 
     @property
     def is_lost(self) -> bool:
@@ -89,6 +91,12 @@ def try_out(subject: _Subject, levels: Sequence[float], timeout: float | None) -
             " replayed. Draw every random number from the rng argument (SciPy: random_state=rng),"
             " and change no setting or global variable in place."
         )
+    elif trier.trial.ignores_rng:
+        _log.warning(
+            "generate drew nothing from its rng argument, and two replications gave the same"
+            " result. If it sets a seed of its own, every replication has the same data, and the"
+            " Monte Carlo errors will be 0. Remove that seed, and draw from rng."
+        )
     return trier.trial
 
 
@@ -111,6 +119,8 @@ class _Trier:
                 first = self._repeated(first, cell, index)
             if first.status == Outcome.ESTIMATED:
                 self._learn(first, estimator, cells, index)
+                if first.ignores_rng and self._attempt(cell, index + 1).agrees_with(first):
+                    self.trial.ignores_rng = True
                 return
             failures.append(first)
             is_late = index + 1 >= _LEAST_TRIES and time.monotonic() > deadline
@@ -127,10 +137,10 @@ class _Trier:
             is_certain = not any(each.may_work_elsewhere for each in attempts)
             is_all = len(never) == len(self._failures) and len(reasons) == 1
             if is_certain and (is_all or all(each.is_mistake for each in attempts)):
-                raise InputError(
-                    f"{finding}\nMend that. If such failures are expected, catch the error and"
-                    " return nan."
-                )
+                remedy = "Mend that."
+                if attempts[0].status != Outcome.ILL_SHAPED:
+                    remedy += " If such failures are expected, catch the error and return nan."
+                raise InputError(f"{finding}\n{remedy}")
             _log.warning("%s", finding)
 
     def _attempt(self, cell: int, index: int, level: float | None = None) -> _Attempt:
@@ -218,7 +228,8 @@ def _attempt(subject: _Subject, place: int, index: int, level: float) -> _Attemp
     collection.screen()
     status, reason = int(collection.status.min()), collection.messages()[0].decode()
     is_ill = status == Outcome.ILL_SHAPED
-    return _Attempt(found, status, seconds, f"{reason}.", not is_ill, is_ill)
+    ignores_rng = replicator.has_ignored_its_streams(0)
+    return _Attempt(found, status, seconds, f"{reason}.", not is_ill, is_ill, ignores_rng)
 
 
 def _failed(error: BaseException, function: str) -> _Attempt:

@@ -15,6 +15,7 @@ _log = logging.getLogger(__name__)
 _ROUNDING = 1e-8  # a smaller change in log life over the tested stresses is none
 _WILD_IN_TIME = 1000  # times the longest time on test
 _WILD_IN_STRESS = 3  # times the range of the tested stresses, on the scale of x
+_FAR_ABOVE = 1  # the same, for a stress in use that is higher than any tested
 # Failures that the fit expects after the last one: enough to look closer, and enough by themselves.
 _SUSPICIOUS, _CONVINCING = 2.0, 7.0
 _SIGNIFICANT = 0.01
@@ -79,19 +80,24 @@ def on_extrapolation(observed: ObservedTest, estimates: Mapping[str, float]) -> 
     stress = observed.stress
     if stress.use_stress is None or observed.data.profiles.are_ramps:
         return notes
-    in_use = observed.scale.x_at(stress.in_order("use_stress", stress.use_stress))
+    in_order = stress.in_order("use_stress", stress.use_stress)
+    in_use, levels_in_use = observed.scale.x_at(in_order), np.atleast_1d(in_order)
     for i in observed.open_slopes:
         x = observed.steps.stress[i]
-        if (
-            np.ptp(x) > 0
-            and (ranges := max(x.min() - in_use[i], in_use[i] - x.max()) / np.ptp(x))
-            > _WILD_IN_STRESS
-        ):
-            name = stress.names[i] if stress.names else "stress"
+        if np.ptp(x) == 0:
+            continue
+        name = stress.names[i] if stress.names else "stress"
+        ranges = max(x.min() - in_use[i], in_use[i] - x.max()) / np.ptp(x)
+        if ranges > _WILD_IN_STRESS:
             notes.append(
                 f"A wild extrapolation in stress: the {name} in use lies {ranges:.3g} times as far"
                 " from the tested levels as they span. Check its unit. The intervals do not allow"
                 " for a wrong relationship."
+            )
+        elif ranges > _FAR_ABOVE and levels_in_use[i] > observed.levels_of(i).max():
+            notes.append(
+                f"The {name} in use, {levels_in_use[i]:g}, is far above every tested level, the"
+                " reverse of an accelerated test. Check that it has the unit of the data."
             )
     return notes
 

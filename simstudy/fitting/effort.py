@@ -1,13 +1,8 @@
 """Decide whether a fit is worth compiling for. The same kernels run on NumPy if it is not."""
 
 import contextlib
-import copy
-import hashlib
 from collections import defaultdict
-from collections.abc import Hashable
 from contextlib import AbstractContextManager
-
-import numpy as np
 
 from simstudy.compiled import on_numpy
 from simstudy.fitting.observed_test import ObservedTest
@@ -26,27 +21,32 @@ _WITHOUT_REFITS = 2  # the `cost_in_fits` of an estimate with Wald intervals
 # Whoever fits this many data sets is running a loop, in which compiled code repays the wait.
 _DATA_SETS_BEFORE_COMPILING = 25
 
-_fitted_on_numpy: dict[LifeModel, dict[Hashable, Fits]] = defaultdict(dict)
+_fitted_on_numpy: dict[LifeModel, set[int]] = defaultdict(set)
 
 
 def quickest(
     observed: ObservedTest, test: LifeTest, fits: int = 0, mle: Fits | None = None
 ) -> AbstractContextManager[None]:
     """The context in which to make that many fits, or to evaluate the likelihood about as often."""
-    if fits > _WITHOUT_REFITS and not _has_quick_refits(test, mle):
+    if fits > _WITHOUT_REFITS and (
+        not _has_quick_refits(test, mle) or _is_in_loop(observed, test.model)
+    ):
         return contextlib.nullcontext()
     return on_numpy() if _is_small(observed, test.model, fits) else contextlib.nullcontext()
 
 
 def maximum_likelihood(observed: ObservedTest, test: LifeTest, samples: Samples) -> Fits:
-    """The two ways differ in their last bits, so data that were fitted on NumPy keep that fit."""
-    if not _is_small(observed, test.model, 0):
+    """The two ways differ in their last bits, so data that were fitted on NumPy stay on it."""
+    if not _is_small(observed, test.model, 0) or _is_in_loop(observed, test.model):
         return test.fit(samples, 1)
-    earlier, key = _fitted_on_numpy[test.model], _contents(samples)
-    if key not in earlier and len(earlier) < _DATA_SETS_BEFORE_COMPILING:
-        with on_numpy():
-            earlier[key] = test.fit(samples, 1)
-    return copy.deepcopy(earlier[key]) if key in earlier else test.fit(samples, 1)
+    _fitted_on_numpy[test.model].add(_identity(observed))
+    with on_numpy():
+        return test.fit(samples, 1)
+
+
+def _is_in_loop(observed: ObservedTest, model: LifeModel) -> bool:
+    earlier = _fitted_on_numpy[model]
+    return len(earlier) >= _DATA_SETS_BEFORE_COMPILING and _identity(observed) not in earlier
 
 
 def _is_small(observed: ObservedTest, model: LifeModel, fits: int) -> bool:
@@ -65,7 +65,6 @@ def _has_quick_refits(test: LifeTest, mle: Fits | None) -> bool:
     return _is_usual(test.model) and (mle is None or bool(mle.is_regular.all()))
 
 
-def _contents(part: object) -> Hashable:
-    if isinstance(part, np.ndarray):
-        return part.shape, hashlib.sha256(part.tobytes()).digest()
-    return tuple(map(_contents, part)) if isinstance(part, tuple) else repr(part)
+def _identity(observed: ObservedTest) -> int:
+    """It only chooses how to compute, so no harm is done if other data have the same."""
+    return hash(observed.data.time.tobytes())

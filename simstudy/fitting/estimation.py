@@ -134,9 +134,10 @@ def fit(
         The event column's code for a failure, if that is in doubt.
     ignore : str or sequence of str, optional
         Columns to leave out, though they look as if they matter.
-    layout : {"units", "readouts", "cumulative", "one-shot", "wide"}, optional
-        What a row is, if that is in doubt: units; an inspection, with the new failures or with all
-        so far; units that had only that inspection; or times in a column for each stress.
+    layout : {"units", "readouts", "cumulative", "new-failures", "one-shot", "wide"}, optional
+        What a row is, if that is in doubt: units; an inspection, with the units left and their new
+        failures, with those that began and all failures so far, or with those that began and the
+        new failures; units that had only that inspection; or times in a column for each stress.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read dates such as 03/04/2024, if none of them shows it.
     sheet : str, optional

@@ -16,13 +16,14 @@ from simstudy.lifetest.model_settings import simple_model
 from simstudy.lifetest.samples import Samples
 from simstudy.variables import Status
 
+_NEAR_TIE = 2  # in AIC
 _log = logging.getLogger(__name__)
 
 
 class Ranking(NamedTuple):
     best: str
     rows: list[tuple[str, int, float]]  # each distribution, its count of parameters and its loglik
-    notes: list[str]  # on the distributions that have no estimate
+    notes: list[str]  # on the distributions that have no estimate, or that fit about as well
     fits: Fits | None = None  # under the best
 
     @classmethod
@@ -86,7 +87,19 @@ def rank(
     ]
     for note in notes:
         _log.warning("%s", note)
-    return Ranking(best, rows, notes, found[place])
+    return Ranking(best, rows, [*notes, *_on_near_ties(rows, place)], found[place])
+
+
+def _on_near_ties(rows: list[tuple[str, int, float]], best: int) -> list[str]:
+    aic = [2 * parameters - 2 * loglik for _, parameters, loglik in rows]
+    tied = [row[0] for i, row in enumerate(rows) if i != best and aic[i] - aic[best] < _NEAR_TIE]
+    if not tied:
+        return []
+    return [
+        f"These data hardly tell {rows[best][0]} from {' or '.join(tied)}: the AICs are within"
+        f" {_NEAR_TIE}. Their predictions can still be far apart, and the intervals do not allow"
+        " for that. Fit each by name before you rely on one."
+    ]
 
 
 def _refusal(observed: ObservedTest, unbounded: list[str], unfinished: list[str]) -> InputError:

@@ -104,6 +104,15 @@ class Experiment(Estimands, Protocol[Samples]):
     def resample(self, parameters: Array, seeds: Array, resamples: int) -> QuickResamples:
         """Generate and fit the resamples of each row, as far as a shortcut can."""
 
+    def fit_without_units(
+        self, samples: Samples, sample: Array, label: Array, starts: Array
+    ) -> tuple[Array, Array]:
+        """A quick try at each sample less one unit: the estimates, and which still need `refit`.
+
+        The pairs of `sample` and `label` are all that `identical_units` lists for those samples,
+        in the order of the samples.
+        """
+
     def finish_resamples(self, samples: Samples, parents: Array) -> Array:
         """The estimates of resamples that the shortcut left, each with a row of its parent's."""
 

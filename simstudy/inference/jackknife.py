@@ -58,10 +58,12 @@ def leave_one_out(
     wanted = wanted[np.argsort(sample[wanted], kind="stable")]
     sample, label, units = sample[wanted], label[wanted], units[wanted]
     parent = np.searchsorted(chosen, sample)
-    found = np.empty((len(sample), parents.parameters.shape[1]))
-    for part in batches(len(sample), experiment.batch_size):
-        reduced = samples.without_units(sample[part], label[part])
-        start = parents.parameters[parent[part]]
-        found[part] = experiment.refit(reduced, start, covariance=False).estimate
+    starts = parents.parameters[parent]
+    found, is_unfinished = experiment.fit_without_units(samples, sample, label, starts)
+    unfinished = np.flatnonzero(is_unfinished)
+    for part in batches(len(unfinished), experiment.batch_size):
+        fits = unfinished[part]
+        reduced = samples.without_units(sample[fits], label[fits])
+        found[fits] = experiment.refit(reduced, starts[fits], covariance=False).estimate
     exists = ~np.isnan(found[:, 0])
     return Jackknife(parents, parent[exists], units[exists], found[exists])

@@ -15,7 +15,7 @@ from simstudy.inference.fitted import FittedSamples
 from simstudy.inference.intervals.method import IntervalMethod
 from simstudy.inference.resamples import LEFT_OUT, Statistic
 
-_RESAMPLES_AT_ONCE = 128_000
+_RESAMPLES_AT_ONCE = 256_000
 _FITS_PER_DEVIANCE = 3
 
 

@@ -47,20 +47,29 @@ class Watch:
 
     def run(self, key: int, size: int, function: Callable[..., T], *arguments: Any) -> T:
         """Run one replication, or a block of `size`. The key is the first word of its seed."""
+        try:
+            return self.begin(key, size).run(function, *arguments)
+        finally:
+            self.end()
+
+    def begin(self, key: int, size: int) -> contextvars.Context:
+        """Gives the context in which to run it. In a loop, only the last one needs `end`."""
         marks = self._marks
         marks[BEGUN] += 1
-        marks[KEY], marks[STAGE], marks[SIZE] = key, GENERATING, size
-        self._fate = self._fates.get(key)
+        marks[KEY] = key
+        marks[STAGE] = GENERATING
+        marks[SIZE] = size
         # What one replication does to the filters or the error state must not reach the next.
-        if self._filters is not None and warnings.filters != self._filters:
+        if warnings.filters != self._filters and self._filters is not None:
             warnings.resetwarnings()
             warnings.filters.extend(self._filters)  # type: ignore[attr-defined]
-        try:
-            if self._fate:
-                self.enter(GENERATING)
-            return contextvars.copy_context().run(function, *arguments)
-        finally:
-            marks[SIZE] = 0
+        if self._fates:
+            self._fate = self._fates.get(key)
+            self.enter(GENERATING)
+        return contextvars.copy_context()
+
+    def end(self) -> None:
+        self._marks[SIZE] = 0
 
     @property
     def stage(self) -> int:
@@ -105,4 +114,7 @@ def watched() -> Iterator[Watch]:
     """Around a loop that calls a user's code. Outside a study, warnings take their usual course."""
     watch = _current.get() or Watch()
     with watch.under_conditions():
-        yield watch
+        try:
+            yield watch
+        finally:
+            watch.end()

@@ -17,7 +17,7 @@ from simstudy.inference.solvers.objective import Region
 from simstudy.lifetest import distance_fits, information, maximum, pivots, profiling
 from simstudy.lifetest.estimands import Estimand
 from simstudy.lifetest.global_search import peaks
-from simstudy.lifetest.kernels import generation, resampling
+from simstudy.lifetest.kernels import generation, leaving_out, resampling
 from simstudy.lifetest.kernels.pointwise import PointwiseLikelihoods
 from simstudy.lifetest.models.model import LifeModel
 from simstudy.lifetest.samples import Samples
@@ -150,6 +150,13 @@ class LifeTest:
             estimate=np.full((*parameters.shape, resamples), np.nan),
             is_unfinished=np.ones((len(parameters), resamples), bool),
         )
+
+    def fit_without_units(
+        self, samples: Samples, sample: Array, label: Array, starts: Array
+    ) -> tuple[Array, Array]:
+        if self._has_shortcut:
+            return leaving_out.fit_without_units(self.model, samples, sample, label, starts)
+        return np.full(starts.shape, np.nan), np.ones(len(starts), bool)
 
     @property
     def _has_shortcut(self) -> bool:

@@ -193,6 +193,9 @@ class LifeTestModel:
     def may_give(self, cell: Cell, method: str) -> bool:
         return True  # one that gives no such interval is quickly estimated again
 
+    def may_estimate(self, estimator: str | None) -> bool:
+        return True
+
     def cost(self, cell: Cell, options: Options) -> float:
         scenario = self.scenario(cell, options)
         return seconds_for_replication(scenario, _inference(scenario.estimator, options))
@@ -328,6 +331,12 @@ class LifeTestModel:
         if "removal_probability" in given and "binomial" not in grid.values("scheme"):
             raise InputError(
                 'removal_probability needs scheme = "binomial". Add that, or remove it.'
+            )
+        is_adaptive = "withdraw_until" in given and grid.values("withdraw_until") != [np.inf]
+        if is_adaptive and "scheme" not in given:
+            raise InputError(
+                "withdraw_until needs a scheme, since without one no unit is withdrawn before the"
+                ' end. Add one, such as scheme = "equal", or remove withdraw_until.'
             )
         names = [name for model in fitted for name in as_composed(model).composition.all_sources]
         for known in grid.values("known") if "known" in given else ():

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.arrays import Array
-from simstudy.compiled import WIDTH, call, entry, is_on_numpy
+from simstudy.compiled import WIDTH, call, entry, is_on_numpy, kernel
 from simstudy.compiled.lanes import from_lanes, to_lanes
 from simstudy.lifetest.observations import (
     FAILURE,
@@ -162,6 +162,21 @@ class Samples(NamedTuple):
         is_in_blocks = self.width == WIDTH and not is_on_numpy()
         return self._copied(sample, row, WIDTH if is_in_blocks else len(sample))
 
+    def in_every_lane(self, sample: Array, row: Array) -> "Samples":
+        """A block for each of those samples. The pairs list all their rows that have units."""
+        chosen, lane = np.unique(sample), sample % self.width
+        copy = Samples.empty(self.steps, len(chosen), len(row), WIDTH, self.cause is not None)
+        stride = self.edges[-1, -1, -1] + 1  # with which the rows of all the samples are in order
+        edges = chosen[:, None, None] * stride + self.edges[chosen // self.width]
+        copy.edges[:] = np.searchsorted(sample * stride + row, edges)
+        source, target = map(_Tables.of, (self, copy))
+        copy.units[:] = self.units[row, lane, None]
+        for old, new in zip(source.columns, target.columns, strict=True):
+            new[:] = old[row, lane, None]
+        if copy.durations is not None:
+            copy.durations[:] = self.durations_of(chosen[-1] + 1)[chosen, :, None]
+        return copy
+
     def with_width(self, size: int, width: int) -> "Samples":
         if width == self.width:
             return self
@@ -202,13 +217,20 @@ _NO_ROW = -1
 
 class _Tables(NamedTuple):
     edges: Array
-    columns: tuple[Array, ...]
+    time: Array
+    log_time: Array
+    cause: Array  # with no rows if there are no causes
     units: Array
 
     @classmethod
     def of(cls, samples: Samples) -> "_Tables":
-        causes = () if samples.cause is None else (samples.cause,)
-        return cls(samples.edges, (samples.time, samples.log_time, *causes), samples.units)
+        cause = samples.time[:0] if samples.cause is None else samples.cause
+        return cls(samples.edges, samples.time, samples.log_time, cause, samples.units)
+
+    @property
+    def columns(self) -> list[Array]:
+        """All but the units."""
+        return [self.time, self.log_time, *([self.cause] if len(self.cause) else [])]
 
 
 def _copy_to_one_block(source: _Tables, sample: Array, left_out: Array, target: _Tables) -> None:
@@ -241,24 +263,32 @@ def _copy(source: _Tables, sample: Array, left_out: Array, target: _Tables) -> N
                 for lane in range(width):
                     job = min(block * width + lane, len(sample) - 1)
                     origin, place = divmod(sample[job], source.units.shape[1])
-                    row = start
+                    row, omitted = start, left_out[job]
                     for old in range(
                         source.edges[origin, step, kind], source.edges[origin, step, kind + 1]
                     ):
                         count = source.units[old, place]
-                        if old == left_out[job]:
+                        if old == omitted:
                             count -= 1.0
                         if count <= 0:
                             continue
                         if row == end:
-                            # A new row starts with no units, at a harmless time, in every lane.
-                            for other in range(width):
-                                target.units[row, other] = 0.0
-                                for column in target.columns:
-                                    column[row, other] = 1.0
+                            _clear_row(target, row)
                             end += 1
-                        for i in range(len(target.columns)):
-                            target.columns[i][row, lane] = source.columns[i][old, place]
                         target.units[row, lane] = count
+                        target.time[row, lane] = source.time[old, place]
+                        target.log_time[row, lane] = source.log_time[old, place]
+                        if len(source.cause):
+                            target.cause[row, lane] = source.cause[old, place]
                         row += 1
                 target.edges[block, step, kind + 1] = end
+
+
+@kernel
+def _clear_row(tables: _Tables, row: int) -> None:
+    """No units in any lane, at a harmless time."""
+    for lane in range(tables.units.shape[1]):
+        tables.units[row, lane] = 0.0
+        tables.time[row, lane] = tables.log_time[row, lane] = 1.0
+        if len(tables.cause):
+            tables.cause[row, lane] = 1.0

@@ -75,7 +75,7 @@ class Call:
         settings |= {name: _unpacked(value) for name, value in cell.items() if self.takes(name)}
         lists = [name for name, value in cell.items() if name in settings and type(value) is tuple]
         if self.first and not self.supplied and not lists:
-            return functools.partial(self.function, **settings)
+            return functools.partial(self.function, **settings) if settings else self.function
 
         def call(subject: Any) -> Any:
             for name in self.supplied:

@@ -75,6 +75,16 @@ class Collection:
         if unknown:
             self.warn(rows, map(self._of_return, unknown))
 
+    def column_for(self, name: str) -> tuple[Any, Any] | None:
+        """By replication, that estimate at the first level and whether it was given.
+
+        Setting an item of these is the quickest way to `add` one number.
+        """
+        if (start := self._offsets["estimate"].get(name)) is None:
+            return None
+        place = slice(start, None, self._row_length)
+        return self._flat_values[place], self._flat_is_given[place]
+
     def fail(self, rows: Rows, error: BaseException, status: int, function: str = "") -> None:
         """`status` is for an ordinary exception, and `function` is where it arose."""
         if isinstance(error, IllShapedError):

@@ -122,6 +122,9 @@ class Model(Protocol):
     def may_give(self, cell: Cell, method: str) -> bool:
         """False if the cell's estimator is known to have no such interval."""
 
+    def may_estimate(self, estimator: str | None) -> bool:
+        """False if it failed whenever it was tried. None stands for a study's only one."""
+
     def prepare(self, grid: Grid, options: Options) -> "Model":
         """The model as it serves this study, which answers all that follows.
 

@@ -28,6 +28,11 @@ _LATER_KEYS = (
 
 def parse_grid(grid: Any, fixed: Any, settings: Mapping[str, Setting], top_keys: list[str]) -> Grid:
     for place, table in (("grid", grid), ("fixed", fixed)):
+        if place == "grid" and hasattr(table, "columns"):
+            raise InputError(
+                "grid is a table with a row for each cell. Give those rows as settings that vary"
+                ' together: grid={"design": table.to_dict("records")}.'
+            )
         if not isinstance(table, Mapping):
             raise InputError(f"{place} = {show(table)}: write it as a [{place}] table of settings.")
         misplaced = [

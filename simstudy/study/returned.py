@@ -99,6 +99,8 @@ def _number_or_nothing(value: Any) -> float:
 def _pvalues_alone(returned: Any, names: Sequence[str]) -> Any:
     """None if there are none, or if `pvalue` is better taken for the name of a parameter."""
     table = as_table(returned)
+    if table and _is_test_of(table, names):
+        return table[PVALUE]
     if table is None or list(table) != [PVALUE] or PVALUE in names:
         return None
     pvalues = table[PVALUE]
@@ -106,6 +108,12 @@ def _pvalues_alone(returned: Any, names: Sequence[str]) -> Any:
         return None
     is_several = as_table(pvalues) is not None or (is_sequence(pvalues) and np.size(pvalues) > 1)
     return pvalues if is_several or len(names) == 1 else None
+
+
+def _is_test_of(table: dict[Any, Any], names: Sequence[str]) -> bool:
+    """Whether it is the result of one of SciPy's tests, and `truth` names what that is about."""
+    is_test = {"statistic", PVALUE} <= table.keys()
+    return is_test and len(names) == 1 and names[0] not in table
 
 
 def as_table(value: Any) -> dict[Any, Any] | None:

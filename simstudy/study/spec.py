@@ -1,5 +1,6 @@
 """A study, checked and ready to run."""
 
+import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -39,6 +40,8 @@ from simstudy.variables import OWN
 _MOST_REPLICATIONS = 10_000_000
 _MOST_IN_ALL = 10_000_000_000
 _MOST_RESAMPLES = 1_000_000
+_LEAST_USUAL_LEVEL = 0.25  # a lower one is likelier to be a significance level
+_log = logging.getLogger(__name__)
 _USUAL_COUNT, _USUAL_CAP = 1000, 100_000
 _USUAL_BLOCK, _LARGEST_BLOCK = 500, 100_000  # the first decides samples, so it never changes
 
@@ -307,6 +310,12 @@ class Study:
             _parse("resamples", resamples),
             parse_estimands({} if estimands is None else estimands, simulator.estimand_keys),
         )
+        if (lowest := min(options.levels)) < _LEAST_USUAL_LEVEL:
+            _log.warning(
+                "level = %g is a confidence level: intervals should cover that often, and tests"
+                " reject at %g. For a significance level of %g, give level = %g.",
+                *(lowest, 1 - lowest) * 2,
+            )
         cells = parse_grid(
             with_estimators({} if grid is None else grid, written, simulator.usual_estimators),
             {} if fixed is None else fixed,

@@ -105,6 +105,19 @@ def test_the_note_is_wherever_the_means_are(tmp_path):
     assert noted == {tmp_path / "all" / "table-01.md", tmp_path / "all" / "table-02.md"}
 
 
+@pytest.mark.parametrize(("parameter", "is_noted"), [("alpha", False), ("beta", True)])
+def test_a_table_has_the_note_only_if_it_shows_that_parameter(tmp_path, parameter, is_noted):
+    results = make_results({"n": [5, 9]}, replications=200)
+    results["estimate"][1, 17, 1] = 1000.0
+    (tmp_path / "layout.toml").write_text(
+        f'tables = [{{ number = 1, shape = "a" }}]\n[shapes.a]\ncaption = "Bias"\nrows = ["n"]\n'
+        f'parameters = ["{parameter}"]\ncolumns = [{{ statistic = "bias" }}]'
+    )
+    layout = analysis.read_layout(tmp_path / "layout.toml")
+    analysis.write_tables(simstudy.summarize(results), layout, tmp_path)
+    assert ("most of an MSE" in (tmp_path / "tables.md").read_text()) == is_noted
+
+
 def test_the_note_stays_brief_for_many_cells():
     results = make_results({"n": range(100), "k": range(20)}, methods=())
     results["estimate"][:, :, 0] = 30.0

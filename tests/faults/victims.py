@@ -112,6 +112,10 @@ def _serve():
         importlib.import_module(f"distributed.http.{name}")
     importlib.metadata.version = functools.cache(importlib.metadata.version)
     importlib.import_module("simstudy.execution.store.manifest").current_versions()
+    # The faults are the store's, so the study's functions need no process of their own.
+    runner = importlib.import_module("simstudy.isolation.runner").Runner
+    start_runner = runner.__init__
+    runner.__init__ = lambda *arguments, apart=True: start_runner(*arguments, apart=False)
     resource_tracker.ensure_running()
     gc.freeze()
     for line in sys.stdin:

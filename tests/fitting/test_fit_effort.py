@@ -38,7 +38,7 @@ def test_a_small_fit_with_every_interval_compiles_nothing(tmp_path):
     assert done.stdout.splitlines()[-1] == "0"
 
 
-def test_a_remembered_fit_is_not_given_for_other_data_or_stresses():
+def test_the_same_times_under_other_options_get_fits_of_their_own():
     changes = [
         (CONSTANT, {}),
         (CONSTANT, {"relationship": "power"}),

@@ -88,7 +88,7 @@ def test_a_failed_search_is_not_called_a_missing_maximum(monkeypatch, caplog):
         return fits
 
     monkeypatch.setattr(LifeTest, "fit", failing)
-    monkeypatch.setattr(effort, "_fitted_on_numpy", collections.defaultdict(dict))
+    monkeypatch.setattr(effort, "_fitted_on_numpy", collections.defaultdict(set))
     fitted = quick({"time": TIGHT}, distribution=["weibull", "exponential"])
     assert fitted.notes[0].startswith("weibull did not converge, so it is not ranked")
     assert fitted.notes[0] in caplog.text
@@ -142,3 +142,18 @@ def test_rounding_error_after_a_late_entry_is_not_taken_for_a_higher_peak(entry)
     fitted = quick(CONSTANT.assign(entry=entry))
     assert fitted.loglik == pytest.approx(-best.fun, abs=1e-8)
     assert fitted.estimate["sigma"] == pytest.approx(np.exp(best.x[2]), rel=1e-4)
+
+
+@pytest.mark.parametrize(("use_stress", "is_noted"), [(40, False), (100, False), (313, True)])
+def test_a_use_stress_in_kelvins_beside_data_in_celsius_is_noted(use_stress, is_noted):
+    wider = CONSTANT.assign(stress=CONSTANT["stress"].replace(90, 130))
+    notes = quick(wider, relationship="arrhenius", use_stress=use_stress).notes
+    assert any("far above every tested level" in note for note in notes) == is_noted
+
+
+def test_a_near_tie_between_distributions_is_noted():
+    fitted = simstudy.fit(CONSTANT, intervals=[])
+    (note,) = (note for note in fitted.notes if "hardly tell" in note)
+    named = {name: name in note for name in fitted.ranking.index}
+    assert named == (fitted.ranking["delta_aic"] < 2).to_dict()
+    assert not all(named.values())

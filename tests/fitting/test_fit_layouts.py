@@ -284,3 +284,21 @@ def test_a_readout_that_found_no_failure_is_still_in_the_plan(layout):
     told = quick(table, **options, censoring={"inspection_times": times})
     assert list(inferred.to_study().fixed["inspection_times"]) == times
     np.testing.assert_allclose(inferred.intervals, told.intervals)
+
+
+@pytest.mark.parametrize("heading", ["Sample size", "On test", "Qty"])
+def test_new_failures_beside_the_number_that_began_are_not_taken_for_one_shot_units(heading):
+    table = pd.DataFrame(
+        {
+            "Hours": [100, 300, 600] * 2,
+            "stress": [1, 1, 1, 2, 2, 2],
+            heading: [40, 40, 40, 30, 30, 30],
+            "Failed": [2, 5, 3, 6, 11, 4],
+        }
+    )
+    with pytest.raises(InputError, match="--layout new-failures"):
+        quick(table)
+    left = table.assign(**{heading: [40, 38, 33, 30, 24, 13]})
+    same(quick(table[::-1], layout="new-failures"), quick(left, layout="readouts"))
+    with pytest.raises(InputError, match="More have failed by then than began"):
+        quick(table.assign(Failed=[20, 15, 9, 1, 1, 1]), layout="new-failures")

@@ -34,6 +34,7 @@ def study(model, settings, **spec):
         (SINGLE, {"m": 5, "min_failures": 6, "tau": 1}, "cannot be more than m"),
         (SINGLE, {"min_time": 1}, "m is missing"),
         (SINGLE, {"m": 5, "scheme": "binomial"}, "removal_probability is missing"),
+        (SINGLE, {"m": 5, "withdraw_until": 0.2}, "withdraw_until needs a scheme"),
         (SINGLE, {"m": 5, "removal_probability": 0.2}, 'needs scheme = "binomial"'),
         (SINGLE, {"scheme": "5, 0*13"}, "accounts for 19 units"),
         (SINGLE, {"scheme": "5, 0*"}, "text of numbers such as"),

@@ -61,3 +61,28 @@ def test_resamples_in_every_published_cell():
 )
 def test_resamples_in_other_models_and_units(model, settings):
     assert assert_as_tight_fits(*composed(model, **settings), 20, 100) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [
+        ("step-stress", STEPS | {"distribution": "lognormal", "alpha": 2.0, "sigma": 0.8}),
+        ("step-stress", STEPS | {"distribution": "weibull", "alpha": 2, "sigma": 1, "n": 700}),
+        ("partial-constant", GROUPS | {"distribution": "weibull", "beta": 2.0}),
+    ],
+)
+def test_the_jackknife_by_the_shortcut_is_that_by_tight_fits(model, settings):
+    test, truth = composed(model, **settings)
+    fitted = Inference(["bca"], [0.95], 10).fitted(test, draw(test, truth, 21), seeds(21))
+    sample, row, units = fitted.samples.identical_units()
+    chosen = np.flatnonzero(np.isin(sample, fitted.usable))
+    chosen = chosen[np.argsort(sample[chosen], kind="stable")]
+    sample, row, starts = sample[chosen], row[chosen], fitted.fits.estimate[sample[chosen]]
+    reduced = fitted.samples.without_units(sample, row)
+    tight = test.refit(reduced, test.refit(reduced, starts).estimate).estimate
+
+    _, is_unfinished = test.fit_without_units(fitted.samples, sample, row, starts)
+    assert is_unfinished.mean() < 0.1
+    exists = ~np.isnan(tight[:, 0])
+    np.testing.assert_allclose(fitted.jackknife.parameters, tight[exists], rtol=0, atol=1e-6)
+    np.testing.assert_array_equal(fitted.jackknife.units, units[chosen][exists])

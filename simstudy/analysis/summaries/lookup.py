@@ -53,7 +53,10 @@ def _letters(text: str) -> str:
 
 
 def estimators_giving(summary: pd.DataFrame, method: str) -> list[Any]:
-    return list(summary["estimator"][summary["method"] == method].unique())
+    """Those that gave such an interval; or if none did, all that were asked for it."""
+    asked = summary[summary["method"] == method]
+    giving = asked[asked["count"] > 0]
+    return list((giving if len(giving) else asked)["estimator"].unique())
 
 
 class Lookup:

@@ -15,6 +15,7 @@ _FEW = 3
 # under normal errors. A study of a million cells then seldom has a false one.
 _CHANCE = 1e-9
 _CELLS_NAMED = 5
+_BEFORE_WORST, _BEFORE_OTHERS = " of the MSE of ", ", and a few carry most of that of "
 _CONSEQUENCE = "Means, variances and MSEs there are unstable, as are their errors; medians are not."
 
 
@@ -81,6 +82,12 @@ def findings_by_cell(attrs: Mapping[str, str]) -> dict[str, str]:
     return dict(line.split("\t") for line in lines)
 
 
+def concerns(finding: str, parameters: Iterable[str]) -> bool:
+    """Whether a cell's finding names any of them. A summary keeps its findings only as text."""
+    named = finding.partition(_BEFORE_WORST)[2].replace(_BEFORE_OTHERS, ", ")
+    return any(f", {one_line(name)}, " in f", {named}, " for name in parameters)
+
+
 def outlier_sentence(cells: int) -> str:
     place = "1 cell" if cells == 1 else f"{cells:,} cells"
     return f"A few replications carry most of an MSE in {place}. {_CONSEQUENCE}"
@@ -94,7 +101,7 @@ def _finding(by_parameter: Mapping[str, Outliers]) -> str:
     worst, *others = sorted(by_parameter, key=lambda name: _rank(by_parameter[name]))
     count, total, share = by_parameter[worst]
     verb = "carries" if count == 1 else "carry"
-    text = f"{count:,} of {total:,} replications {verb} {share:.0%} of the MSE of {worst}"
+    text = f"{count:,} of {total:,} replications {verb} {share:.0%}{_BEFORE_WORST}{worst}"
     if others:
-        text += f", and a few carry most of that of {', '.join(others)}"
+        text += _BEFORE_OTHERS + ", ".join(others)
     return one_line(text)

@@ -172,9 +172,13 @@ class _Planner:
                 continue
             caption = f"Performance of {percent_text(level)} {method} intervals."
             of = {"method": method, "level": level}
+            giving = (
+                estimators_giving(self._summary, method) if "estimator" in self._summary else []
+            )
             if self._is_side_by_side:
                 statistics = ["coverage", "bias_eliminated_coverage", "width", "lower", "upper"]
-                yield self._by_estimator(caption, statistics, parameters, self._estimators, **of)
+                shown = giving or self._estimators
+                yield self._by_estimator(caption, statistics, parameters, shown, **of)
                 continue
             coverage = {"statistic": "coverage", "decimals": 4, **of}
             columns = [coverage | {"show": show} for show in ("value", "mcse", "count")]
@@ -183,9 +187,6 @@ class _Planner:
                 coverage | {"statistic": "bias_eliminated_coverage"},
                 {"statistic": "estimable_count"},
             ]
-            giving = (
-                estimators_giving(self._summary, method) if "estimator" in self._summary else []
-            )
             yield _Table(
                 caption, columns, parameters, where={"estimator": giving} if giving else {}
             )

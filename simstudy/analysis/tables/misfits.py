@@ -10,6 +10,7 @@ from simstudy.analysis.summaries.lookup import Lookup
 from simstudy.analysis.summaries.quantities import HEADINGS, OF_TESTS
 from simstudy.analysis.tables.layout import Layout, Shape, Table
 from simstudy.errors import InputError
+from simstudy.settings import show
 
 
 def fits(layout: Layout, summary: pd.DataFrame) -> bool:
@@ -57,6 +58,13 @@ def _lacking(shape: Shape, lookup: Lookup) -> list[str]:
     return reasons
 
 
+def _values_there(name: str, value: Any, lookup: Lookup) -> str:
+    """If no cell at all has that value, those that the setting has, as the summary spells them."""
+    if name not in lookup.settings or lookup.cells({name: value}):
+        return ""
+    return f" (the study has {name} = {show(list(dict.fromkeys(lookup.settings[name])), 120)})"
+
+
 def _selection_problem(table: Table, shape: Shape, lookup: Lookup) -> Iterator[str]:
     for selection in {repr(column.where): column.where for column in shape.columns}.values():
         where = table.where | selection
@@ -64,7 +72,10 @@ def _selection_problem(table: Table, shape: Shape, lookup: Lookup) -> Iterator[s
             for value in values:
                 if not lookup.cells(where | {name: value}):
                     wanted = {key: " or ".join(map(str, each)) for key, each in where.items()}
-                    yield f"needs a cell with {settings_text(wanted | {name: value})}"
+                    yield (
+                        f"needs a cell with {settings_text(wanted | {name: value})}"
+                        f"{_values_there(name, value, lookup)}"
+                    )
         cells = lookup.cells(where)
         rows = [row.setting for row in shape.rows]
         if len({lookup.values(cell, rows) for cell in cells}) < len(cells):

@@ -19,7 +19,7 @@ from simstudy.analysis.notation import (
 )
 from simstudy.analysis.summaries.estimators import posterior_note
 from simstudy.analysis.summaries.lookup import Lookup
-from simstudy.analysis.summaries.outliers import outlier_sentence
+from simstudy.analysis.summaries.outliers import concerns, outlier_sentence
 from simstudy.analysis.summaries.output import reference_text, replications_text
 from simstudy.analysis.summaries.quantities import (
     HEADINGS,
@@ -128,7 +128,10 @@ class _Filler:
         lookup = self.lookup
         if not any(map(is_moment, self._statistics)):
             return []
-        if not (affected := [cell for cell in cells if lookup.outliers(cell)]):
+        shown = {*self.shape.parameters, *(column.parameter for column in self.shape.columns)}
+        if not (
+            affected := [c for c in cells if concerns(lookup.outliers(c), filter(None, shown))]
+        ):
             return []
         return [f"{outlier_sentence(len(affected))} The summary gives the details."]
 

@@ -25,7 +25,7 @@ from simstudy.measures.of_users import users_measures
 from simstudy.study.functions import ESTIMATOR
 from simstudy.study.parsed import Spec
 from simstudy.study.precision import Precision, reference_cells
-from simstudy.variables import GIVES_INTERVAL
+from simstudy.variables import GIVES_INTERVAL, OWN
 
 _READ_AT_ONCE = 500_000  # replications
 
@@ -127,13 +127,20 @@ class Quota:
             | {name: values[nth] for name, values in of_cells.items()}
             for nth, i in enumerate(chosen.tolist())
         }
+        is_own = store.manifest.spec.model_name == OWN
         axes = {"level": store.manifest.spec.options.levels, **store.manifest.schema.axes}
         verdicts = {}
         for i, cell in cells.items():
             other = i if self.references is None else int(self.references[i])
             reference = None if other == i else cells[other]
             verdicts[i] = stopping.look(
-                precision, cell, axes, rule, measures=self.measures, reference=reference
+                precision,
+                cell,
+                axes,
+                rule,
+                measures=self.measures,
+                reference=reference,
+                is_own=is_own,
             )
         if self.references is not None and not (furthest := max(verdicts.values())).is_final:
             verdicts = dict.fromkeys(verdicts, furthest)

@@ -15,7 +15,7 @@ from simstudy.execution.store.manifest import FIRST_RELEASE, Manifest
 from simstudy.measures import MEASURES
 from simstudy.measures.inputs import Estimates, Intervals, Outcomes, Tests
 from simstudy.measures.measure import Measure
-from simstudy.measures.monte_carlo import Floats
+from simstudy.measures.monte_carlo import Flags, Floats
 from simstudy.measures.of_standard_errors import MODEL_SE, RELATIVE_SE_ERROR
 from simstudy.study.model import Results
 from simstudy.study.precision import Precision, Target
@@ -61,15 +61,17 @@ def look(
     *,
     measures: Mapping[str, Measure[Any]] = MEASURES,
     reference: Results | None = None,
+    is_own: bool = False,
 ) -> Verdict:
     """`cell` has the truth, and the replications up to the count of the last verdict."""
     count, labels = len(cell["status"]), (list(axes["parameter"]), axes.get("level", [np.nan]))
     results = CellResults(cell, *labels, CellResults(reference, *labels) if reference else None)
+    given = _intervals_given(results, is_own and rule == CAUTIOUS)
     factor, unmet = max(
         shortfall
         for target in precision.targets
         for shortfall in _shortfalls(
-            target, measures[target.measure], precision.floor, results, axes, rule
+            target, measures[target.measure], precision.floor, results, axes, rule, given
         )
     )
     needed = count * factor * (1 - _ROUNDING)
@@ -81,8 +83,28 @@ def look(
     return Verdict(min(expected, count * _MOST_GROWTH), expected, False)
 
 
+def _intervals_given(results: CellResults, is_judged_by_bounds: bool) -> Flags | None:
+    """By method and parameter, those that the cell's estimator has; None if it should have all.
+
+    A life test's estimator says which it has. Of a user's function, only its results can tell.
+    """
+    cell = results.results
+    if GIVES_INTERVAL in cell:
+        return np.asarray(cell[GIVES_INTERVAL][:, None] == 1)
+    if is_judged_by_bounds and "lower" in cell and (cell["status"] == ESTIMATED).any():
+        exist = results.intervals().exist.any(axis=-1)
+        return np.asarray(exist.reshape(-1, *exist.shape[-2:]).any(axis=0))
+    return None
+
+
 def _shortfalls(
-    target: Target, measure: Measure[Any], floor: int, results: CellResults, axes: Axes, rule: int
+    target: Target,
+    measure: Measure[Any],
+    floor: int,
+    results: CellResults,
+    axes: Axes,
+    rule: int,
+    given: Flags | None,
 ) -> Iterator[tuple[float, str]]:
     """For each measure: by what factor the count must grow, and why."""
     cell = results.results
@@ -100,12 +122,12 @@ def _shortfalls(
         chosen &= np.isin(axes["parameter"], target.parameters)
     if target.methods:
         chosen &= np.isin(axes["method"], target.methods)[:, None]
-    if measure.of is Intervals and GIVES_INTERVAL in cell:
+    if measure.of is Intervals and given is not None:
         is_wanted = np.isin(axes["method"], target.methods or axes["method"])
-        if not (is_wanted & (cell[GIVES_INTERVAL] == 1)).any():
+        if not (is_wanted[:, None] & given).any():
             yield 0.0, ""  # the target does not concern this cell's estimator
             return
-        chosen &= cell[GIVES_INTERVAL][:, None] == 1
+        chosen &= given
     if not chosen.any():
         has_estimates = (cell["status"] == ESTIMATED).any()
         yield math.inf, f"{target.measure} is undefined" if has_estimates else "it has no estimate"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,6 +30,12 @@ _RANGE = Setting(
     "two finite numbers, the lower first",
 )
 _FEWEST_WHOLE_STEPS = 4
+_HOW_TO_ADD = {
+    "parameter": " A function of the parameters, such as a quantile, goes under [estimands].",
+    "method": " For another, list it under the study's intervals.",
+    "level": " For another, list it under the study's level.",
+}
+_log = logging.getLogger(__name__)
 
 
 def measure_for(study: ParsedStudy, statistic: object) -> Measure[Any]:
@@ -75,6 +82,8 @@ def at_both_ends(study: Study, name: str, ends: tuple[float, float]) -> Study:
     for place in ("grid", "fixed"):
         spec[place].pop(name, None)
     spec["grid"][name] = list(ends)
+    if any(name in rule for rule in spec.get("exclude", ())):
+        _log.warning("The search covers the whole range of %s, whatever exclude says of it.", name)
     spec["exclude"] = [rule for rule in spec.get("exclude", ()) if name not in rule]
     spec.update(precision=None, replications=1)
     return Study(**spec)
@@ -98,9 +107,13 @@ class Quantity:
     def __post_init__(self) -> None:
         for name, value in self.chosen.items():
             if value not in self._axes[name]:
-                known = f"it must be one of {show(self._axes[name])}"
-                reason = known if self._axes[name] != [None] else f"{self.measure.name} has none"
-                raise InputError(f"{name} = {show(value)}: {reason}.")
+                if self._axes[name] == [None]:
+                    raise InputError(f"{name} = {show(value)}: {self.measure.name} has none.")
+                is_listed_in_spec = self.study.model_name != OWN or name == "level"
+                raise InputError(
+                    f"{name} = {show(value)}: it must be one of {show(self._axes[name])}."
+                    f"{_HOW_TO_ADD[name] if is_listed_in_spec else ''}"
+                )
 
     @property
     def _axes(self) -> dict[str, list[Any]]:

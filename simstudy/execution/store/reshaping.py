@@ -73,6 +73,7 @@ def plan_reshaping(path: StorePath, study: Study, recompute: Sequence[str]) -> R
     names = _checked_names(recompute, study)
     if (former := Store.if_any(path)) is None:
         return None
+    _refuse_failing(names - {_TRUTH}, study)
     stored, wanted = former.manifest, Manifest.of(study)
     changes = _additions(stored, wanted) | _corrections(stored, wanted, names)
     has_new_labels = _has_new_labels(stored, wanted)
@@ -156,6 +157,16 @@ def _checked_names(recompute: Sequence[str], study: Study) -> set[str]:
         if name not in known:
             raise InputError(f"recompute = {show(name)}: it must be among {', '.join(known)}.")
     return set(listed(recompute))
+
+
+def _refuse_failing(estimators: set[str], study: Study) -> None:
+    model = study.parsed.model
+    for name in sorted(estimators):
+        if not model.may_estimate(name if model.usual_estimators else None):
+            raise InputError(
+                f"{name} failed in every trial replication, so its stored results are not replaced."
+                " Mend it, or write to another store."
+            )
 
 
 def _additions(stored: Manifest, wanted: Manifest) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from simstudy.errors import InputError
 from simstudy.fitting.observations import Observations
 from simstudy.fitting.reading import leftovers, readouts, roles, stresses, units, wide
 from simstudy.fitting.reading.lives import Lives, lives_in
-from simstudy.fitting.reading.options import ReadingOptions
+from simstudy.fitting.reading.options import AT_READOUTS, ReadingOptions
 from simstudy.fitting.reading.steps import groups_of, read_steps
 from simstudy.fitting.reading.times import times_in
 from simstudy.fitting.stress_profiles import StressProfiles, steps_at
@@ -106,7 +106,7 @@ def read_observations(
         lives.entry,
         lives.cause,
         lives.causes,
-        _readout_times(profiles, group, time) if layout in ("readouts", "cumulative") else (),
+        _readout_times(profiles, group, time) if layout in AT_READOUTS else (),
     ).merged(~empty)
 
     columns, remarks = (

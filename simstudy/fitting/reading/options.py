@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-LAYOUTS = ("units", "readouts", "cumulative", "one-shot", "wide")
+AT_READOUTS = ("readouts", "cumulative", "new-failures")  # the same units are seen again and again
+LAYOUTS = ("units", *AT_READOUTS, "one-shot", "wide")
 
 
 class ReadingOptions(NamedTuple):

@@ -15,6 +15,7 @@ from simstudy.tabular.header import quoted
 _MEANINGS = {
     "readouts": "the units on test until each readout, and those that had failed since the last",
     "cumulative": "the units that began the test, and all that had failed by each readout",
+    "new-failures": "the units that began the test, and the new failures at each readout",
     "one-shot": "fresh units that were examined just once, and those that were found failed",
 }
 _NOT_COUNTS = ("event", "events", "status", "state", *roles.CENSORED)
@@ -57,6 +58,18 @@ class _Series(NamedTuple):
             (is_same & ~self.repeats_a_time & (self.before(self.failed, 0) <= self.failed)).all()
         )
 
+    @property
+    def could_be_new_failures(self) -> bool:
+        """Unless some unit failed before its group's last readout, that is no other reading."""
+        totals = self.with_running_totals()
+        is_possible = totals.could_be_cumulative and (totals.failed <= self.examined).all()
+        return bool(is_possible and (totals.failed != self.failed).any())
+
+    def with_running_totals(self) -> "_Series":
+        totals = self.failed.cumsum()
+        of_earlier_groups = (totals - self.failed)[self.is_first][self.is_first.cumsum() - 1]
+        return self._replace(failed=totals - of_earlier_groups)
+
 
 def layout_of(table: Table, group: Array, time: Array, options: ReadingOptions) -> str:
     """Either "units" or a key of the meanings above. If the table leaves doubt, this asks."""
@@ -80,6 +93,7 @@ def layout_of(table: Table, group: Array, time: Array, options: ReadingOptions) 
     if not are_counts and not _zeros_and_ones_may_be_counts(series):
         return "units"
     possible = ["readouts"] * series.could_be_readouts + ["cumulative"] * series.could_be_cumulative
+    possible += ["new-failures"] * series.could_be_new_failures
     if is_named and (not possible or series.is_first.all()):
         return "one-shot"
     if roles.has_name(table, "count", roles.AT_RISK) and "readouts" in possible:
@@ -121,6 +135,9 @@ def readouts_in(table: Table, group: Array, time: Array, layout: str) -> Lives:
         table.refuse(wrong[np.argsort(series.row)], role, reason)
 
     refuse(series.failed > series.examined, "event", "That is more than the units in its row.")
+    if layout == "new-failures":
+        series = series.with_running_totals()
+        refuse(series.failed > series.examined, "event", "More have failed by then than began.")
     failed, since, working = series.failed, np.zeros(len(time)), series.examined - series.failed
     if layout != "one-shot":
         refuse(
@@ -130,7 +147,7 @@ def readouts_in(table: Table, group: Array, time: Array, layout: str) -> Lives:
             " up in one row.",
         )
         since, is_last = series.before(series.time, 0.0), np.roll(series.is_first, -1)
-        if layout == "cumulative":
+        if layout in ("cumulative", "new-failures"):
             failed = failed - series.before(failed, 0.0)
             refuse(failed < 0, "event", "A total cannot fall.")
             refuse(
@@ -144,7 +161,8 @@ def readouts_in(table: Table, group: Array, time: Array, layout: str) -> Lives:
                 refuse(
                     series.vanished < 0,
                     "count",
-                    "That is more than were left after the readout before.",
+                    "That is more than were left after the readout before. If it is the number that"
+                    " began the test, the layout is new-failures or cumulative.",
                 )
             working = np.where(is_last, working, np.roll(series.vanished, -1))
     units = np.concatenate([failed, working])

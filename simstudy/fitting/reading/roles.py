@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from simstudy.errors import InputError
-from simstudy.fitting.reading.options import ReadingOptions
+from simstudy.fitting.reading.options import AT_READOUTS, ReadingOptions
 from simstudy.settings import show, unknown_key
 from simstudy.tabular import Columns, Table, spelling
 from simstudy.tabular.header import without_unit
@@ -170,7 +170,7 @@ def assign(table: Table, names: Names, given: Mapping[str, str], options: Readin
         for name in (*options.relationships, options.columns.get("stress"))
         if name
     }
-    if options.layout in ("readouts", "cumulative", "one-shot") and names is OF_DATA:
+    if options.layout in (*AT_READOUTS, "one-shot") and names is OF_DATA:
         first: dict[str, Sequence[Sequence[str]]] = {
             "survivors": [_SURVIVORS],
             "withdrawn": [_WITHDRAWN if options.layout == "readouts" else ()],

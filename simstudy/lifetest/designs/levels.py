@@ -69,6 +69,7 @@ class Stresses(NamedTuple):
         if ("stresses" in cell) == ("stress_range" in cell):
             raise InputError(
                 "Give exactly one of stress_range = [first, last] and stresses = [...]."
+                ' For a test without stress, set model = "single-sample".'
             )
         if stress.names or isinstance(cell.get("stresses"), Table):
             return cls(_combinations(cell, stress))

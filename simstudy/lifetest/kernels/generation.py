@@ -10,7 +10,7 @@ import numpy as np
 from simstudy.arrays import Array
 from simstudy.compiled import Flags, Real, call, entry, formula, kernel, kernel_method
 from simstudy.compiled.lanes import to_lanes
-from simstudy.compiled.maths import any_lane, maximum, minimum, where
+from simstudy.compiled.maths import any_lane, maximum, minimum, rough_exp, where
 from simstudy.compiled.random import seeded
 from simstudy.lifetest.effects.effect import Step
 from simstudy.lifetest.history import walk
@@ -61,13 +61,19 @@ def generate(model: LifeModel, schedule: Schedule, parameters: Array, seeds: Arr
 
 
 def observer_for(
-    model: LifeModel, schedule: Schedule, blocks: int, rows: int, width: int
+    model: LifeModel,
+    schedule: Schedule,
+    blocks: int,
+    rows: int,
+    width: int,
+    *,
+    has_rough_times: bool = False,
 ) -> Observer:
     draws = Draws.empty(schedule, width, model.causes > 1)
     samples = Samples.empty(schedule.steps, blocks, rows, width, model.causes > 1)
     if schedule.steps.inspections:
         return _Inspecting(schedule, draws, samples, 0, np.zeros((model.causes, width)))
-    return _Watching(schedule, draws, samples, 0)
+    return _Watching(schedule, draws, samples, 0, has_rough_times)
 
 
 def most_rows(model: LifeModel, schedule: Schedule, width: int) -> int:
@@ -145,10 +151,12 @@ class _Watching(NamedTuple):
     draws: Draws
     samples: Samples
     block: int
+    # If so, the failures of a first step have exact logarithms, and times within a factor of 1.5.
+    has_rough_times: bool
 
     @kernel_method
     def of_block(self, block: int) -> "_Watching":
-        return _Watching(self.schedule, self.draws, self.samples, block)
+        return _Watching(self.schedule, self.draws, self.samples, block, self.has_rough_times)
 
     @kernel_method
     def visit(self, step: Step[Any], i: int, state: tuple[Test, int]) -> tuple[Test, int]:
@@ -157,11 +165,15 @@ class _Watching(NamedTuple):
         _write_duration(self, i, outcome.duration)
 
         # In a loop of their own, the processor can work on several failures at once.
-        for j in range(drawn):
-            if self.schedule.steps.starts_group[i]:
-                _write_failure_in_first_step(self, first + j, step, outcome.duration, j)
-            else:
+        if not self.schedule.steps.starts_group[i]:
+            for j in range(drawn):
                 _write_failure(self, first + j, step, outcome.duration, j)
+        elif self.has_rough_times:
+            for j in range(drawn):
+                _write_rough_failure(self, first + j, step, j)
+        else:
+            for j in range(drawn):
+                _write_failure_in_first_step(self, first + j, step, outcome.duration, j)
         row = first + drawn
         if len(self.schedule.withdrawals.scheme):
             for j in range(drawn):
@@ -243,6 +255,12 @@ def _write_failure_in_first_step(
     time, into.samples.log_time[row] = step.time_at(into.draws.hazard[j])
     _write_row(into.samples, row, minimum(time, duration), into.draws.failed[j])
     _write_cause(into, row, step, time, j)
+
+
+@formula
+def _write_rough_failure(into: _Watching, row: int, step: Step[Any], j: int) -> None:
+    log_time = into.samples.log_time[row] = step.time_at(into.draws.hazard[j]).log_time
+    _write_row(into.samples, row, rough_exp(log_time), into.draws.failed[j])
 
 
 def _write_cause(into: _Watching, row: int, step: Step[Any], time: Real, j: int) -> None:
