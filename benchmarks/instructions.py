@@ -9,6 +9,7 @@ import simstudy
 from simstudy.compiled import cache
 from simstudy.lifetest.cells import scenario_for
 from simstudy.lifetest.kernels.generation import generate_blocks
+from simstudy.lifetest.kernels.leaving_out import leave_out_blocks
 from simstudy.lifetest.kernels.local_fit import fit_blocks
 from simstudy.lifetest.kernels.resampling import resample_blocks
 
@@ -24,9 +25,13 @@ def main():
     for name, cell in cells.items():
         scenario = scenario_for("step-stress", cell)
         test, truth = scenario.test, scenario.parameters
-        test.fit(test.generate(truth[None], np.ones((1, 3), np.uint64)), 1)
+        samples = test.generate(truth[None], np.ones((1, 3), np.uint64))
+        test.fit(samples, 1)
+        sample, row, _ = samples.identical_units()
+        own = sample == 0
+        test.fit_without_units(samples, sample[own], row[own], np.tile(truth, (own.sum(), 1)))
         test.resample(truth[None], np.ones((1, 3), np.uint64), 1)
-        for kernel in (generate_blocks, fit_blocks, resample_blocks):
+        for kernel in (generate_blocks, fit_blocks, resample_blocks, leave_out_blocks):
             code = kernel.inspect_asm(kernel.signatures[-1])
             vector, scalar = (len(re.findall(ARITHMETIC + end, code, re.M)) for end in ENDINGS)
             calls = len(re.findall(r"[$\s](?:exp|log|expm1|log1p|erfc|pow)\b", code))

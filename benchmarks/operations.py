@@ -3,7 +3,8 @@
 import numpy as np
 from llvmlite import ir
 
-from simstudy.compiled.jet import variables
+from simstudy.compiled import sums
+from simstudy.compiled.jet import Jet, variables
 from simstudy.compiled.maths import log, to_single
 from simstudy.compiled.vector import Vector
 from simstudy.lifetest.history import history
@@ -27,6 +28,8 @@ def operations(results, source):
         if id(value) not in numbers:
             operands = getattr(value, "operands", ())
             key = (value.opname, *map(visit, operands)) if operands else value.get_reference()
+            if isinstance(value, ir.LoadInstr):
+                key = id(value)
             numbers[id(value)] = hash(key)
             if any(id(operand) in varying for operand in operands):
                 varying.add(id(value))
@@ -41,21 +44,31 @@ def operations(results, source):
 
 def to_evaluate(model, *, single):
     """For an early failure, a later one and a censored group: in singles with the Hessian."""
-    time, log_time, units, stress, before, *point = inputs(5 + len(model.parameters))
+    stress, before, *point = inputs(2 + len(model.parameters))
     theta = variables(map(to_single, point)) if single else variables(point, order=1)
     life = model.life_at(theta, model.scaling((before,), (stress,), before))
     steps = Steps(([before, stress],), [before, before], np.array([True, False]))
     first, later = history(life, steps)
-    terms = [
-        (first.log_density(time, log_time), log_time),
-        (later.log_density(time), time),
-        (later.log_survival(time), time),
-    ]
+
+    builder = stress.builder
+    expansion = sums._Expansion(type(theta[0].value), builder)
+    builder.position_at_end(builder.append_basic_block("row"))
+    time, log_time, units = (
+        Vector(builder, builder.load(builder.alloca(Vector.llvm_type))) for _ in range(3)
+    )
+
+    def derivatives(term):
+        return Jet({key: each for key, each in term.terms.items() if key})
+
+    def factored(term):
+        polynomials = expansion.of_counted(units, derivatives(term))
+        return [before + value for value in expansion.values_of(polynomials.values()).values()]
+
+    censored = [before + units * d for d in derivatives(later.log_survival(time)).terms.values()]
     return [
-        operations(
-            [units * d for key, d in term.terms.items() if key and isinstance(d, Vector)], source
-        )
-        for term, source in terms
+        operations(factored(first.log_density(time, log_time)), log_time),
+        operations(factored(later.log_density(time)), time),
+        operations(censored, time),
     ]
 
 

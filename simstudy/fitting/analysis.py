@@ -87,7 +87,7 @@ def analyse(observed: ObservedTest, request: Request, reading: Reading) -> Fit:
         *on_unit,
         *ranking.notes,
         *cautions.on_stress(curves, chosen.is_mle),
-        *cautions.on_stopped_failing(curves),
+        *cautions.on_stopped_failing(curves, float(loglik) if chosen.is_mle else None),
         *cautions.on_extrapolation(observed, dict(zip(test.names, estimate, strict=True))),
         *reading.notes,
         *unsuited,

@@ -102,8 +102,11 @@ def on_extrapolation(observed: ObservedTest, estimates: Mapping[str, float]) -> 
     return notes
 
 
-def on_stopped_failing(curves: Curves) -> list[str]:
-    """If the survivors went on for too long without a failure, perhaps only some units can fail."""
+def on_stopped_failing(curves: Curves, highest: float | None) -> list[str]:
+    """If the survivors went on for too long without a failure, perhaps only some units can fail.
+
+    `highest` is the log-likelihood, if the fit is the MLE.
+    """
     expected = _expected_after_last_failures(curves)
     if not expected > _SUSPICIOUS:
         return []
@@ -112,8 +115,8 @@ def on_stopped_failing(curves: Curves) -> list[str]:
         f" {expected:.3g} more failures after the last that was seen."
     )
     if can_compare(curves):
-        mixture = limited_failure_population(curves.observed)
-        if not mixture.p_value < _SIGNIFICANT:
+        ordinary = highest if curves.distribution == "weibull" else None
+        if not (mixture := limited_failure_population(curves.observed, _SIGNIFICANT, ordinary)):
             return []
         note += (
             " F = p * Weibull, in which only a share p can fail, fits far better: p ="
@@ -146,6 +149,6 @@ def _expected_after_last_failures(curves: Curves) -> float:
     if data.entry is not None:
         start = np.maximum(start, data.entry[later])
     both = curves.cumulative_hazard(
-        np.tile(group[later], 2), np.concatenate([start, data.time[later]])
+        np.concatenate([group[later]] * 2), np.concatenate([start, data.time[later]])
     )
     return float(data.units[later] @ (both[len(later) :] - both[: len(later)]))

@@ -97,7 +97,7 @@ class Curves:
 
     def _into_steps(self, group: Array, time: Array) -> tuple[Array, Array]:
         profiles = self.observed.data.profiles
-        step, time = steps_at(profiles, group, np.nan_to_num(time))
+        step, time = steps_at(profiles, group, np.where(np.isnan(time), 0.0, time))
         return step, time - profiles.start[step]
 
     def _bounds_by_age(

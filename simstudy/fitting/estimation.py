@@ -1,11 +1,13 @@
 """Fit real data: `simstudy.fit`."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import pandas as pd
 
+from simstudy.arrays import Array
 from simstudy.choices import (
     Acceleration,
     DateOrder,
@@ -198,7 +200,7 @@ def fit(
         parse("level", level),
         parse_optional("one_sided", one_sided),
         parse("resamples", resamples),
-        replication_seeds(parse("seed", seed), {}, {}, 0, 1),
+        _seeds_from(parse("seed", seed)).copy(),
     )
     options = ReadingOptions(
         columns=columns or {},
@@ -224,3 +226,8 @@ def fit(
         given_censoring=questions.censoring_settings(censoring),
     )
     return analyse(observed, request, reading)
+
+
+@functools.lru_cache(maxsize=1)
+def _seeds_from(seed: int) -> Array:
+    return replication_seeds(seed, {}, {}, 0, 1)

@@ -9,7 +9,9 @@ import numpy as np
 from simstudy.arrays import Array
 
 _STEP = 1e-4  # of the differences; the parameters are scaled so that 1 is a large change
-_LEVEL = 1e-4  # a smaller gradient counts as none
+_NO_GAIN = 1e-10  # in the log-likelihood, as a Newton step promises it
+_LITTLE_GAIN, _FAR_SHORT = 0.02, 1.0
+_MOST_EVALUATIONS = 60
 
 LogLikelihood = Callable[[Array], Array]
 
@@ -28,36 +30,41 @@ def careful_maximum(loglik: LogLikelihood, start: Array) -> tuple[Array, float]:
 
 
 @np.errstate(all="ignore")
-def quick_maximum(loglik: LogLikelihood, start: Array) -> tuple[Array, float]:
-    """Newton's method, or the careful way if that fails. `loglik` must take rows of points."""
-    from scipy.optimize import minimize
+def quick_maximum(
+    loglik: LogLikelihood, start: Array, of_interest: float = -np.inf
+) -> tuple[Array, float]:
+    """Newton's method, or the careful way if that fails. `loglik` must take rows of points.
 
-    size = len(start)
+    A maximum that lies well below the value `of_interest` is found only roughly. SciPy's methods
+    would take several times as long as the rest of a small fit.
+    """
+    point, value, step = start, -np.inf, np.zeros(len(start))
+    for _ in range(_MOST_EVALUATIONS):
+        trial, gradient, hessian = _with_derivatives(loglik, point + step)
+        if not (trial >= value and np.isfinite(hessian).all()):
+            step = step / 2
+            continue
+        point, value = point + step, trial
+        # With every curvature taken as downward, the step goes uphill.
+        curvatures, axes = np.linalg.eigh(-hessian)
+        step = axes @ (gradient @ axes / np.maximum(abs(curvatures), _NO_GAIN))
+        enough = _LITTLE_GAIN if value < of_interest - _FAR_SHORT else _NO_GAIN
+        if curvatures[0] > 0 and gradient @ step / 2 < enough:
+            return point, value
+        step = step / max(abs(step).max(), 1.0)
+    return careful_maximum(loglik, start)
+
+
+def _with_derivatives(loglik: LogLikelihood, point: Array) -> tuple[float, Array, Array]:
+    """Its value, gradient and Hessian, by central differences, from one call."""
+    values = loglik(point + _offsets(len(point)))
+    up, across, back, down = values[1:].reshape(4, len(point), len(point))
+    gradient = (up - down).diagonal() / (4 * _STEP)
+    return float(values[0]), gradient, (up - across - back + down) / (4 * _STEP**2)
+
+
+@functools.cache
+def _offsets(size: int) -> Array:
     axes, signs = _STEP * np.eye(size), itertools.product((1, -1), repeat=2)
     corners = np.array([a * axes[:, None] + b * axes for a, b in signs])
-    offsets = np.vstack([np.zeros(size), corners.reshape(-1, size)])
-
-    @functools.cache
-    def loss(*point: float) -> tuple[float, Array, Array]:
-        """With its gradient and Hessian, by central differences, from one call."""
-        values = -loglik(np.array(point) + offsets)
-        if not np.isfinite(values).all():
-            return np.inf, np.zeros(size), np.eye(size)
-        up, across, back, down = values[1:].reshape(4, size, size)
-        return (
-            values[0],
-            np.diag(up - down) / (4 * _STEP),
-            (up - across - back + down) / (4 * _STEP**2),
-        )
-
-    found = minimize(
-        lambda point: loss(*point)[:2],
-        start,
-        method="trust-exact",
-        jac=True,
-        hess=lambda point: loss(*point)[2],
-        options={"gtol": _LEVEL, "maxiter": 60},
-    )
-    if found.success and np.isfinite(found.fun):
-        return found.x, -float(found.fun)
-    return careful_maximum(loglik, start)
+    return np.vstack([np.zeros(size), corners.reshape(-1, size)])

@@ -52,6 +52,8 @@ class ObservedTest:
     @cached_property
     def steps(self) -> Steps:
         """The stresses alone, with an entry for each step of the data's profiles."""
+        if self.data.since is None and self.data.entry is None:
+            return self.timelines.steps  # which are then not cut
         return steps_of(self.data.profiles, self.scale)
 
     @cached_property
@@ -80,6 +82,8 @@ class ObservedTest:
 
     def known_values(self, distribution: str) -> dict[str, float]:
         """By the names that the model gives them."""
+        if not self.known.given:
+            return {}
         part = simple_model(distribution, family_of(distribution), self.stress)
         return self.known.in_model(distribution, part, self.stress, self.labels, self.shared)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from simstudy.arrays import Array
 from simstudy.fitting.curves import Curves
 from simstudy.fitting.intervals import MOST_ROWS_REFITTED
-from simstudy.fitting.maximising import careful_maximum, quick_maximum
+from simstudy.fitting.maximising import LogLikelihood, careful_maximum, quick_maximum
 from simstudy.fitting.observations import Observations
 from simstudy.fitting.observed_test import ObservedTest
 from simstudy.lifetest.distributions import DISTRIBUTIONS
@@ -28,7 +28,6 @@ class Mixture(NamedTuple):
     share: float
     sigma: float
     loglik: float
-    p_value: float  # of the hypothesis that the share is 1
 
 
 def can_compare(curves: Curves) -> bool:
@@ -75,9 +74,14 @@ def assumption_tests(curves: Curves, loglik: float) -> pd.DataFrame:
     return table.assign(p_value=chdtrc(table["df"], table["chi_squared"]))
 
 
-def limited_failure_population(observed: ObservedTest) -> Mixture:
-    """F = p x Weibull, with the fit's relationship for the Weibull's scale."""
-    from scipy.special import chdtrc, expit, logit
+def limited_failure_population(
+    observed: ObservedTest, significance: float, ordinary: float | None = None
+) -> Mixture | None:
+    """F = p x Weibull, with the fit's relationship for the scale; None unless p < 1 is significant.
+
+    `ordinary` is the highest log-likelihood with p = 1, if that is known already.
+    """
+    from scipy.special import chdtri, expit, logit
 
     data, weibull = observed.data, DISTRIBUTIONS["weibull"]
     stresses = [x[data.step] for x in observed.steps.stress]
@@ -89,18 +93,27 @@ def limited_failure_population(observed: ObservedTest) -> Mixture:
         sigma, location = np.exp(points[..., :1]), points[..., 1:] @ design.T
         return _log_likelihood(weibull, data, location, sigma, share)
 
-    maximum = quick_maximum if len(data.time) <= _MOST_ROWS_AT_MANY_POINTS else careful_maximum
+    def maximum(function: LogLikelihood, start: Array, of_interest: float) -> tuple[Array, float]:
+        if len(data.time) > _MOST_ROWS_AT_MANY_POINTS:
+            return careful_maximum(function, start)
+        return quick_maximum(function, start, of_interest)
+
     slopes = np.zeros(len(stresses))
-    _, ordinary = maximum(loglik, np.r_[0.0, _rough_location(data), slopes])
-    typical = np.average(np.log(data.time[data.failed]), weights=data.units[data.failed])
-    failing = min(data.units[data.failed].sum() / data.units.sum(), 0.9)
+    if ordinary is None:
+        _, ordinary = maximum(loglik, np.array([0.0, _rough_location(data), *slopes]), -np.inf)
+    # A share of 1 is at the edge of its range, which halves the p-value.
+    critical = ordinary + chdtri(1, 2 * significance) / 2
+    failures = data.units * data.failed
+    typical = failures @ np.log(data.time) / failures.sum()
+    failing = min(failures.sum() / data.units.sum(), 0.9)
     best, highest = maximum(
         lambda points: loglik(points[..., 1:], expit(points[..., :1])),
-        np.r_[logit(failing), 0.0, typical, slopes],
+        np.array([logit(failing), 0.0, typical, *slopes]),
+        critical,
     )
-    # A share of 1 is at the edge of its range, which halves the p-value.
-    p_value = chdtrc(1, max(2 * (highest - ordinary), 0.0)) / 2
-    return Mixture(float(expit(best[0])), float(np.exp(best[1])), highest, float(p_value))
+    if not highest > critical:
+        return None
+    return Mixture(float(expit(best[0])), float(np.exp(best[1])), highest)
 
 
 def _with_own_scales(family: Family, groups: list[Observations], has_sigma: bool) -> float:

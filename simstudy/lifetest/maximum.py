@@ -73,6 +73,8 @@ def _look_at_other_shapes(model: LifeModel, samples: Samples, fits: Fits) -> Non
 
 def make_highest(model: LifeModel, samples: Samples, fits: Fits, *, is_resample: bool) -> None:
     """Replace, in place, each failed search and each maximum that may not be the highest."""
+    if peaks.is_concave(model, samples.steps) and (fits.status == Status.OK).all():
+        return
     has_failed, is_found = fits.status == Status.NOT_CONVERGED, fits.status == Status.OK
     is_highest = peaks.is_highest(model, samples, fits.estimate)
     has_rival = is_highest & peaks.may_lose_to_limit(model, fits)

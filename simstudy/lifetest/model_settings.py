@@ -138,7 +138,7 @@ def parts_of(cell: Cell, has_two_samples: bool) -> dict[str, str]:
 
 @functools.lru_cache(maxsize=256)
 def simple_model(name: str, family: Family, stress: StressModel) -> SimpleModel:
-    model = SimpleModel(family, stress.effect)
+    model = _shared(SimpleModel(family, stress.effect))
     for slope in model.effect.slopes:
         if slope in family.names:
             raise InputError(
@@ -147,6 +147,12 @@ def simple_model(name: str, family: Family, stress: StressModel) -> SimpleModel:
             )
     if stress.stress_on:
         _check_stress_on(name, family, stress.stress_on)
+    return model
+
+
+@functools.lru_cache(maxsize=256)
+def _shared(model: SimpleModel) -> SimpleModel:
+    """The first that was equal to it, which has worked out its properties already."""
     return model
 
 

@@ -170,7 +170,7 @@ class WithdrawalTables(NamedTuple):
     @classmethod
     def at_ends_of(cls, steps: Steps) -> "WithdrawalTables":
         """No unit leaves until its group's last step ends."""
-        is_last, none = np.roll(steps.starts_group, -1), np.zeros(steps.size)
+        is_last, none = np.append(steps.starts_group[1:], True), np.zeros(steps.size)
         return cls(is_last.astype(float), none, none, np.zeros(0), none)
 
     def at_end(self, step: int, survivors: Real) -> Real:

@@ -39,15 +39,8 @@ class Columns(NamedTuple):
 
     def candidates(self, role: str, header: Sequence[Any]) -> list[int]:
         """The places of the columns that suit a role best."""
-        preferred, *others = self.names[role]
-        written = [str(name).strip() for name in header]
-        whole = [spelling(name) for name in written]
-        bare = [spelling(without_unit(name)) for name in written]
-        first, rest = {spelling(preferred)} - {""}, set(map(spelling, others))
-        for names, wanted in ((whole, first), (bare, first), (whole, rest), (bare, rest)):
-            if places := [i for i, name in enumerate(names) if name in wanted]:
-                return [i for i in places if written[i] == preferred] or places
-        return [i for i, name in enumerate(written) if name == preferred]
+        written = tuple(str(name).strip() for name in header)
+        return list(_best_places(tuple(self.names[role]), written))
 
     def score(self, row: Sequence[Any]) -> Score:
         found = [role for role in self.names if self.candidates(role, row)]
@@ -79,6 +72,19 @@ class Columns(NamedTuple):
         return places
 
 
+@functools.lru_cache(maxsize=256)  # a loop of fits asks the same again and again
+def _best_places(names: tuple[str, ...], written: tuple[str, ...]) -> list[int]:
+    preferred, *others = names
+    whole = [spelling(name) for name in written]
+    bare = [spelling(without_unit(name)) for name in written]
+    first, rest = {spelling(preferred)} - {""}, set(map(spelling, others))
+    for spelt, wanted in ((whole, first), (bare, first), (whole, rest), (bare, rest)):
+        if places := [i for i, name in enumerate(spelt) if name in wanted]:
+            return [i for i in places if written[i] == preferred] or places
+    return [i for i, name in enumerate(written) if name == preferred]
+
+
+@functools.lru_cache(maxsize=1024)
 def without_unit(name: str) -> str:
     return _UNIT.sub("", name).strip()
 

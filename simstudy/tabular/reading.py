@@ -16,6 +16,7 @@ from simstudy.tabular.table import Array, Table, as_cell
 from simstudy.tabular.workbook import read_workbook
 from simstudy.textfiles import decode
 
+_MOST_CELLS_AT_ONCE = 5000
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -85,7 +86,7 @@ def _from_frame(source: Any, name: str, wanted: Columns) -> Table:
             f"{name} must be a path, a DataFrame or a dict of equally long columns: {error}"
         ) from None
     header = [str(label).strip() for label in frame.columns.tolist()]
-    columns = [_cells(column) for _, column in frame.items()]
+    columns = _columns_of(frame)
     filled = np.any([c != "" if c.dtype == object else ~np.isnan(c) for c in columns], axis=0)
     rows = frame.index.to_numpy()[filled]
     # An index may hold data too, as after set_index, groupby or concat with keys.
@@ -108,6 +109,13 @@ def _as_columns(source: Any) -> Any:
     if names is None:
         raise TypeError(f"it is a {type(source).__name__}")
     return {name: np.asarray(source[name]) for name in names}
+
+
+def _columns_of(frame: pd.DataFrame) -> list[Array]:
+    # A small frame of numbers is converted far sooner whole. It is of type object if it has others.
+    if frame.size <= _MOST_CELLS_AT_ONCE and (whole := frame.to_numpy()).dtype.kind in "iuf":
+        return list(whole.T.astype(float))
+    return [_cells(column) for _, column in frame.items()]
 
 
 def _cells(column: pd.Series) -> Array:

@@ -1,5 +1,6 @@
 """The ways in which people write that a unit failed or did not."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -128,6 +129,7 @@ def _by_words(table: Table, codes: Array, words: list[str]) -> Array:
     return np.array([word in failed for word in words])
 
 
+@functools.lru_cache(maxsize=256)
 def _word(cell: str) -> str:
     for mark in ".,":
         if (number := parse(cell, mark)) in (0, 1):

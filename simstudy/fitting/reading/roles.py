@@ -176,14 +176,14 @@ def assign(table: Table, names: Names, given: Mapping[str, str], options: Readin
             "withdrawn": [_WITHDRAWN if options.layout == "readouts" else ()],
         }
         names = first | {role: lists for role, lists in names.items() if role not in first}
+    free = [i for i in free_places(table, options) if i not in stresses]
     for role, lists in names.items():
         for own in filter(None, lists if role not in table else ()):
-            free = [i for i in free_places(table, options) if i not in stresses]
             if not free:
                 return
             header = [table.header[i] for i in free]
             if found := Columns({role: own}, [], REMEDY).locate(header, table.where_header):
-                table.places[role] = free[found[role]]
+                table.places[role] = free.pop(found[role])
                 break
 
 

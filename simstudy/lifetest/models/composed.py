@@ -9,6 +9,7 @@ central stress. Each part is then built from the values of the parameters that i
 """
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -262,6 +263,7 @@ class ComposedLife(NamedTuple):
         return NewUnitUnderCauses(own) if len(own) > 1 else own[0]
 
 
+@functools.lru_cache(maxsize=256)
 def as_composed(model: LifeModel) -> ComposedModel:
     if isinstance(model, SimpleModel):
         return ComposedModel(Composition((model,)), ())
