@@ -20,13 +20,24 @@ def inputs(count):
     return [Vector(builder, argument) for argument in function.args]
 
 
+def _first_stored(value):
+    """What a lazy choice gives in the usual case, when no lane needs the other."""
+    if not isinstance(value, ir.LoadInstr):
+        return value
+    instructions = (each for block in value.function.blocks for each in block.instructions)
+    stores = (each.operands for each in instructions if isinstance(each, ir.StoreInstr))
+    stored = (what for what, where in stores if where is value.operands[0])
+    return next((each for each in stored if isinstance(each, ir.Instruction)), value)
+
+
 def operations(results, source):
     """The distinct operations that lead from `source` to the results; the rest leave the loop."""
     numbers, varying, counted = {}, {id(source.value)}, set()
 
     def visit(value):
+        value = _first_stored(value)
         if id(value) not in numbers:
-            operands = getattr(value, "operands", ())
+            operands = [_first_stored(each) for each in getattr(value, "operands", ())]
             key = (value.opname, *map(visit, operands)) if operands else value.get_reference()
             if isinstance(value, ir.LoadInstr):
                 key = id(value)

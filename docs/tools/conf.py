@@ -35,6 +35,7 @@ highlight_language = "text"
 autodoc_typehints = "none"  # the docstrings give the types, in words
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+napoleon_use_param = False  # or arguments that are described together would each repeat it
 napoleon_use_rtype = False
 default_role = "literal"
 

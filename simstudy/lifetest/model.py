@@ -334,9 +334,9 @@ class LifeTestModel:
             )
         is_adaptive = "withdraw_until" in given and grid.values("withdraw_until") != [np.inf]
         if is_adaptive and "scheme" not in given:
-            raise InputError(
-                "withdraw_until needs a scheme, since without one no unit is withdrawn before the"
-                ' end. Add one, such as scheme = "equal", or remove withdraw_until.'
+            _log.warning(
+                "withdraw_until has no effect, since without a scheme no unit is withdrawn before"
+                ' the end. For adaptive censoring, add one, such as scheme = "equal".'
             )
         names = [name for model in fitted for name in as_composed(model).composition.all_sources]
         for known in grid.values("known") if "known" in given else ():

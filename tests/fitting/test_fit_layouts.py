@@ -302,3 +302,10 @@ def test_new_failures_beside_the_number_that_began_are_not_taken_for_one_shot_un
     same(quick(table[::-1], layout="new-failures"), quick(left, layout="readouts"))
     with pytest.raises(InputError, match="More have failed by then than began"):
         quick(table.assign(Failed=[20, 15, 9, 1, 1, 1]), layout="new-failures")
+
+
+def test_times_that_count_from_the_start_of_each_step_are_refused_for_that_reason():
+    is_late = STEPPED["time"] > 10
+    within = STEPPED.assign(time=STEPPED["time"] - 10 * is_late, voltage=1.0 + is_late)
+    with pytest.raises(InputError, match="from the start of the test, and not of the step"):
+        quick(within, STEPS)

@@ -34,7 +34,6 @@ def study(model, settings, **spec):
         (SINGLE, {"m": 5, "min_failures": 6, "tau": 1}, "cannot be more than m"),
         (SINGLE, {"min_time": 1}, "m is missing"),
         (SINGLE, {"m": 5, "scheme": "binomial"}, "removal_probability is missing"),
-        (SINGLE, {"m": 5, "withdraw_until": 0.2}, "withdraw_until needs a scheme"),
         (SINGLE, {"m": 5, "removal_probability": 0.2}, 'needs scheme = "binomial"'),
         (SINGLE, {"scheme": "5, 0*13"}, "accounts for 19 units"),
         (SINGLE, {"scheme": "5, 0*"}, "text of numbers such as"),
@@ -232,3 +231,10 @@ def test_a_replay_of_inspections_or_late_entries_fits_to_its_own_estimates(uncom
     replayed = simstudy.replay(study(SINGLE, settings), 0)
     fitted = simstudy.fit(replayed.data, distribution=LIVES["distribution"], intervals=[])
     np.testing.assert_allclose(fitted.estimate, replayed.results["estimate"].squeeze(), 1e-6)
+
+
+def test_an_adaptive_rule_with_nothing_to_adapt_gets_a_warning(caplog):
+    study(SINGLE, {"m": 5, "scheme": "equal", "withdraw_until": 0.2})
+    assert not caplog.text
+    study(SINGLE, {"m": 5, "withdraw_until": 0.2})
+    assert "withdraw_until has no effect" in caplog.text

@@ -20,6 +20,7 @@ from simstudy.analysis.plots.scales import Scale
 from simstudy.analysis.plots.zip_plot import zip_plot
 from simstudy.analysis.summaries.lookup import Lookup
 from simstudy.analysis.summaries.quantities import HEADINGS, OF_CELLS, OF_INTERVALS, OF_TESTS
+from simstudy.variables import PVALUE
 
 # The most that are plotted; the tables have the others.
 _MOST = {"parameter": 12, "method": 10, "level": 3, "estimator": 12}
@@ -68,6 +69,8 @@ class Overview:
     def of(self, statistic: str, level: float | None = None) -> Iterator[Picture]:
         """The statistic in every cell, if the study has it."""
         have = {q.parameter for q in self.lookup.quantities if q.statistic == statistic}
+        if statistic in ("mean", "variance"):
+            have.discard(PVALUE)  # which is no estimate, though it may have been returned as one
         where: dict[str, Any] = {"estimator": self.shown["estimator"], "level": level}
         where["parameter"] = [name for name in self.shown["parameter"] if name in have]
         if not where["parameter"] and statistic not in OF_CELLS:

@@ -1,5 +1,6 @@
 """Read the data of a life test, and any steps of stress."""
 
+import functools
 import os
 from collections.abc import Iterable, Mapping
 from typing import IO, Any, NamedTuple, Protocol, TypeAlias
@@ -80,10 +81,11 @@ def read_observations(
         lives = readouts.readouts_in(table, group, time, layout)
     units.check(table, listed, options, unit)
     step = _in_steps(table, lives, profiles, group[lives.row]) if listed else group[lives.row]
+    ask = functools.partial(leftovers.ask_about_data, table, options, has_steps=bool(listed))
     if layout == "units":
-        leftovers.ask_about_data(table, options, step, lives.time, lives.failed)
+        ask(step, lives.time, lives.failed)
     else:
-        leftovers.ask_about_data(table, options, steps_at(profiles, group, time)[0], time, None)
+        ask(steps_at(profiles, group, time)[0], time, None)
 
     notes = [
         *lives.notes,

@@ -71,7 +71,13 @@ def notes_on(table: Table) -> list[str]:
 
 
 def ask_about_data(
-    table: Table, options: ReadingOptions, step: Array, time: Array, failed: Array | None
+    table: Table,
+    options: ReadingOptions,
+    step: Array,
+    time: Array,
+    failed: Array | None,
+    *,
+    has_steps: bool,
 ) -> None:
     """The arrays have an entry for each row. `failed` is None in a table of readouts."""
     for place in roles.free_places(table, options):
@@ -89,7 +95,7 @@ def ask_about_data(
         elif role := _likely_role(table, name, values, time, failed):
             raise _question(table, name, role, _HINTS[role][1])
         elif not options.is_pooled and _may_be_a_stress(name, values, step):
-            raise _as_a_stress(table, name)
+            raise _against_steps(table, name) if has_steps else _as_a_stress(table, name)
 
 
 def ask_about_steps(table: Table, options: ReadingOptions, step: Array, times: list[Array]) -> None:
@@ -208,6 +214,15 @@ def _question(table: Table, name: str, role: str, meaning: str) -> InputError:
     return InputError(
         f"{table.source}: {show(name)} may be {meaning}. If it is, give --column {role}={written}"
         f" (in Python, columns); if not, give --ignore {written} (in Python, ignore)."
+    )
+
+
+def _against_steps(table: Table, name: str) -> InputError:
+    return InputError(
+        f"{table.source}: {quoted(name)} may be a stress, but it differs between units whose times"
+        " lie in the same step. Times must count from the start of the test, and not of the step."
+        " If units followed different steps, give both tables a column profile. If it does not"
+        f" matter, give --ignore {quoted(name)} (in Python, ignore)."
     )
 
 

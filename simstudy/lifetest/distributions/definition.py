@@ -55,7 +55,15 @@ class Definition:
         if not isinstance(table, Mapping):
             raise InputError("It must be a table, with a formula and its parameters.")
         if unknown := [key for key in table if key not in _KEYS]:
-            raise unknown_key(unknown[0], _KEYS, "in a distribution")
+            if unknown[0] in ("pdf", "density"):
+                raise InputError(
+                    f"A density is not enough. In place of {unknown[0]}, give one of"
+                    f" {', '.join(GIVEN)}."
+                )
+            raise InputError(
+                f"{unknown_key(unknown[0], _KEYS, 'in a distribution')} A key of the whole study,"
+                " such as level, goes at the top, above every [table]."
+            )
         if len(given := [key for key in GIVEN if key in table]) != 1:
             raise InputError(f"Give exactly one of {', '.join(GIVEN)}. The others follow from it.")
         if not (isinstance(formula := table[given[0]], str) or callable(formula)):
