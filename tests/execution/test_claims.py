@@ -245,3 +245,17 @@ def test_a_store_with_the_fingerprints_of_release_0_1_resumes(run, tmp_path, mon
         )
         run(study(2), tmp_path)
     assert (run(study(4), tmp_path)["status"] == 0).sum() == 4
+
+
+def test_a_folder_that_a_rival_makes_just_before_this_run_does_is_no_error(tmp_path, monkeypatch):
+    store, mkdir, is_dir = tmp_path / "store", Path.mkdir, Path.is_dir
+
+    def after_a_rival(path, *arguments, **options):
+        if path == store:
+            mkdir(store, exist_ok=True)
+        mkdir(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "mkdir", after_a_rival)
+    # This machine has just seen that there was no such folder, and remembers it.
+    monkeypatch.setattr(Path, "is_dir", lambda path: path != store and is_dir(path))
+    assert Store.prepare(store, studies.study()).manifest == Store.open(store).manifest

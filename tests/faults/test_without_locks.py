@@ -22,7 +22,7 @@ def on_node(spec, store, *options, chunk):
 
 
 def assert_whole(endings, store, expected):
-    assert [each.code for each in endings] == [0] * len(endings), endings
+    assert not (failed := [each for each in endings if each.code]), failed[0].messages
     assert not any("damaged" in each.messages for each in endings)
     assert simstudy.open_results(store).equals(expected)
     assert not survey(Store.open(store)).damage

@@ -120,7 +120,7 @@ class Store:
             return True
 
         try:
-            files.retried(lambda: (self.path / LEDGER).mkdir(parents=True, exist_ok=True))
+            files.retried(lambda: _make_ledger(self.path))
         except OSError as error:
             if error.errno in _BAD_PATH + _FORBIDDEN:
                 raise InputError(f"Cannot create {self.path}: {error.strerror}.") from None
@@ -153,6 +153,15 @@ def _absolute(path: StorePath) -> Path:
     if "://" in os.fspath(path):
         raise InputError(f"{path}: a store is a folder on a file system, not a URL.")
     return Path(path).expanduser().absolute()
+
+
+def _make_ledger(store: Path) -> None:
+    try:
+        (store / LEDGER).mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        # A rival has just made the store's folder, which this machine still remembers as absent.
+        files.refresh(store.parent)
+        (store / LEDGER).mkdir(exist_ok=True)
 
 
 def _manifest_unless_vacant(path: Path) -> Manifest | None:
