@@ -16,7 +16,7 @@ from harness import against_target, command
 import simstudy
 from simstudy.study.streams import replication_seeds
 
-ROUNDS = 2
+ROUNDS = 4
 
 
 def write_sweep(path, cells, replications):

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from simstudy.arrays import Array, batches
+from simstudy.arrays import Array, batches, count_true
 from simstudy.inference import delta
 from simstudy.inference.delta import PointEstimates
 from simstudy.inference.experiment import Experiment, Samples
@@ -98,7 +98,7 @@ class Bootstrap(Generic[Samples]):
         for values in kept.values():
             values.sort()
         return {
-            statistic: Resampled(ordered, self.size - np.isnan(ordered).sum(-1))
+            statistic: Resampled(ordered, self.size - count_true(np.isnan(ordered)))
             for statistic, ordered in kept.items()
         }
 

@@ -117,7 +117,8 @@ def acquire() -> Child:
     # With a fixed hash seed, a set of texts has one order in every process.
     environment = ONE_THREAD | dict(os.environ) | {"PYTHONHASHSEED": "0"}
     edits = frozenset((file, _modified(file)) for file in modules)
-    origin = (Path.cwd(), frozenset(path), frozenset(environment.items()), edits)
+    folders = frozenset(folder for folder in path if not _is_unused_scratch(Path(folder)))
+    origin = (Path.cwd(), folders, frozenset(environment.items()), edits)
     while child := _take_idle():
         if child.origin == origin:
             return child
@@ -131,6 +132,13 @@ def release(child: Child) -> None:
     with _lock:
         _idle[child] = timer
     timer.start()
+
+
+def _is_unused_scratch(folder: Path) -> bool:
+    """Dask puts a new folder on the path for each cluster, in case files are uploaded to it."""
+    with contextlib.suppress(OSError):
+        return folder.parent.name.startswith("dask-scratch-space") and not any(folder.iterdir())
+    return False
 
 
 def _take_idle() -> Child | None:

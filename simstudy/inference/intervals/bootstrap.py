@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from simstudy.arrays import Array
+from simstudy.arrays import Array, count_true
 from simstudy.inference.fitted import FittedSamples
 from simstudy.inference.intervals.method import Bounds, IntervalMethod
 from simstudy.inference.intervals.wald import from_link_scale
@@ -69,7 +69,7 @@ def quantile(resampled: Resampled, probability: Array | float) -> Array:
 def _count_below(resampled: Array, estimate: Array) -> Array:
     """Ties, which estimates at a bound produce, count half."""
     estimate = estimate[..., None]
-    count: Array = ((resampled < estimate).sum(-1) + (resampled <= estimate).sum(-1)) / 2
+    count: Array = (count_true(resampled < estimate) + count_true(resampled <= estimate)) / 2
     return count
 
 

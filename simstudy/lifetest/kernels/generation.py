@@ -3,15 +3,17 @@
 Failures are drawn as cumulative hazards, so the inverse of H gives their times.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 
 from simstudy.arrays import Array
 from simstudy.compiled import Flags, Real, call, entry, formula, kernel, kernel_method
 from simstudy.compiled.lanes import to_lanes
-from simstudy.compiled.maths import any_lane, maximum, minimum, rough_exp, where
+from simstudy.compiled.maths import any_lane, exp, maximum, minimum, rough_exp, where
 from simstudy.compiled.random import seeded
+from simstudy.lifetest.distributions.base import Age, LogLocationScale
+from simstudy.lifetest.effects.cumulative_exposure import ExposureStep
 from simstudy.lifetest.effects.effect import Step
 from simstudy.lifetest.history import walk
 from simstudy.lifetest.kernels.running import Draws, Test, new_test, run_step
@@ -167,6 +169,8 @@ class _Watching(NamedTuple):
         # In a loop of their own, the processor can work on several failures at once.
         if not self.schedule.steps.starts_group[i]:
             for j in range(drawn):
+                _halfway_to_time(self, step, j)
+            for j in range(drawn):
                 _write_failure(self, first + j, step, outcome.duration, j)
         elif self.has_rough_times:
             for j in range(drawn):
@@ -239,10 +243,26 @@ def _write_duration(into: _Watching, i: int, duration: Real) -> None:
         into.samples.durations[into.block, i] = duration
 
 
+def _goes_by_log_age(step: Step[Any]) -> TypeGuard[ExposureStep]:
+    """Its times are then found in two loops, whose shorter bodies overlap better."""
+    return isinstance(step, ExposureStep) and isinstance(step.distribution, LogLocationScale)
+
+
+@formula
+def _halfway_to_time(into: _Watching, step: Step[Any], j: int) -> None:
+    if _goes_by_log_age(step):
+        into.draws.hazard[j] = step.age_at(into.draws.hazard[j]).log_time
+
+
 @formula
 def _write_failure(into: _Watching, row: int, step: Step[Any], duration: Real, j: int) -> None:
     """Rounding must not move a time out of its step."""
-    time = minimum(maximum(step.time_at(into.draws.hazard[j]).time, 0.0), duration)
+    drawn = into.draws.hazard[j]
+    if _goes_by_log_age(step):
+        time = step.clock.time_at(Age(exp(drawn), drawn)).time
+    else:
+        time = step.time_at(drawn).time
+    time = minimum(maximum(time, 0.0), duration)
     _write_row(into.samples, row, time, into.draws.failed[j])
     _write_cause(into, row, step, time, j)
 
