@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness import MAIN_SPEC, command
 
-ROUNDS, REPLICATIONS = 3, 300
+ROUNDS, REPLICATIONS = 2, 1000
 LEAST_SPEED_UP = 1.8
 
 
