@@ -27,7 +27,7 @@ from simstudy.execution.scheduling.task_queue import Shard, TaskQueue
 from simstudy.execution.scheduling.worker_checks import Guard
 from simstudy.execution.store import Store
 
-# Of the time that the model expects. A chunk of Jayathilaka and Han then takes 1.35 s, as measured.
+# Of the time that the model expects. A chunk of Jayathilaka and Han then takes 1.35 s.
 SPEED = 0.71
 SECONDS = 360  # of work for each worker
 WORKERS, WORKERS_PER_PROCESS = 1000, 125
